@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.tables.account import Account, Dropped, on_lines
 from epifront.tables.cells import Cell, as_text, folded, is_missing, is_total, tidy
@@ -32,7 +33,7 @@ class Sieve:
         self.dropped.append(Dropped(reason, tuple(lines.tolist())))
         self.kept &= ~rows
         if warn:
-            self.table.warn(f"Dropped {on_lines(lines.tolist())}: {reason}.")
+            self.table.warn(Caution("rows-dropped", f"Dropped {on_lines(lines.tolist())}: {reason}."))
         if not self.kept.any():
             raise InputError(
                 f"no row is left: the last {lines.size:,} ({on_lines(lines.tolist())}) went for '{reason}'",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from epifront.inference.fronts import Front
     from epifront.scenario import Scenario
 
-_FLAGS = ("time", "x", "y", "coordinates", "scenario", "where", "from", "to", "resamples", "seed")
+_FLAGS = ("time", "x", "y", "coordinates", "crs", "scenario", "where", "from", "to", "resamples", "seed")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -51,6 +51,7 @@ def command(
     out: Out = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
+    crs: Annotated[str | None, _option("crs", "CODE", "The grid of x and y, such as EPSG:27700.")] = None,
 ) -> None:
     """Measure a front's speed and direction from dated case locations."""
     if changes and scenario is None:
@@ -79,6 +80,7 @@ def command(
                 decimal=decimal,
                 date_order=date_order,
                 progress=advance,
+                crs=crs,
             )
         rows = result.facts()
         if model is not None:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
-from epifront.inference.fronts.coordinates import assumed_kind, named_as_degrees, projected
-from epifront.tables import Sieve, Table
+from epifront.inference.fronts.coordinates import doubt_about_km, projected
+from epifront.tables import Positions, Sieve, Table, read_positions
 from epifront.tables.times import DAY, show
 
 if TYPE_CHECKING:
@@ -52,22 +53,21 @@ def read_cases(
     time_unit: str | None,
     where: Mapping[str, Any],
     period: tuple[Any, Any],
+    crs: str | int | None = None,
 ) -> tuple[Cases, Sieve]:
     time, x, y = _named(table, columns)
     sieve = Sieve(table)
     sieve.match(where)
     times = sieve.times(time).values
     sieve.between(times, *period)
-    in_degrees = coordinates == "degrees" or (coordinates is None and named_as_degrees(x, y))
-    points = np.column_stack([table.numbers(name, measured=True, small=in_degrees) for name in (x, y)])
-    for name, values in zip((x, y), points.T, strict=True):
-        sieve.require(name, values)
-
-    kind, projection = coordinates or assumed_kind(sieve, (x, y), points), None
+    positions = _positions(sieve, x, y, coordinates, crs)
+    kind, points, projection = positions.kind, positions.points, None
     if kind == "degrees":
-        points, projection = projected(sieve, (x, y), points)
+        points, projection = projected(sieve, positions)
     elif kind == "m":
         points = points / 1000
+    elif coordinates is None:
+        table.warn(doubt_about_km(points[sieve.kept]))
 
     epoch = None
     if times.dtype.kind == "M":
@@ -79,9 +79,10 @@ def read_cases(
     times, points = times[sieve.kept], points[sieve.kept]
     _require_enough(times, points)
     if projection and np.hypot(*points.T).max() > _LONGEST_UNDISTORTED:
-        table.warn("The cases span thousands of km, where a flat map distorts lengths by over 2%.")
+        text = "The cases span thousands of km, where a flat map distorts lengths by over 2%."
+        table.warn(Caution("map-distorted", text))
     unit = time_unit or _unit_in(time)
-    return Cases(times, points, epoch, unit, kind, coordinates is None, projection), sieve
+    return Cases(times, points, epoch, unit, kind, coordinates is None and crs is None, projection), sieve
 
 
 def _named(table: Table, columns: tuple[str, str, str]) -> list[str]:
@@ -92,6 +93,18 @@ def _named(table: Table, columns: tuple[str, str, str]) -> list[str]:
                 raise InputError(f"the column '{column}' is named twice", "Name three different columns.")
             names.append(column)
     return names
+
+
+def _positions(sieve: Sieve, x: str, y: str, coordinates: str | None, crs: str | int | None) -> Positions:
+    try:
+        return read_positions(sieve, x, y, coordinates=coordinates, crs=crs)
+    except InputError as error:
+        if error.key == "crs" and crs is None:  # A speed needs no place on Earth.
+            error.key, error.fix = (
+                "coordinates",
+                f"Set coordinates (--coordinates) to km or m. Or: {error.fix}",
+            )
+        raise
 
 
 def _unit_in(name: str) -> str | None:

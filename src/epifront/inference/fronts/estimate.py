@@ -46,18 +46,19 @@ def front(
     decimal: str | None = None,
     date_order: str | None = None,
     progress: Callable[[float], None] | None = None,
+    crs: str | int | None = None,
 ) -> Front:
     """Measure a front from a file or a DataFrame with one row for each case, or for each place's first case.
 
-    `time`, `x` and `y` name columns. `coordinates` is "degrees", "km" or "m". With a `scenario` from
-    `load_scenario`, the result also has the diffusion that gives that model the measured speed.
+    `time`, `x` and `y` name columns. `coordinates` is "degrees", "km" or "m", and `crs` names a national grid.
+    With a `scenario` from `load_scenario`, the result also has the diffusion that gives that model the measured speed.
     """
     _check(coordinates, resamples, seed, scenario)
     table = read_table(
         source, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, expecting=(time, x, y)
     )
     with blaming(file=table.file):
-        cases, sieve = read_cases(table, (time, x, y), coordinates, time_unit, where or {}, (from_, to))
+        cases, sieve = read_cases(table, (time, x, y), coordinates, time_unit, where or {}, (from_, to), crs)
     if scenario is None:
         return _measure(cases, sieve, int(resamples), int(seed), progress)
 
