@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from distributed import Client, LocalCluster
 
 import epifront as ef
-from epifront.ensemble import cluster_mapper
-from epifront.ensemble.local import on_cores
+from epifront.parallel.cluster import cluster_mapper
+from epifront.parallel.processes import on_cores
 
 TASKS = 500
 MEMBERS = 500

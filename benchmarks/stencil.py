@@ -8,7 +8,7 @@ from workloads import seconds
 
 import epifront as ef
 from epifront.simulation import Outbreak, Settings
-from epifront.simulation.resolution import choose
+from epifront.simulation.accuracy.resolution import choose
 from epifront.simulation.run import Run
 
 SIDE = 4096

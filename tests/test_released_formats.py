@@ -11,8 +11,8 @@ import pytest
 
 import epifront as ef
 from epifront.cli import main
-from epifront.ensemble.members import Plan
 from epifront.simulation.run import Run
+from epifront.sweeps.members import Plan
 
 STORED = Path(__file__).parent / "released" / "format-1"
 CHECKPOINTS = {

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 import epifront as ef
-from epifront.ensemble.design import Design
-from epifront.ensemble.sobol import sobol_indices
+from epifront.sweeps.design import Design
+from epifront.sweeps.sobol import sobol_indices
 
 
 def rows() -> list[tuple[str, float, float, float]]:

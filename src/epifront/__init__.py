@@ -5,38 +5,50 @@ from typing import TYPE_CHECKING
 from epifront.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from epifront.control import barrier
-    from epifront.ensemble import sweep
+    from epifront.control import Barrier, barrier
     from epifront.errors import ComputationError, InputError
     from epifront.geo import Map, Polygons
-    from epifront.inference import Data, assimilate, fit, front
+    from epifront.inference import Assimilation, Data, Fit, Front, assimilate, fit, front
     from epifront.model import Model, catalogue
-    from epifront.scenario import load_scenario
-    from epifront.simulation import Intervention, Introduction, Result, open_result, simulate
+    from epifront.problem import Intervention, Introduction, Outbreak
+    from epifront.scenario import Scenario, load_scenario
+    from epifront.simulation import Result, open_result, simulate
     from epifront.space import Band, Disc, Line, Plane, Radial
-    from epifront.stochastic import risk, simulate_stochastic
+    from epifront.stochastic import Ensemble, Risk, risk, simulate_stochastic
+    from epifront.sweeps import Sweep, sweep
     from epifront.tables import read_series, read_table
-    from epifront.theory import analyse, wave
+    from epifront.theory import Analysis, Wave, analyse, wave
     from epifront.units import Units
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
+    "Assimilation",
     "Band",
+    "Barrier",
     "ComputationError",
     "Data",
     "Disc",
+    "Ensemble",
+    "Fit",
+    "Front",
     "InputError",
     "Intervention",
     "Introduction",
     "Line",
     "Map",
     "Model",
+    "Outbreak",
     "Plane",
     "Polygons",
     "Radial",
     "Result",
+    "Risk",
+    "Scenario",
+    "Sweep",
     "Units",
+    "Wave",
     "analyse",
     "assimilate",
     "barrier",
@@ -57,21 +69,32 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "Analysis": "theory",
+        "Assimilation": "inference",
         "Band": "space",
+        "Barrier": "control",
         "ComputationError": "errors",
         "Data": "inference",
         "Disc": "space",
+        "Ensemble": "stochastic",
+        "Fit": "inference",
+        "Front": "inference",
         "InputError": "errors",
-        "Intervention": "simulation",
-        "Introduction": "simulation",
+        "Intervention": "problem",
+        "Introduction": "problem",
         "Line": "space",
         "Map": "geo",
         "Model": "model",
+        "Outbreak": "problem",
         "Plane": "space",
         "Polygons": "geo",
         "Radial": "space",
         "Result": "simulation",
+        "Risk": "stochastic",
+        "Scenario": "scenario",
+        "Sweep": "sweeps",
         "Units": "units",
+        "Wave": "theory",
         "analyse": "theory",
         "assimilate": "inference",
         "barrier": "control",
@@ -85,7 +108,7 @@ __getattr__ = on_first_use(
         "risk": "stochastic",
         "simulate": "simulation",
         "simulate_stochastic": "stochastic",
-        "sweep": "ensemble",
+        "sweep": "sweeps",
         "wave": "theory",
     },
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epifront as ef
-from epifront.simulation.places import cells_of, places, write_places
+from epifront.problem.towns import cells_of, places, write_places
 from epifront.space import Grid
 
 

@@ -4,8 +4,8 @@ from PIL import Image
 
 import epifront as ef
 from epifront import report
+from epifront.problem.towns import places
 from epifront.report.pages.run import run_page
-from epifront.simulation.places import places
 
 
 def said(result, **options):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import epifront as ef
-from epifront.simulation import activity
+from epifront.simulation.accuracy import active_cells
 
 HOSTS = {"S": 1}
 
@@ -110,7 +110,7 @@ def test_skipping_keeps_up_with_drift_and_interventions(sir, error, monkeypatch)
         return ef.simulate(model, plane, background=HOSTS, **options)
 
     skipping = run()
-    monkeypatch.setattr(activity, "can_skip_cells", lambda *_: False)
+    monkeypatch.setattr(active_cells, "can_skip_cells", lambda *_: False)
     assert error(last(skipping), last(run())) < 1e-7
     assert skipping.summary["balance_error"] < 1e-9
 

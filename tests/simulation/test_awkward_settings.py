@@ -7,8 +7,8 @@ import pytest
 
 import epifront as ef
 from epifront.simulation import Outbreak, Settings
-from epifront.simulation.frames import Frames
-from epifront.simulation.resolution import choose
+from epifront.simulation.accuracy.resolution import choose
+from epifront.simulation.output.frames import Frames
 
 HOSTS = {"background": {"S": 1}}
 WINDOW = ef.Line(0, 100, spacing=0.5, follow_front=True)

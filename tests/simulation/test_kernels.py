@@ -7,8 +7,8 @@ from scipy.signal import convolve
 from scipy.stats import norm
 
 import epifront as ef
-from epifront.simulation.movement.convolution import Convolution
-from epifront.simulation.movement.weights import kernel_weights
+from epifront.simulation.dispersal.convolution import Convolution
+from epifront.simulation.dispersal.kernel_weights import kernel_weights
 
 
 def kendall(**kernel):

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 import epifront as ef
-from epifront.simulation import Outbreak, Settings, Simulation, frames
+from epifront.simulation import Outbreak, Settings, Simulation
+from epifront.simulation.output import frames
 
 
 class Stopped(Exception):

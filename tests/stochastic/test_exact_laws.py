@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import epifront as ef
-from epifront.stochastic.final_size import approximate_law
+from epifront.stochastic.outbreak_risk.final_size import approximate_law
 
 
 def exact(model, n, m, **options):

@@ -4,8 +4,14 @@ import pytest
 from scipy import stats
 
 from epifront.stochastic import Chance
-from epifront.stochastic.heads import whole
-from epifront.stochastic.streams import binomial, exponential, open_streams, poisson, stream_of
+from epifront.stochastic.algorithms.individuals import whole
+from epifront.stochastic.algorithms.random_numbers import (
+    binomial,
+    exponential,
+    open_streams,
+    poisson,
+    stream_of,
+)
 
 DRAWS = 200_000
 

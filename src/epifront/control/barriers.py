@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
-from epifront.control.answer import Barrier
-from epifront.control.chances import Question
+from epifront.control.belt import Barrier
+from epifront.control.breach_probability import BreachOptions
 from epifront.control.transect import Transect, infectious
 from epifront.control.treatment import Treatment
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model, State
 from epifront.space import Domain
 from epifront.space.domains import Location
-from epifront.stochastic.support import check_movement
-from epifront.theory.linearisation import EAST
+from epifront.stochastic.checks import check_movement
+from epifront.theory.linear.linearisation import EAST
 from epifront.theory.setting import Setting
 from epifront.units import Units
 
@@ -56,7 +56,7 @@ def barrier(
     threshold = None if threshold is None else finite(threshold, "threshold", above=0)
     bearing, question = (
         finite(bearing, "bearing") % 360,
-        Question(width, length, accept, duration, runs, seed),
+        BreachOptions(width, length, accept, duration, runs, seed),
     )
     if question.length:
         check_movement(model)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from epifront.arrays import Floats, Integers
 from epifront.control.transect import Transect
 from epifront.errors import InputError
-from epifront.simulation import Outbreak, Settings
+from epifront.problem import Outbreak, Settings
 from epifront.stochastic import Chance, Replicates
-from epifront.stochastic.leaper import Leaper
+from epifront.stochastic.algorithms.splitting import TauLeaping
 
 Progress = Callable[[float], None]
 
@@ -69,7 +69,7 @@ class Tally:
         ]
 
 
-class Siege:
+class BreachRuns:
     """Runs of a front against `length` of belt, along which hosts are taken to mix.
 
     The belt must hold for `duration` after the front is due; by default, until a passing wave has died away.
@@ -148,7 +148,7 @@ class Siege:
             brief=True,
         )
         engine = job.prepared.engine
-        assert isinstance(engine, Leaper)
+        assert isinstance(engine, TauLeaping)
         self._check_cost(job.prepared.lattice.count * runs * job.settings.until / engine.step)
         outcomes = job.run(runs, progress=self._progress)
         reached = np.isfinite(outcomes.arrivals)

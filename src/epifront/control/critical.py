@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from epifront.control.transect import Transect
-from epifront.theory.fronts import find_front
+from epifront.theory.waves.front_speed import find_front
 
 _LINEAR_HALVINGS = 40
 _NONLINEAR_HALVINGS = 9

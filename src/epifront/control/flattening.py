@@ -11,8 +11,8 @@ from epifront.control.treatment import substitute_in_movement
 from epifront.model import Kernel, Model
 from epifront.model.functions import AtMost
 from epifront.model.kernels import DISTANCE
-from epifront.theory.coefficients import heading
-from epifront.theory.moments import projection
+from epifront.theory.linear.coefficients import heading
+from epifront.theory.linear.kernel_moments import projection
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.control.transect import Transect
 from epifront.errors import ComputationError
-from epifront.simulation import Outbreak, Settings
-from epifront.simulation.resolution import Chooser, Resolution, choose
+from epifront.problem import Outbreak, Settings
+from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
@@ -40,7 +40,7 @@ class Penetration:
     """The width's relative change from a coarser run."""
 
 
-class Assault:
+class Incursion:
     """Sends the transect's front into belts, and finds where the sum of `counted` stays under `threshold`."""
 
     def __init__(self, transect: Transect, counted: Sequence[str], threshold: float) -> None:

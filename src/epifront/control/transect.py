@@ -16,11 +16,11 @@ from epifront.model import Model, state_expressions, state_values, symbol
 from epifront.model.functions import Below
 from epifront.space import Grid, Line
 from epifront.theory import Linearisation
-from epifront.theory.course import follow
-from epifront.theory.fronts import find_front
-from epifront.theory.generations import reservoirs
-from epifront.theory.ignition import ignite
+from epifront.theory.linear.next_generation import reservoirs
 from epifront.theory.setting import Setting
+from epifront.theory.waves.front_speed import find_front
+from epifront.theory.waves.ignition import ignite
+from epifront.theory.well_mixed.trajectory import follow
 
 _COVERAGE, _FAR_SIDE = "belt coverage", "belt width"
 _ENDLESS = 1e300

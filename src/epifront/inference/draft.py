@@ -6,7 +6,7 @@ from dataclasses import replace
 from epifront.errors import InputError
 from epifront.model import Model, names_in, symbol
 from epifront.model.flows import read_flow
-from epifront.simulation import Outbreak
+from epifront.problem import Outbreak
 
 
 class Draft:

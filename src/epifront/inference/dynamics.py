@@ -18,13 +18,14 @@ from epifront.errors import InputError
 from epifront.inference.unknowns import SEED, seeds
 from epifront.model import names_in, numeric
 from epifront.model.functions import AtMost, Below, Floor
-from epifront.simulation import Outbreak, Propagator, Settings, Trajectory
-from epifront.simulation.events import intervene, introduce
-from epifront.simulation.interventions import Programme
+from epifront.problem import Outbreak, Settings
+from epifront.problem.combinations import check_support
+from epifront.problem.events import intervene, introduce
+from epifront.problem.interventions import Programme
+from epifront.problem.schedule import switches
+from epifront.simulation import Propagator, Trajectory
 from epifront.simulation.reactions import adaptive
-from epifront.simulation.reactions.steps import working_memory
-from epifront.simulation.support import check_support
-from epifront.simulation.timeline import switches
+from epifront.simulation.reactions.adaptive_steps import working_memory
 from epifront.space import Grid
 
 Values = Mapping[str, Any]

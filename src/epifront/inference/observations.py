@@ -11,8 +11,8 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.errors import InputError
 from epifront.inference.clock import Clock
 from epifront.inference.data import SINCE_LAST, Data, key_of, without
+from epifront.results import plain
 from epifront.tables import Series
-from epifront.theory.results import plain
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from epifront.arrays import Floats
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.inference.data import Data, without
 from epifront.inference.dynamics import Dynamics
-from epifront.simulation import Intervention, Introduction
+from epifront.problem import Intervention, Introduction
 from epifront.tables import Series
 from epifront.tables.cells import folded
 

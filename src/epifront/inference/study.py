@@ -17,9 +17,9 @@ from epifront.inference.places import check_places, located
 from epifront.inference.quantities import observed_text
 from epifront.inference.unknowns import SEED, Unknown
 from epifront.model import Model, names_in
-from epifront.simulation import Introduction, Outbreak, Settings
-from epifront.simulation.support import domain_warnings
-from epifront.theory.coefficients import Coefficients
+from epifront.problem import Introduction, Outbreak, Settings
+from epifront.problem.combinations import domain_warnings
+from epifront.theory.linear.coefficients import Coefficients
 
 
 class Study:

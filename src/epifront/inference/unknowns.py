@@ -10,7 +10,7 @@ import numpy as np
 from epifront.errors import InputError, one_of
 from epifront.inference.draft import Draft
 from epifront.model import evaluate, names_in
-from epifront.simulation import Outbreak
+from epifront.problem import Outbreak
 
 SEED = "heads introduced"
 """The value that stands for all who are introduced at time 0."""

@@ -13,7 +13,7 @@ _ROUTE = re.compile(rf"\s*({NAME})?\s*(?:-+>|[−–—]>|→)\s*({NAME})?\s*")
 
 @dataclass(frozen=True)
 class Flow:
-    """`rate` heads pass from `source` to `target` in each unit of time and space. None is the outside."""
+    """`rate` individuals pass from `source` to `target` in each unit of time and space. None is the outside."""
 
     source: str | None
     target: str | None

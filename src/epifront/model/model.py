@@ -248,7 +248,7 @@ class Model:
 
     @cached_property
     def infections(self) -> tuple[Flow, ...]:
-        """The flows that bring new heads into the infected compartments."""
+        """The flows that bring new individuals into the infected compartments."""
         return tuple(
             flow for flow in self.flows if flow.target in self.infected and flow.source not in self.infected
         )

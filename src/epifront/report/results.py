@@ -38,7 +38,7 @@ def plot(result: "Result", name: str | None = None, *, baseline: "Result | None"
 
 def write_gif(result: "Result", path: str | PathLike[str]) -> None:
     """Write the animation of a run on a line, a disc, a plane or a map."""
-    from epifront.report.pages.run_film import write_animation
-    from epifront.report.pages.run_view import Run
+    from epifront.report.sections.run.animation import write_animation
+    from epifront.report.sections.run.view import RunView
 
-    write_animation(Run(result), path)
+    write_animation(RunView(result), path)

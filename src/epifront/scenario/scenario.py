@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from epifront.inference.filtering import Assimilation
     from epifront.inference.fitting import Fit
     from epifront.model import Model, State
-    from epifront.simulation import Intervention, Introduction, Outbreak, Result, Settings
+    from epifront.problem import Intervention, Introduction, Outbreak, Settings
+    from epifront.simulation import Result
     from epifront.space import Domain
 
 
@@ -124,7 +125,7 @@ class Scenario:
     def outbreak(self) -> "Outbreak":
         model = self.model
 
-        from epifront.simulation import Outbreak
+        from epifront.problem import Outbreak
 
         with blaming(file=self.path):
             return Outbreak(

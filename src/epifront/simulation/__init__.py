@@ -1,18 +1,15 @@
-"""Running a model through time, well-mixed or in space."""
+"""The deterministic engine: the reaction–diffusion equations through time, well-mixed or in space."""
 
 from typing import TYPE_CHECKING
 
 from epifront.lazy import on_first_use
-from epifront.simulation.interventions import Intervention
-from epifront.simulation.introductions import Introduction
-from epifront.simulation.outbreak import Outbreak
-from epifront.simulation.settings import Settings
+from epifront.problem import Intervention, Introduction, Outbreak, Settings
 
 if TYPE_CHECKING:
-    from epifront.simulation.netcdf import open_result
+    from epifront.simulation.output.netcdf import open_result
+    from epifront.simulation.output.run_result import Result
     from epifront.simulation.propagator import Propagator
     from epifront.simulation.reactions import Trajectory
-    from epifront.simulation.result import Result
     from epifront.simulation.simulation import Simulation, simulate
 
 __all__ = [
@@ -32,10 +29,10 @@ __getattr__ = on_first_use(
     __name__,
     {
         "Propagator": "propagator",
-        "Result": "result",
+        "Result": "output.run_result",
         "Simulation": "simulation",
         "Trajectory": "reactions",
-        "open_result": "netcdf",
+        "open_result": "output.netcdf",
         "simulate": "simulation",
     },
 )

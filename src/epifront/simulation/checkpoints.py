@@ -14,9 +14,9 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.files import replacing
-from epifront.simulation.accuracy import Trial
-from epifront.simulation.frames import Frames
-from epifront.simulation.resolution import Resolution
+from epifront.simulation.accuracy.error_estimate import Trial
+from epifront.simulation.accuracy.resolution import Resolution
+from epifront.simulation.output.frames import Frames
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
-from epifront.simulation.outbreak import Outbreak
-from epifront.simulation.resolution import Resolution, choose
+from epifront.problem.combinations import check_support
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.schedule import switches
+from epifront.problem.settings import Settings
+from epifront.simulation.accuracy.resolution import Resolution, choose
 from epifront.simulation.run import Run
-from epifront.simulation.settings import Settings
-from epifront.simulation.support import check_support
-from epifront.simulation.timeline import switches
 
 
 class Propagator:

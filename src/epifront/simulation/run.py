@@ -7,19 +7,20 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
-from epifront.simulation import activity
-from epifront.simulation.events import intervene, introduce
-from epifront.simulation.interventions import Programme
+from epifront.problem.events import intervene, introduce
+from epifront.problem.interventions import Programme
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.schedule import frame_times, switches
+from epifront.problem.settings import Settings
+from epifront.simulation.accuracy import active_cells
+from epifront.simulation.accuracy.resolution import Chooser, Resolution
+from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.layout import Layout
-from epifront.simulation.movement import Contacts, Rim, movers
-from epifront.simulation.outbreak import Outbreak
+from epifront.simulation.movement import Rim, movers
+from epifront.simulation.output.recorder import Recorder
 from epifront.simulation.reactions import Reactions
-from epifront.simulation.recorder import Recorder
-from epifront.simulation.resolution import Chooser, Resolution
-from epifront.simulation.settings import Settings
 from epifront.simulation.state import RunState
-from epifront.simulation.steppers import MixedStepper, SplitStepper, Stepper
-from epifront.simulation.timeline import frame_times, switches
+from epifront.simulation.steppers.strang_splitting import MixedStepper, SplitStepper, Stepper
 from epifront.simulation.window import Window
 from epifront.space import Grid, Mesh, check_cell_count
 
@@ -109,7 +110,7 @@ class Run:
         contacts = Contacts(model, layout, grid, rim) if model.contacts and grid and rim else None
         pacing = self.chooser.pacing(grid.spacing, aim) if self.chooser and grid else None
         if self.settings.scheme != "default":
-            from epifront.simulation.classic import HeunStepper, SemiImplicitStepper
+            from epifront.simulation.steppers.classic import HeunStepper, SemiImplicitStepper
 
             step = (
                 pacing.step(self.chooser.scales.fastest_growth) / 4
@@ -122,7 +123,7 @@ class Run:
             return MixedStepper(model, tallies, until, aim)
         reactions = Reactions(model, tallies, layout, self.values, self.typical, aim)
         if self.mesh is not None:
-            from epifront.simulation.mesh_stepper import MeshStepper
+            from epifront.simulation.steppers.crank_nicolson import MeshStepper
 
             return MeshStepper(layout, self.mesh, reactions, pacing)
         return SplitStepper(layout, reactions, movers(model, layout, grid, rim), contacts, pacing)
@@ -140,19 +141,19 @@ class Run:
         cells = self.layout.cells(flat)
         return cells.copy() if self.mesh is None else self.mesh.times_on_grid(cells)
 
-    def _faintest(self, from_any_state: bool) -> activity.Faintest | None:
+    def _faintest(self, from_any_state: bool) -> active_cells.Faintest | None:
         model, domain = self.model, self.outbreak.domain
         if not (self.chooser and domain and isinstance(self.stepper, SplitStepper)):
             return None
         steady = not (from_any_state or "t" in model.names_used or self.outbreak.interventions)
-        if not activity.can_skip_cells(model, domain, self.layout.size) or not (
-            activity.rests_in_any_state(model)
-            or (steady and activity.rests_in(model, self.start, self.values))
+        if not active_cells.can_skip_cells(model, domain, self.layout.size) or not (
+            active_cells.rests_in_any_state(model)
+            or (steady and active_cells.rests_in(model, self.start, self.values))
         ):
             return None
         seed = min(self.typical, self.start[self.sick].max() or self.typical)
         growth = self.chooser.scales.fastest_growth if steady else None
-        return activity.faintest_that_matters(seed, self.resolution.aim, growth, self.settings.until)
+        return active_cells.faintest_that_matters(seed, self.resolution.aim, growth, self.settings.until)
 
     def begin(self, start: Floats | None = None, t: float = 0.0) -> RunState:
         start, size = self.start if start is None else start, self.layout.size

@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from epifront.model import Model, State
-from epifront.simulation import accuracy
+from epifront.problem.combinations import check_support
+from epifront.problem.interventions import Intervention
+from epifront.problem.introductions import Introduction
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.settings import Settings
+from epifront.simulation.accuracy import error_estimate
+from epifront.simulation.accuracy.resolution import Resolution, choose
 from epifront.simulation.checkpoints import Checkpoint, Saved
-from epifront.simulation.frames import Frames
-from epifront.simulation.interventions import Intervention
-from epifront.simulation.introductions import Introduction
-from epifront.simulation.outbreak import Outbreak
-from epifront.simulation.resolution import Resolution, choose
-from epifront.simulation.result import Result
+from epifront.simulation.output.frames import Frames
+from epifront.simulation.output.run_result import Result
+from epifront.simulation.output.summary import gather
 from epifront.simulation.run import Observer, Run
-from epifront.simulation.settings import Settings
-from epifront.simulation.summary import gather
-from epifront.simulation.support import check_support
 from epifront.space import Domain
 from epifront.units import Units
 
@@ -38,7 +38,7 @@ class Simulation:
         self.outbreak, self.settings = outbreak, settings
         first, self._chooser = choose(outbreak, settings, resolution)
         self._setup = self._set_up(first)
-        self._refines = resolution is None and accuracy.can_refine(outbreak, settings)
+        self._refines = resolution is None and error_estimate.can_refine(outbreak, settings)
 
     def _set_up(self, resolution: Resolution) -> Run:
         return Run(self.outbreak, self.settings, resolution, self._chooser)
@@ -58,8 +58,8 @@ class Simulation:
         setup, saved = self._starting_point(keeper if resume else None)
         while True:
             frames = self._attempt(setup, saved, keeper, progress, store is not None)
-            trial = accuracy.judge(setup, saved.run, saved.coarser)
-            if (finer := accuracy.next_resolution(setup, trial, saved.coarser)) is None:
+            trial = error_estimate.judge(setup, saved.run, saved.coarser)
+            if (finer := error_estimate.next_resolution(setup, trial, saved.coarser)) is None:
                 break
             frames.close()
             setup = self._set_up(finer)
@@ -83,9 +83,9 @@ class Simulation:
             return setup, saved
         coarser = None
         if self._refines:
-            rough = self._set_up(accuracy.coarser_than(setup.resolution))
+            rough = self._set_up(error_estimate.coarser_than(setup.resolution))
             rough.finish(run := rough.begin(), None)
-            coarser = accuracy.judge(rough, run, None)
+            coarser = error_estimate.judge(rough, run, None)
         return setup, Saved(setup.resolution, setup.begin(), coarser)
 
     def _attempt(

@@ -16,7 +16,7 @@ class RunState:
     peak_time: Floats
     peak_infected: Floats
     treated: Floats
-    """Heads moved by each sudden intervention."""
+    """Individuals moved by each sudden intervention."""
     left_behind: Floats
     """Each tally's total in the cells that a window has left."""
     box: Sequence[int]
@@ -31,7 +31,7 @@ class RunState:
     substeps: int = 1
     population: float = 0.0
     entered: float = 0.0
-    """Net heads that came in by an edge, an event or the window's moving."""
+    """Net individuals that came in by an edge, an event or the window's moving."""
     minimum: float = np.inf
     highest: float = 0.0
     """The highest infected density after the last step."""

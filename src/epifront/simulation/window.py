@@ -7,8 +7,8 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.model import names_in
+from epifront.problem.outbreak import Outbreak
 from epifront.simulation.layout import Layout
-from epifront.simulation.outbreak import Outbreak
 from epifront.simulation.state import RunState
 from epifront.space import Grid
 

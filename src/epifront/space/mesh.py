@@ -68,16 +68,16 @@ class Mesh:
         return density @ self.sizes
 
     def carried(self, density: Any) -> Floats:
-        """A density of the grid on the nodes, with its total. Heads that no triangle covers go to the nearest."""
+        """A density of the grid on the nodes, with its total. Individuals that no triangle covers go to the nearest."""
         from scipy.spatial import KDTree
 
         grid = self.grid
         assert grid.y is not None
-        heads = (density * grid.sizes).ravel()
-        # A sliver of a cell must not take all its heads, or the coast would have spikes.
+        individuals = (density * grid.sizes).ravel()
+        # A sliver of a cell must not take all its individuals, or the coast would have spikes.
         spread = np.maximum(self._covered, 0.2 * grid.dx * grid.dy)
-        on_nodes = self._overlap @ (heads / spread)
-        left = heads * (1 - self._covered / spread)
+        on_nodes = self._overlap @ (individuals / spread)
+        left = individuals * (1 - self._covered / spread)
         rows, columns = np.unravel_index(stray := np.flatnonzero(left > 0), grid.shape)
         nearest = KDTree(self.nodes.T).query(
             np.column_stack([grid.x[columns], grid.y[rows]]), k=[1, 2, 3, 4]

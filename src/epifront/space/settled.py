@@ -10,8 +10,8 @@ import numpy as np
 from epifront.arrays import Floats, Integers
 
 
-def without_fringes(heads: Floats, settled: Floats, pairs: Integers) -> Floats:
-    """Move the heads of cells that are less than half `settled` to their better-settled neighbours.
+def without_fringes(individuals: Floats, settled: Floats, pairs: Integers) -> Floats:
+    """Move the individuals of cells that are less than half `settled` to their better-settled neighbours.
 
     All arrays are flat, and `pairs` has a column for each two neighbours.
     """
@@ -19,10 +19,10 @@ def without_fringes(heads: Floats, settled: Floats, pairs: Integers) -> Floats:
     uphill = (settled[giver] < 0.5) & (settled[taker] > settled[giver] + 1e-9)
     giver, taker = giver[uphill], taker[uphill]
     room = settled[taker] * np.maximum(1.1 - settled[taker], 0.1)
-    shares = room / np.bincount(giver, room, heads.size)[giver]
-    while heads[giver].any():
-        arriving = np.bincount(taker, heads[giver] * shares, heads.size)
-        heads = heads.copy()
-        heads[giver] = 0
-        heads += arriving
-    return heads
+    shares = room / np.bincount(giver, room, individuals.size)[giver]
+    while individuals[giver].any():
+        arriving = np.bincount(taker, individuals[giver] * shares, individuals.size)
+        individuals = individuals.copy()
+        individuals[giver] = 0
+        individuals += arriving
+    return individuals

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from epifront.arrays import Floats
 from epifront.files import replacing
 from epifront.model import Model
-from epifront.simulation import Settings
-from epifront.simulation.netcdf import describe
+from epifront.problem import Settings
+from epifront.simulation.output.netcdf import describe
 from epifront.space import Grid
 
 if TYPE_CHECKING:

@@ -12,16 +12,16 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import InputError, one_of
 from epifront.model import Model, State
-from epifront.simulation import Intervention, Introduction, Outbreak, Settings
+from epifront.probability.estimates import RANGE, Chance, spread
+from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.results import Answer
 from epifront.space import Domain, Grid
 from epifront.stochastic import datasets
-from epifront.stochastic.estimates import RANGE, Chance, spread
-from epifront.stochastic.findings import summarise
+from epifront.stochastic.checks import whole_number
 from epifront.stochastic.outcomes import TICKS, Outcomes
 from epifront.stochastic.replicates import Mapper, Replicates
-from epifront.stochastic.support import whole_number
+from epifront.stochastic.summary import summarise
 from epifront.stochastic.towns import town_rows, towns_of
-from epifront.theory.results import Answer
 from epifront.units import Units
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ class Outcomes:
     """When the last infective vanished; NaN if there is still one at the end."""
     events: Floats
     imbalance: Floats
-    """Heads that nothing accounts for."""
+    """Individuals that nothing accounts for."""
     lowest: Floats
     """The smallest count seen in any cell at the times of the curves."""
     moved: Floats

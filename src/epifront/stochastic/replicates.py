@@ -11,12 +11,12 @@ import numpy as np
 
 from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
-from epifront.simulation import Outbreak, Settings
-from epifront.stochastic.course import Course
+from epifront.problem import Outbreak, Settings
+from epifront.stochastic.algorithms.preparation import Preparation, Rules
+from epifront.stochastic.algorithms.realisation import Realisation
+from epifront.stochastic.checks import check_runs, whole_number
 from epifront.stochastic.outcomes import Outcomes
-from epifront.stochastic.preparation import Preparation, Rules
 from epifront.stochastic.resolution import spacing_for_runs
-from epifront.stochastic.support import check_runs, whole_number
 from epifront.threads import thread_count
 
 Mapper = Callable[[Callable[[range], Outcomes], Sequence[range]], Iterable[Outcomes]]
@@ -89,11 +89,13 @@ class Replicates:
     def __call__(self, replicates: range) -> Outcomes:
         """Run consecutive replicates on this thread."""
         batches = _split(replicates, self.prepared.batch_size)
-        return Outcomes.join(Course(self.prepared, self.seed, each, self.places).follow() for each in batches)
+        return Outcomes.join(
+            Realisation(self.prepared, self.seed, each, self.places).follow() for each in batches
+        )
 
     def start(self) -> Floats:
-        """Replicate 0's heads by compartment and cell, after the events of time 0."""
-        return Course(self.prepared, self.seed, range(1), []).held[0]
+        """Replicate 0's individuals by compartment and cell, after the events of time 0."""
+        return Realisation(self.prepared, self.seed, range(1), []).held[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         rebuild = partial(Replicates, spacing=self.spacing, **self._rules)

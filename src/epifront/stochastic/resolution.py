@@ -9,14 +9,14 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.model import Model
-from epifront.simulation import Outbreak, Settings
-from epifront.simulation.resolution import choose, round_down
+from epifront.problem import Outbreak, Settings
+from epifront.problem.links import Lattice
+from epifront.simulation.accuracy.resolution import choose, round_down
 from epifront.space import Domain
-from epifront.stochastic.lattice import Lattice
 from epifront.theory.equations import equations_of
-from epifront.theory.matrices import dominant
+from epifront.theory.linear.matrices import dominant
 
-FEW_HEADS = 10
+FEW_INDIVIDUALS = 10
 _MOST_CELLS = 250_000
 _PROBES = 500
 
@@ -31,7 +31,7 @@ def spacing_for_runs(outbreak: Outbreak, domain: Domain, settings: Settings) -> 
     """Fine enough for the front, but up to three times coarser if cells would otherwise be nearly empty."""
     spacing = _bounded(domain, front_spacing(outbreak, settings), 50)
     typical = outbreak.typical_density(outbreak.initial_on(domain.grid(_bounded(domain, math.inf, 50))))
-    populous = (2 * FEW_HEADS / typical) ** (1 / domain.dimensions)
+    populous = (2 * FEW_INDIVIDUALS / typical) ** (1 / domain.dimensions)
     return round_down(_bounded(domain, min(max(spacing, populous), 3 * spacing), 20))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from epifront.simulation.places import cells_of
+from epifront.problem.towns import cells_of
 from epifront.space import Grid
 
 

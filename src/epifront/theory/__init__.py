@@ -1,15 +1,15 @@
-"""What follows from a model without running it: thresholds, speeds and the shapes of fronts."""
+"""What follows from a model without running it: thresholds, speeds and travelling waves."""
 
 from typing import TYPE_CHECKING
 
 from epifront.lazy import on_first_use
-from epifront.theory.fronts import FrontSpeeds, front_speeds
-from epifront.theory.linearisation import Linearisation, LinearSpeed
-from epifront.theory.local import LocalTheory, local_theory
+from epifront.theory.linear.linearisation import Linearisation, LinearSpeed
+from epifront.theory.linear.local import LocalTheory, local_theory
+from epifront.theory.waves.front_speed import FrontSpeeds, front_speeds
 
 if TYPE_CHECKING:
     from epifront.theory.analysis import Analysis, analyse
-    from epifront.theory.waves import Wave, wave
+    from epifront.theory.waves.travelling_wave import Wave, wave
 
 __all__ = [
     "Analysis",
@@ -25,5 +25,11 @@ __all__ = [
 ]
 
 __getattr__ = on_first_use(
-    __name__, {"Analysis": "analysis", "Wave": "waves", "analyse": "analysis", "wave": "waves"}
+    __name__,
+    {
+        "Analysis": "analysis",
+        "Wave": "waves.travelling_wave",
+        "analyse": "analysis",
+        "wave": "waves.travelling_wave",
+    },
 )

@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, finite
 from epifront.model import Model, State
+from epifront.results import Answer, plain
 from epifront.space import Domain
 from epifront.space.domains import Location
-from epifront.theory import thresholds
-from epifront.theory.equilibria import Equilibrium
 from epifront.theory.formulas import Derivation, Formula
-from epifront.theory.fronts import Front, both_ways, find_front, with_tail
-from epifront.theory.generations import reservoirs
-from epifront.theory.ignition import is_sublinear
-from epifront.theory.linearisation import EAST, WEST
-from epifront.theory.local import LocalTheory
-from epifront.theory.mixing import Mixing
-from epifront.theory.results import Answer, plain
+from epifront.theory.linear import thresholds
+from epifront.theory.linear.linearisation import EAST, WEST
+from epifront.theory.linear.local import LocalTheory
+from epifront.theory.linear.next_generation import reservoirs
 from epifront.theory.sensitivity import Allowance, Curve, Influence
 from epifront.theory.setting import Setting
 from epifront.theory.shape import Shape
+from epifront.theory.waves.front_speed import Front, both_ways, find_front, with_tail
+from epifront.theory.waves.ignition import is_sublinear
+from epifront.theory.well_mixed.equilibria import Equilibrium
+from epifront.theory.well_mixed.final_size import Mixing
 from epifront.units import Units
 
 _NONLINEAR_SECONDS = 15

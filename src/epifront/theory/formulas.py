@@ -14,7 +14,7 @@ import sympy as sp
 
 from epifront.errors import InputError
 from epifront.model import evaluate, names_in, symbol
-from epifront.theory.coefficients import Coefficients
+from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.setting import Setting
 
 _SECONDS = 1.0

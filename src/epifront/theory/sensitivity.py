@@ -9,11 +9,11 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError
-from epifront.theory.fronts import Front, both_ways, find_front
-from epifront.theory.ignition import ignite
-from epifront.theory.linearisation import EAST
-from epifront.theory.medium import Medium
+from epifront.theory.linear.linearisation import EAST
 from epifront.theory.setting import Setting
+from epifront.theory.waves.front_speed import Front, both_ways, find_front
+from epifront.theory.waves.ignition import ignite
+from epifront.theory.waves.medium import Medium
 
 _NUDGES = 1 + np.array([-1e-4, 1e-4])
 _LADDER = np.array([1.2, 1.5, 2.1, 3.0, 5.0, 12.0, 100.0])
@@ -82,8 +82,8 @@ class Influence:
         if profile is None:
             return None if self._front.speed is None else _elasticity(self._nudged.speed)
 
-        from epifront.theory.frame import Frame
-        from epifront.theory.relaxation import relax
+        from epifront.theory.waves.moving_frame import Frame
+        from epifront.theory.waves.relaxation import relax
 
         # On the same points, the error of the differences cancels between the two sides.
         rate, speeds = ignite(self._setting.linear).rate, []

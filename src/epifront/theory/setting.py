@@ -13,9 +13,9 @@ from epifront.model import Model, State, evaluate, names_in, state_expressions, 
 from epifront.model.names import PLACE
 from epifront.space import Domain
 from epifront.space.domains import Location
-from epifront.theory.coefficients import Coefficients
-from epifront.theory.linearisation import Linearisation
-from epifront.theory.local import LocalTheory, local_theory
+from epifront.theory.linear.coefficients import Coefficients
+from epifront.theory.linear.linearisation import Linearisation
+from epifront.theory.linear.local import LocalTheory, local_theory
 
 _CELLS = {1: 4000, 2: 160_000}
 

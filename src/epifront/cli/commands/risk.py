@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifront.cli.by_chance import chance_text, spread_text, write_rows
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import flags
+from epifront.cli.stochastic_runs import chance_text, spread_text, write_rows
 from epifront.cli.terminal import progress, quantity
 from epifront.units import Units
 

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifront.cli.by_chance import check_options, ensemble_rows, run_by_chance, write_ensemble
 from epifront.cli.checkpoints import checkpoints
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Scheduler, Source, open_scenario
 from epifront.cli.run_rows import run_rows
+from epifront.cli.stochastic_runs import check_options, ensemble_rows, run_by_chance, write_ensemble
 from epifront.cli.terminal import progress
 from epifront.errors import InputError
 
 if TYPE_CHECKING:
+    from epifront.problem import Outbreak
     from epifront.scenario import Scenario
-    from epifront.simulation import Outbreak, Result
+    from epifront.simulation import Result
     from epifront.stochastic import Ensemble
 
 
@@ -91,7 +92,7 @@ def _write_tables(result: "Result", baseline: "Result | None", folder: Path) -> 
     write_csv(folder / "curves.csv", result.curve_values)
     if result.grid is not None and result.grid.kind == "map":
         from epifront.geo import write_geotiff
-        from epifront.simulation.places import write_places
+        from epifront.problem.towns import write_places
 
         description = f"Arrival time ({result.settings.units.times})"
         write_geotiff(folder / "arrival_time.tif", result.grid, result.field("arrival_time"), description)

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifront.cli.by_chance import write_rows
 from epifront.cli.checkpoints import checkpoints
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Scheduler, Source, named_value, open_scenario
+from epifront.cli.stochastic_runs import write_rows
 from epifront.cli.terminal import progress, quantity
 from epifront.errors import InputError
 
 if TYPE_CHECKING:
-    from epifront.ensemble import Sweep
     from epifront.scenario import Scenario
+    from epifront.sweeps import Sweep
 
 _MOST_ROWS = 24
 _MOST_TOWNS = 5

@@ -14,16 +14,16 @@ from epifront.errors import InputError, finite, one_of
 from epifront.inference.clock import Clock
 from epifront.inference.data import Data, read_all
 from epifront.inference.draft import Draft
+from epifront.inference.filtering.assimilation import Assimilation
 from epifront.inference.filtering.cycle import Cycle
 from epifront.inference.filtering.ensemble import Members
 from epifront.inference.filtering.memory import Memory, merged, rows_of
-from epifront.inference.filtering.result import Assimilation
 from epifront.inference.filtering.tuning import tuned
 from epifront.inference.observations import Observations
 from epifront.inference.study import Study, outbreak_of
 from epifront.inference.unknowns import Bounds, unknowns
 from epifront.model import Model, State
-from epifront.simulation import Intervention, Introduction, Outbreak, Settings
+from epifront.problem import Intervention, Introduction, Outbreak, Settings
 from epifront.space import Domain
 from epifront.tables import Series
 from epifront.units import Units

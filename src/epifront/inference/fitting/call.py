@@ -11,15 +11,15 @@ from epifront.errors import InputError, finite, one_of
 from epifront.inference.clock import Clock, When
 from epifront.inference.data import read_all
 from epifront.inference.draft import Draft, transmission_of
+from epifront.inference.fitting.fit_result import Fit
 from epifront.inference.fitting.losses import LOSSES
-from epifront.inference.fitting.problem import Reading, Scales
-from epifront.inference.fitting.result import Fit
+from epifront.inference.fitting.parameterisation import Reading, Scales
 from epifront.inference.fitting.search import SPATIAL, WELL_MIXED, Search
 from epifront.inference.observations import Observations
 from epifront.inference.study import Study, outbreak_of, whole_number
 from epifront.inference.unknowns import Bounds, Unknown, unknowns
 from epifront.model import Model, State
-from epifront.simulation import Intervention, Introduction, Outbreak, Settings
+from epifront.problem import Intervention, Introduction, Outbreak, Settings
 from epifront.space import Domain
 from epifront.units import Units
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.inference.fitting.losses import Loss
-from epifront.inference.fitting.problem import Scales
+from epifront.inference.fitting.parameterisation import Scales
 from epifront.inference.fitting.search import Descent, Search
 
 if TYPE_CHECKING:
-    from epifront.inference.fitting.result import Fit
+    from epifront.inference.fitting.fit_result import Fit
 
 
 def cautions(fit: "Fit", search: Search, best: Descent) -> Iterator[str]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from epifront.arrays import Floats
-from epifront.inference.fitting.problem import Scales
+from epifront.inference.fitting.parameterisation import Scales
 
 _MOST_TRIALS = 14
 _LONGEST_STRIDE = 0.5

@@ -9,7 +9,7 @@ from scipy import optimize
 from epifront.arrays import Floats
 from epifront.errors import EpifrontError
 from epifront.inference.fitting.losses import Loss
-from epifront.inference.fitting.problem import Reading, Scales, slopes
+from epifront.inference.fitting.parameterisation import Reading, Scales, slopes
 
 _FAILED = 1e12
 _REACHES = (1.0, 2.0, 4.0, 8.0)  # in e-folds from the first guess

@@ -1,6 +1,6 @@
 """The speed and direction of a front, from dated case locations."""
 
 from epifront.inference.fronts.estimate import front
-from epifront.inference.fronts.result import Front
+from epifront.inference.fronts.measured_front import Front
 
 __all__ = ["Front", "front"]

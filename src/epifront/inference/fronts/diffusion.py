@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 
 from epifront.errors import InputError
 from epifront.model import Model, evaluate
-from epifront.theory.fronts import find_front
-from epifront.theory.linearisation import EAST, Linearisation
+from epifront.theory.linear.linearisation import EAST, Linearisation
 from epifront.theory.setting import Setting
+from epifront.theory.waves.front_speed import find_front
 from epifront.units import Units
 
 _KILOMETRES = {"km": 1.0, "kilometre": 1.0, "kilometer": 1.0, "m": 1e-3, "metre": 1e-3, "meter": 1e-3}

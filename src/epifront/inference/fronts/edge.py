@@ -6,8 +6,8 @@ from epifront.arrays import Flags
 from epifront.inference.fronts.cases import Cases
 from epifront.inference.fronts.frame import Frame
 from epifront.inference.fronts.likelihood import Fit, Sample
+from epifront.inference.fronts.measured_front import Edge
 from epifront.inference.fronts.profile import SIZE
-from epifront.inference.fronts.result import Edge
 from epifront.inference.fronts.search import bend
 from epifront.inference.fronts.shapes import Round
 from epifront.inference.fronts.surface import local_speeds, surface

@@ -14,7 +14,7 @@ from epifront.inference.fronts.coordinates import KINDS
 from epifront.inference.fronts.edge import describe, doubts, is_single
 from epifront.inference.fronts.frame import Frame
 from epifront.inference.fronts.likelihood import Fit, Sample
-from epifront.inference.fronts.result import Front
+from epifront.inference.fronts.measured_front import Front
 from epifront.inference.fronts.search import best_front
 from epifront.inference.fronts.shapes import Round, Straight
 from epifront.tables import Sieve, read_table

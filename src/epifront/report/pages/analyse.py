@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from epifront.report.page import Page, Section
-from epifront.report.pages import analyse_figures as figures
+from epifront.report.sections import analyse_figures as figures
 from epifront.report.wording import duration, listed, number, percent, quantity
 from epifront.theory import Analysis
 from epifront.theory.formulas import Formula

@@ -7,7 +7,7 @@ import numpy as np
 
 from epifront.report.maps import draw_map, map_height
 from epifront.report.page import Page, Section
-from epifront.report.pages.fit_series import (
+from epifront.report.sections.fit_series import (
     data_section,
     draw_band,
     draw_rows,

@@ -7,7 +7,7 @@ import numpy as np
 from epifront.control import Barrier
 from epifront.report.page import Page, Section
 from epifront.report.pages.analyse import written
-from epifront.report.pages.ensemble_wording import between, chance_with_interval
+from epifront.report.sections.ensemble_wording import between, chance_with_interval
 from epifront.report.style import ACCENT, INK, MUTED, legend
 from epifront.report.wording import duration, listed, number, percent, quantity
 

@@ -10,9 +10,10 @@ from matplotlib.ticker import PercentFormatter
 
 from epifront.arrays import Floats
 from epifront.report.page import Page
-from epifront.report.pages import ensemble_places, run_control, run_details
-from epifront.report.pages.ensemble_wording import add_spreads, chance_with_interval
-from epifront.report.pages.run_view import Run
+from epifront.report.sections import ensemble_places
+from epifront.report.sections.ensemble_wording import add_spreads, chance_with_interval
+from epifront.report.sections.run import control, details
+from epifront.report.sections.run.view import RunView
 from epifront.report.style import ACCENT, INK, MUTED, colours, legend, time_axis
 from epifront.report.wording import duration, number, percent, quantity, rounded
 
@@ -34,8 +35,8 @@ def ensemble_page(
     inputs: Mapping[str, object] | None = None,
 ) -> Page:
     """`baseline` is the same runs without their interventions."""
-    run = Run(cast(Any, result))  # an ensemble names its setting as a single result does
-    page = Page(title or "An outbreak by chance", kind="Runs by chance", subtitle=run_details.subtitle(run))
+    run = RunView(cast(Any, result))  # an ensemble names its setting as a single result does
+    page = Page(title or "An outbreak by chance", kind="Runs by chance", subtitle=details.subtitle(run))
     _add_opening(page, result, run)
     page.warn(*result.warnings)
     if run.domain:
@@ -43,16 +44,16 @@ def ensemble_page(
     _add_curves(page, result, baseline)
     if result.runs > 1:
         _add_outcomes(page, result, baseline)
-    run_control.add_interventions(page, run)
+    control.add_interventions(page, run)
     if baseline:
         _compare(page, result, baseline)
     page.model(run.model, run.domain, moving=bool(run.domain))
     _add_method(page, result)
-    page.inputs({**(inputs or {}), **run_details.inputs(run)})
+    page.inputs({**(inputs or {}), **details.inputs(run)})
     return page
 
 
-def _add_opening(page: Page, result: "Ensemble", run: Run) -> None:
+def _add_opening(page: Page, result: "Ensemble", run: RunView) -> None:
     runs, units = result.summary["stochastic"], run.units
     took_off, large = runs["took_off"], runs["if_took_off"]
     if result.runs == 1:

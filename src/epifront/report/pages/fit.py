@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.report.page import Page, Section
-from epifront.report.pages.fit_series import (
+from epifront.report.sections.fit_series import (
     data_section,
     draw_band,
     draw_rows,

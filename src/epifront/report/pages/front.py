@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from epifront.report import Page, number, percent, quantity
-from epifront.report.pages.front_figures import arrival_map, case_map, edge_chart, speed_map
+from epifront.report.sections.front_figures import arrival_map, case_map, edge_chart, speed_map
 
 if TYPE_CHECKING:
     from epifront.inference.fronts import Front

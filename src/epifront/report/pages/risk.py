@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from epifront.report.page import Page
-from epifront.report.pages import risk_mixed, risk_space
-from epifront.report.pages.ensemble_wording import chance_with_interval
-from epifront.report.pages.run_view import pairs, position_text
+from epifront.report.sections import risk_mixed, risk_space
+from epifront.report.sections.ensemble_wording import chance_with_interval
+from epifront.report.sections.run.view import pairs, position_text
 from epifront.report.wording import number, percent
 
 if TYPE_CHECKING:

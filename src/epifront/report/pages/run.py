@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.report.page import Page
-from epifront.report.pages import run_control, run_curves, run_details, run_front, run_line, run_maps
-from epifront.report.pages import run_findings as findings
-from epifront.report.pages.run_view import Run
+from epifront.report.sections.run import control, curves, details, findings, front, line, maps
+from epifront.report.sections.run.view import RunView
 from epifront.simulation.remarks import NO_ATTACK_RATE, NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT
 
 if TYPE_CHECKING:
@@ -25,40 +24,40 @@ def run_page(
     inputs: Mapping[str, object] | None = None,
 ) -> Page:
     """The report of one run. `baseline` is the same run without its interventions."""
-    run = Run(result, baseline)
+    run = RunView(result, baseline)
     default = "An outbreak forecast" if run.is_epidemic else "A simulation"
-    page = Page(title or default, kind="Forecast", subtitle=run_details.subtitle(run))
+    page = Page(title or default, kind="Forecast", subtitle=details.subtitle(run))
     _add_opening(page, run)
     # Where an outbreak can grow on little of the ground, that explains all the rest.
     is_patchy = bool(run.domain) and 0 < np.mean(run.local.r0[run.inhabited] > 1) < 0.5
     if is_patchy:
         _add_local_theory(page, run)
     if run.dimensions == 2:
-        run_maps.add_spread(page, run)
-        run_maps.add_arrival(page, run)
-        run_maps.add_towns(page, run)
+        maps.add_spread(page, run)
+        maps.add_arrival(page, run)
+        maps.add_towns(page, run)
     elif run.dimensions == 1:
-        run_line.add_profiles(page, run)
+        line.add_profiles(page, run)
     if not run.follows_front:  # totals within a travelling window mean nothing
-        run_curves.add_curves(page, run)
-    run_control.add_interventions(page, run)
+        curves.add_curves(page, run)
+    control.add_interventions(page, run)
     if run.domain:
-        run_front.add_front(page, run)
+        front.add_front(page, run)
         if not is_patchy:
             _add_local_theory(page, run)
     page.model(run.model, run.domain, moving=bool(run.domain))
-    run_details.add_checks(page, run)
-    page.inputs({**(inputs or {}), **run_details.inputs(run)})
+    details.add_checks(page, run)
+    page.inputs({**(inputs or {}), **details.inputs(run)})
     return page
 
 
-def _add_opening(page: Page, run: Run) -> None:
+def _add_opening(page: Page, run: RunView) -> None:
     headline = findings.headline(run)
     page.finding(headline)
-    page.finding(*run_control.effect(run))
+    page.finding(*control.effect(run))
     for sentences in (
         (findings.transit_meaning(run), findings.towns(run), findings.course(run)),
-        (run_front.speed(run), findings.transit(run), findings.threshold(run)),
+        (front.speed(run), findings.transit(run), findings.threshold(run)),
     ):
         page.finding(*(each for each in sentences if each != headline))
     findings.add_key_figures(page, run)
@@ -70,11 +69,11 @@ def _add_opening(page: Page, run: Run) -> None:
         )
 
 
-def _add_local_theory(page: Page, run: Run) -> None:
+def _add_local_theory(page: Page, run: RunView) -> None:
     section = page.section("Where it can grow")
     if run.varies(run.local.r0):
         section.text(
             "R₀ is the number of cases that one case causes while all around it are susceptible.",
             findings.threshold(run),
         )
-    (run_maps.add_local_maps if run.dimensions == 2 else run_line.add_local_lines)(section, run)
+    (maps.add_local_maps if run.dimensions == 2 else line.add_local_lines)(section, run)

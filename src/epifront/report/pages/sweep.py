@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epifront.report.page import Page
-from epifront.report.pages import sweep_figures, sweep_towns
-from epifront.report.pages.run_view import pairs
-from epifront.report.pages.sweep_figures import axis_label, called
+from epifront.report.sections import sweep_figures, sweep_towns
+from epifront.report.sections.run.view import pairs
+from epifront.report.sections.sweep_figures import axis_label, called
 from epifront.report.wording import listed, number, percent, quantity, rounded
 
 if TYPE_CHECKING:
-    from epifront.ensemble import Sweep
+    from epifront.sweeps import Sweep
 
 _MOST_ROWS = 300
 _MOST_ANSWERS_DRAWN = 8

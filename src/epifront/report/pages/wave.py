@@ -6,7 +6,7 @@ import numpy as np
 
 from epifront.report.page import Page, Section
 from epifront.report.pages.analyse import written
-from epifront.report.pages.analyse_figures import plot_compartments, total
+from epifront.report.sections.analyse_figures import plot_compartments, total
 from epifront.report.style import ACCENT, INK, MUTED, legend
 from epifront.report.wording import number, quantity
 from epifront.theory import Wave

@@ -9,7 +9,7 @@ from epifront.scenario.sections.base import Expression, File, Location, Section,
 from epifront.scenario.sections.run import Calendar
 
 if TYPE_CHECKING:
-    from epifront.simulation import Intervention, Introduction
+    from epifront.problem import Intervention, Introduction
     from epifront.space import Region
 
 
@@ -22,7 +22,7 @@ class IntroductionSection(Section):
     compartment: str | None = Field(None, description="The compartment that they enter.")
 
     def build(self, calendar: Calendar) -> "Introduction":
-        from epifront.simulation import Introduction
+        from epifront.problem import Introduction
 
         return Introduction(time=calendar.time(self.time, "time"), **self.given("time"))
 
@@ -81,7 +81,7 @@ class InterventionSection(Section):
     set: dict[str, Expression] | None = Field(None, description="New densities, by compartment.")
 
     def build(self, calendar: Calendar) -> "Intervention":
-        from epifront.simulation import Intervention
+        from epifront.problem import Intervention
 
         given = self.given()
         for key in given.keys() & {"time", "until"}:

@@ -11,7 +11,7 @@ from epifront.scenario.sections.base import Date, Section, Time
 from epifront.units import Units
 
 if TYPE_CHECKING:
-    from epifront.simulation import Settings
+    from epifront.problem import Settings
 
 DEFAULT_REPLICATES = 200
 
@@ -72,7 +72,7 @@ class RunSection(Section):
                 "the run has no end", "Add a [run] table with, say, until = 100.", key="run.until"
             )
 
-        from epifront.simulation import Settings
+        from epifront.problem import Settings
 
         until = calendar.time(self.until, "run.until")
         return Settings(until=until, units=calendar.units, **self.given("until", "stochastic", "seed"))

@@ -10,8 +10,8 @@ from epifront.errors import InputError, blaming
 from epifront.scenario.sections.base import Section, Several
 
 if TYPE_CHECKING:
-    from epifront.ensemble import Sweep
     from epifront.scenario import Scenario
+    from epifront.sweeps import Sweep
 
 
 class SweepSection(Section):
@@ -52,8 +52,8 @@ def sweep_scenario(scenario: "Scenario", keys: Mapping[str, Any], **means: Any) 
     run, arguments = scenario.document.run, dict(keys)
     options = dict(arguments.pop("options", {}))
     with blaming(file=scenario.path):
-        from epifront.ensemble import sweep
-        from epifront.ensemble.questions import question_named
+        from epifront.sweeps import sweep
+        from epifront.sweeps.questions import question_named
 
         question = question_named(arguments.get("of", "analyse"))
         question.check_options(options)

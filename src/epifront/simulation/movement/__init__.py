@@ -1,7 +1,6 @@
-"""Everything that couples one cell to another: diffusion, advection, taxis and contact kernels."""
+"""Diffusion, advection and taxis on a grid, by finite volumes."""
 
-from epifront.simulation.movement.contacts import Contacts
+from epifront.simulation.movement.boundaries import Rim
 from epifront.simulation.movement.movers import Mover, movers
-from epifront.simulation.movement.rim import Rim
 
-__all__ = ["Contacts", "Mover", "Rim", "movers"]
+__all__ = ["Mover", "Rim", "movers"]

@@ -9,11 +9,11 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.errors import blaming
 from epifront.model import Model, names_in, symbol
+from epifront.problem.faces import Faces
 from epifront.simulation.layout import Box, Layout
+from epifront.simulation.movement.axis_steps import AxisStep
+from epifront.simulation.movement.boundaries import Rim
 from epifront.simulation.movement.clock import Clock
-from epifront.simulation.movement.faces import Faces
-from epifront.simulation.movement.rim import Rim
-from epifront.simulation.movement.sweeps import Sweep
 from epifront.space import Grid
 
 
@@ -29,10 +29,10 @@ class Mover:
         faces = [Faces(layout, grid, axis, rim.along(axis, name)) for axis in grid.dims]
         infected = name in model.infected
         self.sweeps = [
-            Sweep(each, grid, rim, name, infected, False) for each in faces if name in model.diffusion
+            AxisStep(each, grid, rim, name, infected, False) for each in faces if name in model.diffusion
         ]
         self.sweeps += [
-            Sweep(each, grid, rim, name, infected, True)
+            AxisStep(each, grid, rim, name, infected, True)
             for each in faces
             if self._pulls or self._velocity[each.axis] != 0
         ]
@@ -67,7 +67,7 @@ class Mover:
             with blaming(f"model.{kind}.{self.name}"):
                 sweep.use(self._coefficients(sweep, values), lasting=self._settled)
 
-    def _coefficients(self, sweep: Sweep, values: Mapping[str, Any]) -> Floats:
+    def _coefficients(self, sweep: AxisStep, values: Mapping[str, Any]) -> Floats:
         faces = sweep.faces
         if not sweep.advective:
             return faces.in_series(self._model.diffusion[self.name], values, self._state_names)
@@ -104,7 +104,7 @@ class Mover:
 
     def _sweep(self, row: Floats, box: Box, dt: float, backwards: bool) -> None:
         old, new = row, self._spare
-        # Drift heaps heads against a wall and diffusion spreads them back, so the two take short turns.
+        # Drift heaps individuals against a wall and diffusion spreads them back, so the two take short turns.
         turns = max(sweep.substeps(dt) for sweep in self.sweeps) if self._drifts_and_diffuses else 1
         for turn in range(turns):
             for sweep in self.sweeps[:: -1 if (turn + backwards * turns) % 2 else 1]:

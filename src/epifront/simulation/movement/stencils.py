@@ -1,6 +1,6 @@
 """One step of diffusion or advection along one axis.
 
-Both are written as fluxes through faces, so they conserve heads, and both limit a flux to what its donor
+Both are written as fluxes through faces, so they conserve individuals, and both limit a flux to what its donor
 holds, so they need no clipping. `rate[i]` belongs to the face below cell i, is 0 where that face is closed,
 and times `factor` is the face's diffusion or Courant number. The kernels serve every model and either axis.
 """

@@ -11,9 +11,15 @@ from numpy.typing import NDArray
 from epifront.arrays import Flags, Floats
 from epifront.jit import kernel, subroutine
 from epifront.simulation.layout import Spans
+from epifront.simulation.reactions.adaptive_steps import (
+    Cell,
+    cell_in,
+    differentiate,
+    explicit_step,
+    implicit_step,
+)
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
-from epifront.simulation.reactions.source import FLUSHED
-from epifront.simulation.reactions.steps import Cell, cell_in, differentiate, explicit_step, implicit_step
+from epifront.simulation.reactions.runge_kutta import FLUSHED
 
 DONE, STALLED = -1, -2
 """Outcomes. An outcome of 0 or more is the index of an empty compartment that a flow still drains."""

@@ -12,12 +12,12 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError, blaming
 from epifront.jit import callback, generated_module
 from epifront.model import Model, evaluate, numeric
+from epifront.problem.schedule import switches
 from epifront.simulation.layout import Layout, Spans
-from epifront.simulation.reactions import adaptive, unfused
+from epifront.simulation.reactions import adaptive, runge_kutta_loops
+from epifront.simulation.reactions.adaptive_steps import working_memory
 from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
-from epifront.simulation.reactions.source import kernel_source
-from epifront.simulation.reactions.steps import working_memory
-from epifront.simulation.timeline import switches
+from epifront.simulation.reactions.runge_kutta import kernel_source
 from epifront.threads import in_parallel
 
 _MOST_FUSED = 12  # compartments
@@ -176,7 +176,7 @@ class Reactions(_Compiled):
         if len(self.infected) <= _MOST_FUSED:
             hard, gain = self.module.react(*step)
         else:
-            hard, gain = unfused.react(self.address, memory, self.infected, *step)
+            hard, gain = runge_kutta_loops.react(self.address, memory, self.infected, *step)
         if not hard:
             return hard, gain
         outcome, cell, hard_gain = adaptive.finish_cells(

@@ -1,0 +1,219 @@
+"""What the filter knows after the last row."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.errors import one_of
+from epifront.inference.filtering.cycle import SURPRISE, Cycle
+from epifront.inference.filtering.ensemble import LEVEL, spread_of
+from epifront.inference.filtering.memory import Memory
+from epifront.inference.filtering.scores import Record, record, warm_up
+from epifront.results import Answer, plain
+
+_RECENT = 14
+
+
+class Assimilation(Answer):
+    """Today's `estimates` and R, the `forecast`, the `history` of both, and the `scores` of past forecasts."""
+
+    def __init__(
+        self, cycle: Cycle, memory: Memory, horizon: float, taken: int, notes: Sequence[str]
+    ) -> None:
+        self._cycle, self._horizon, self._taken, self._notes = cycle, horizon, taken, notes
+        self.memory = memory
+        self.rows, self.tuning = cycle.rows, cycle.tuning
+        self.outbreak, self.grid = cycle.study.original, cycle.study.dynamics.grid
+        self.time = memory.ensemble.time
+        self.times = np.array(memory.diary.times)
+        names = [each.name for each in cycle.members.parameters]
+        numbers, infected, *values = np.array(memory.diary.tracks).swapaxes(0, 1)
+        self.reproduction: Floats = numbers
+        """R at each of `times`, in columns of the median, low and high; likewise `infected` and `tracks`."""
+        self.infected: Floats = infected
+        self.tracks: dict[str, Floats] = dict(zip(names, values, strict=True))
+        self.reproduction_number: float | None = plain(numbers[-1, 0])
+
+    def _shown(self) -> dict[str, str]:
+        figures = {"reproduction_number": self.reproduction[-1, 0], **self.estimates}
+        return {
+            "at": self.rows.clock.label(self.stamp(self.time)),
+            **{k: f"{v:.4g}" for k, v in figures.items()},
+        }
+
+    def stamp(self, time: Any) -> Any:
+        """The time as the table gives it: a day's count is complete only when the next day begins."""
+        return time - min(channel.lag for channel in self.rows.channels)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the state, from which `assimilate(…, state=path)` goes on."""
+        self.memory.save(path)
+
+    @cached_property
+    def _today(self) -> dict[str, Floats]:
+        names = self.outbreak.model.compartments
+        totals = self._cycle.study.dynamics.total(self.memory.ensemble.states[:, : len(names)])
+        return {name: track[-1] for name, track in self.tracks.items()} | dict(
+            zip(names, spread_of(totals), strict=True)
+        )
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """Each parameter that was learnt, and each compartment's total."""
+        return {name: float(figures[0]) for name, figures in self._today.items()}
+
+    @property
+    def intervals(self) -> dict[str, list[float]]:
+        return {name: figures[1:].tolist() for name, figures in self._today.items()}
+
+    def field(self, name: str | None = None) -> Floats:
+        """The members' mean density of a compartment today, or of all the infected. NaN at sea."""
+        model = self.outbreak.model
+        names = model.infected if name is None else [one_of(name, model.compartments, "compartment")]
+        mean = (
+            self.memory.ensemble.states[:, [model.compartments.index(each) for each in names]].sum(1).mean(0)
+        )
+        return mean if self.grid is None else np.where(self.grid.inside, mean, np.nan)
+
+    @cached_property
+    def ahead(self) -> tuple[Floats, Floats]:
+        """The forecast's times, and for each time and channel the median, low and high."""
+        leads = self.tuning.step * np.arange(1, max(1, round(self._horizon / self.tuning.step)) + 1)
+        return self.time + leads, self._cycle.forecast(
+            self.memory.ensemble, self.memory.diary, leads.tolist()
+        )
+
+    @property
+    def forecast(self) -> list[dict[str, Any]]:
+        """Rows of time, date, series, region, value, low and high."""
+        times, figures = self.ahead
+        return [
+            self.rows.row(channel, time - channel.lag, value=value, low=low, high=high)
+            for at, channel in enumerate(self.rows.channels)
+            for time, (value, low, high) in zip(times, figures[:, at], strict=True)
+        ]
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """For each time with data: R, the infected and the parameters, each with _low and _high."""
+        tracks = {"reproduction_number": self.reproduction, "infected": self.infected} | self.tracks
+        return [
+            {"time": float(time), "date": self.rows.clock.date(time)}
+            | {
+                f"{name}{end}": plain(value)
+                for name, track in tracks.items()
+                for end, value in zip(("", "_low", "_high"), track[at], strict=True)
+            }
+            for at, time in enumerate(self.stamp(self.times))
+        ]
+
+    @cached_property
+    def records(self) -> list[Record]:
+        return [record(self._cycle, self.memory.diary, at) for at in range(len(self.tuning.leads))]
+
+    @property
+    def scores(self) -> list[dict[str, Any]]:
+        """For each series and lead: the mean absolute error, that of "same as today", and the coverage."""
+        names = {channel.series: channel.name for channel in self.rows.channels}
+        return [
+            {"series": name, "lead": each.lead, **each.score(self.rows.of_series[each.rows] == series)}
+            for series, name in names.items()
+            for each in self.records
+        ]
+
+    @property
+    def scored_from(self) -> float:
+        return float(self.stamp(self.times[warm_up(self.memory.diary)]))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return list(
+            dict.fromkeys(
+                [*self._notes, *self._cycle.study.warnings, *self._doubts(), *self._limits(), *self._gaps()]
+            )
+        )
+
+    def _when(self, times: Floats) -> str:
+        labels = [self.rows.clock.label(time) for time in np.unique(times)]
+        return ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)
+
+    def _doubts(self) -> Iterator[str]:
+        misses, resets = np.array(self.memory.diary.misses).transpose(2, 0, 1)
+        recent = misses[1:][-_RECENT:]
+        recent = recent[~np.isnan(recent)]
+        wild = int((np.abs(recent) > SURPRISE).sum())
+        if recent.size >= 4 and (wild > max(2, recent.size / 5) or np.median(np.abs(recent)) > 2):
+            yield (
+                f"The filter has diverged: its last {recent.size} forecasts missed by "
+                f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
+                "Check the model and observes, or raise assimilate.drift, inflation or error."
+            )
+        began = np.cumsum(~np.isnan(misses), axis=0) > 1
+        if (later := ((resets == 1) & began).any(axis=1)).any():
+            yield (
+                f"The data lay far outside the forecast at {self._when(self.stamp(self.times[later]))}, "
+                "and the number infected was set afresh from them."
+            )
+        if (falling := self._cycle.counts < 0).any():
+            yield f"Negative counts, or falls of a total, were not taken in: {self._when(self.rows.stamps[falling])}."
+
+    def _limits(self) -> Iterator[str]:
+        """Where drifting transmission can no longer make up for the rest of the model."""
+        model, total = self.outbreak.model, self._cycle.study.dynamics.total
+        rows = [model.compartments.index(name) for name in model.susceptible]
+        left = sum(self.estimates[name] for name in model.susceptible)
+        if left < 0.02 * total(self._cycle.members.first[rows]).sum():
+            yield (
+                "The model has all but run out of susceptibles, so it cannot follow a further rise. "
+                "Check the population, the infectious period and any reporting factor."
+            )
+        elif self.reproduction[-3:, 0].max() < 0.1:
+            yield (
+                "R has fallen almost to 0, so the model cannot follow a faster decline. If its infectious period "
+                "is too long, shorten it or name its rate in assimilate.free."
+            )
+
+    def _gaps(self) -> Iterator[str]:
+        if self.reproduction_number is None:
+            yield "There is no R: the model cannot be linearised, or its infectives never recover."
+        units = self.rows.clock.units
+        for lead in dict.fromkeys(each["lead"] for each in self.scores if not each["forecasts"]):
+            yield f"There is no score at a lead of {lead:.3g} ({units.times}): no such forecast has yet met a row."
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        clock, tuning, reach = self.rows.clock, self.tuning, self._cycle.reach
+        return plain(
+            {
+                "time": self.stamp(self.time),
+                "date": clock.date(self.stamp(self.time)),
+                "estimates": self.estimates,
+                "intervals": self.intervals,
+                "level": LEVEL,
+                "reproduction_number": self.reproduction_number,
+                "reproduction_number_interval": None
+                if self.reproduction_number is None
+                else self.reproduction[-1, 1:],
+                "forecast": self.forecast,
+                "scores": self.scores,
+                "scored_from": self.scored_from,
+                "history": self.history,
+                "observations": len(self.rows),
+                "new_times": self._taken,
+                "settings": {
+                    "members": tuning.members,
+                    "scale": "log" if tuning.logarithmic else "linear",
+                    **{
+                        key: getattr(tuning, key)
+                        for key in ("drift", "spread", "noise", "error", "inflation", "seed")
+                    },
+                    "localisation": reach and reach.radius,
+                },
+                "data": self.rows.summary,
+                "warnings": self.warnings,
+            }
+        )

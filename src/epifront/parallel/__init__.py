@@ -1,0 +1,1 @@
+"""Sharing work among threads, processes or a Dask cluster, and keeping what is finished."""

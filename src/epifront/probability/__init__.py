@@ -1,0 +1,1 @@
+"""Distributions, and what samples from them say."""

@@ -1,0 +1,8 @@
+"""An outbreak, and the one `Problem` that every engine makes of it."""
+
+from epifront.problem.interventions import Intervention
+from epifront.problem.introductions import Introduction
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.settings import Settings
+
+__all__ = ["Intervention", "Introduction", "Outbreak", "Settings"]

@@ -1,0 +1,178 @@
+"""The infected density through time, as pictures: for the page's player and for a GIF."""
+
+import io
+import math
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize, to_rgb
+from matplotlib.figure import Figure
+from PIL import Image
+
+from epifront.arrays import Floats
+from epifront.errors import InputError
+from epifront.files import replacing
+from epifront.report.maps import HEAT, LAND, colour_bar, extent, map_height, past_the_coast
+from epifront.report.page import Section, data_address
+from epifront.report.sections.run.view import RunView
+from epifront.report.style import chart, colours, legend, render, settle, styled
+
+_MOST_FRAMES = 61
+_MOST_PIXELS = 760  # along the longer side
+_MOST_BYTES = 11_000_000
+_SHADES = 48
+_PASSED = "#d9d5cc"
+_GIF_DPI = 110
+
+
+class Film:
+    """The frames of a run in two dimensions, and the figure with the coast and names that lies over them."""
+
+    def __init__(self, run: RunView) -> None:
+        self.run = run
+        peaks = run.result.field("peak_infected")
+        reached = np.isfinite(run.result.field("arrival_time")) & (peaks > 0)
+        self.scale: Any = density_scale(peaks[reached], float(np.nanmax(peaks)))
+        self.chosen = run.frames(_MOST_FRAMES)
+        with chart(height=map_height(run.grid)) as self.axes:
+            run.draw_map(self.axes)
+            colour_bar(self.axes, ScalarMappable(self.scale, HEAT), run.density_label)
+        self.figure = self.axes.figure
+        settle(self.figure)
+        self.axes.apply_aspect()
+
+    def corners(self) -> Floats:
+        """The left, top, right and bottom of the frames, as shares of the figure from its top left."""
+        left, right, bottom, top = extent(self.run.grid)
+        points = self.axes.transData.transform([(left, top), (right, bottom)]) / self.figure.bbox.size
+        return np.abs(points - (0, 1)).ravel()
+
+    def pictures(self) -> Iterator[Image.Image]:
+        """One frame at a time, so that a long run on a large map never sits in memory."""
+        run = self.run
+        reached = np.isfinite(run.result.field("arrival_time"))
+        peak_time = self._shrunk(np.where(reached, run.result.field("peak_time"), np.nan))
+        shades = [to_rgb(LAND), to_rgb(_PASSED), *HEAT(np.linspace(0, 1, _SHADES))[:, :3]]
+        palette = np.rint(255 * np.array(shades)).astype(np.uint8).tobytes()
+        faintest = self.scale.vmin or self.scale.vmax / _SHADES / 2
+        for index in self.chosen:
+            density = self._shrunk(run.infected_at(index))
+            seen = density >= faintest
+            codes = (peak_time < run.frame_times[index]).astype(np.uint8)
+            codes[seen] = 2 + np.clip(self.scale(density[seen]).data * _SHADES, 0, _SHADES - 1)
+            picture = Image.fromarray(codes[::-1])
+            picture.putpalette(palette)
+            yield picture
+
+    def _shrunk(self, values: Floats) -> Floats:
+        """The field on fewer pixels where the grid is large, each the mean of the known cells under it."""
+        filled = past_the_coast(values, self.run.grid)
+        ratio = _MOST_PIXELS / max(filled.shape)
+        if ratio >= 1:
+            return filled
+        size = [math.ceil(count * ratio) for count in filled.shape[::-1]]
+        known = np.isfinite(filled)
+        total, weight = (
+            np.asarray(Image.fromarray(part.astype(np.float32)).resize(size, Image.Resampling.BOX))
+            for part in (np.where(known, filled, 0), known)
+        )
+        return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+
+
+def add_player(section: Section, run: RunView, caption: str) -> None:
+    """The map with its slider and play button."""
+    film = Film(run)
+    frames = {}
+    for index, picture in zip(film.chosen, film.pictures(), strict=True):
+        buffer = io.BytesIO()
+        picture.save(buffer, "png")
+        frames[index] = data_address(buffer.getvalue(), "png")
+    kept = film.chosen
+    while sum(len(frames[index]) for index in kept) > _MOST_BYTES:
+        kept = [*kept[:-2:2], kept[-1]]
+    times = run.frame_times[kept]
+    left, top, right, bottom = 100 * film.corners()
+    section.add(
+        "player",
+        frames=[frames[index] for index in kept],
+        captions=[run.state_at(time) for time in times],
+        first=int(np.abs(times - run.telling_time).argmin()),
+        overlay=data_address(render(film.figure, "svg", transparent=True), "svg+xml"),
+        place=f"left:{left:.3f}%;top:{top:.3f}%;width:{right - left:.3f}%;height:{bottom - top:.3f}%",
+        caption=caption,
+    )
+
+
+def write_animation(run: RunView, path: str | PathLike[str]) -> None:
+    if run.domain is None:
+        raise InputError("a well-mixed run has nothing to animate", "Give it a domain.", key="domain")
+    first, *rest = _map_stills(run) if run.domain.dimensions == 2 else _line_stills(run)
+    pauses = [130] * len(rest) + [1500]
+    with replacing(Path(path)) as scratch:
+        first.save(scratch, "gif", save_all=True, append_images=rest, duration=pauses, loop=0)
+
+
+def density_scale(peaks: Floats, highest: float) -> Normalize:
+    """A colour scale up to `highest`: logarithmic where a linear one would hide most of the positive `peaks`."""
+    if not peaks.size or highest < 8 * np.median(peaks):
+        return Normalize(0, highest or 1)
+    return LogNorm(max(float(np.quantile(peaks, 0.1)) / 50, 1e-6 * highest), highest)
+
+
+def _map_stills(run: RunView) -> Iterator[Image.Image]:
+    film = Film(run)
+    overlay = Image.open(io.BytesIO(render(film.figure, "png", _GIF_DPI, transparent=True)))
+    left, top, right, bottom = np.rint(film.corners() * (overlay.size * 2)).astype(int).tolist()
+    for picture, heading in zip(film.pictures(), _headings(run, film.chosen), strict=True):
+        body = Image.new("RGB", overlay.size, "white")
+        size = max(1, right - left), max(1, bottom - top)
+        body.paste(picture.convert("RGB").resize(size, Image.Resampling.BILINEAR), (left, top))
+        body.paste(overlay, mask=overlay)
+        yield _stacked(heading, body)
+
+
+def _line_stills(run: RunView) -> Iterator[Image.Image]:
+    chosen = run.frames(_MOST_FRAMES)
+    names = run.shown_compartments(8)
+    with chart(height=3.4) as axes:
+        lines = [axes.plot([], [], color=colours(run.model)[name], label=name)[0] for name in names]
+        top = max(float(run.frame(name, index).max()) for name in names for index in chosen) or 1
+        axes.set(ylim=(0, 1.04 * top), xlim=run.grid.x[[0, -1]], xlabel=run.position_label)
+        axes.set_ylabel(f"Density ({run.per_size})")
+        legend(axes)
+    settle(axes.figure)
+    axes.figure.set_dpi(_GIF_DPI)
+    for index, heading in zip(chosen, _headings(run, chosen), strict=True):
+        x = run.grid.x + run.offsets[index]
+        axes.set_xlim(x[0], x[-1])
+        for line, name in zip(lines, names, strict=True):
+            line.set_data(x, run.frame(name, index))
+        yield _stacked(heading, _snapshot(axes.figure))
+
+
+def _headings(run: RunView, chosen: list[int]) -> Iterator[Image.Image]:
+    with chart(height=0.36) as axes:
+        figure = axes.figure
+        axes.remove()
+        figure.set(dpi=_GIF_DPI, layout_engine="none")
+        heading = figure.text(0.012, 0.4, "", weight="bold", size=11, va="center")
+    for index in chosen:
+        heading.set_text(run.state_at(run.frame_times[index]))
+        yield _snapshot(figure)
+
+
+def _snapshot(figure: Figure) -> Image.Image:
+    with styled():
+        figure.canvas.draw()
+    return Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
+
+
+def _stacked(heading: Image.Image, body: Image.Image) -> Image.Image:
+    still = Image.new("RGB", (body.width, heading.height + body.height), "white")
+    still.paste(heading)
+    still.paste(body, (0, heading.height))
+    return still.quantize(method=Image.Quantize.FASTOCTREE)

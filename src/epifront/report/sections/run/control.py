@@ -1,0 +1,149 @@
+"""A run with interventions, beside the same run without them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epifront.report.page import Page, Section
+from epifront.report.sections.run.maps import MOST_TOWNS
+from epifront.report.sections.run.view import RunView, pairs, position_text, some
+from epifront.report.wording import MISSING, duration, listed, percent, quantity, rounded
+from epifront.space import Band, Disc
+
+if TYPE_CHECKING:
+    from epifront.problem import Intervention
+
+_LARGEST_TOWNS = 10
+
+
+def effect(run: RunView) -> list[str]:
+    """What the interventions change, in sentences."""
+    if run.baseline is None:
+        return []
+    sentences = [_averted(run, run.baseline)]
+    sentences.append(_doses(run))
+    largest = [town for town in run.towns[:_LARGEST_TOWNS] if town["baseline_arrival_time"] is not None]
+    if spared := [town["name"] for town in largest if town["arrival_time"] is None]:
+        sentences.append(f"They keep {run.subject} out of {some(spared)} to the end of the run.")
+    delayed = [town for town in largest if abs(town["time_gained"] or 0) > run.until / 500]
+    if delayed:
+        name, gained = delayed[0]["name"], delayed[0]["time_gained"]
+        sentences.append(
+            f"{name} is reached {duration(abs(gained), run.units, 2)} {'later' if gained > 0 else 'sooner'}."
+        )
+    return sentences
+
+
+def add_interventions(page: Page, run: RunView) -> None:
+    if not run.outbreak.interventions:
+        return
+    section = page.section("Interventions")
+    rows = [
+        (
+            each.name or f"No. {index}",
+            _describe(each, run),
+            MISSING if done["moved"] is None else rounded(done["moved"]),
+        )
+        for index, (each, done) in enumerate(
+            zip(run.outbreak.interventions, run.summary["interventions"], strict=True), 1
+        )
+    ]
+    section.table(["Intervention", "What it does", "Doses, or heads moved"], rows)
+    if run.baseline:
+        _compare(section, run, run.baseline)
+        _compare_towns(section, run)
+
+
+def _averted(run: RunView, baseline: RunView) -> str:
+    if not run.is_epidemic:
+        ends = [rounded(each.curve("infected")[-1]) for each in (run, baseline)]
+        return f"With the interventions the {run.total_name} ends at {ends[0]}, against {ends[1]} without."
+    cases, without = run.summary["cases"], baseline.summary["cases"]
+    if abs(without - cases) <= 1e-3 * without:
+        return "The interventions change the number of cases by less than 0.1%."
+    if cases > without:
+        return (
+            f"The interventions add {rounded(cases - without)} cases to the {rounded(without)} without them."
+        )
+    return (
+        f"The interventions avert {rounded(without - cases)} cases by the end of the run, "
+        f"{percent(1 - cases / without)} of the {rounded(without)} that there would be without them."
+    )
+
+
+def _doses(run: RunView) -> str:
+    counts = {"treat": 0.0, "remove": 0.0}
+    for each, done in zip(run.outbreak.interventions, run.summary["interventions"], strict=True):
+        if each.move:
+            counts["treat" if each.route(run.model)[1] else "remove"] += done["moved"]
+    parts = [f"{verb} {rounded(count)}" for verb, count in counts.items() if count]
+    return f"They {listed(parts)} individuals." if parts else ""
+
+
+def _compare(section: Section, run: RunView, baseline: RunView) -> None:
+    has_ground = run.domain and not run.follows_front
+
+    def measures(each: RunView) -> dict[str, str]:
+        summary = each.summary
+        found = {"Cases": rounded(summary["cases"])} if each.is_epidemic else {}
+        found["Most infected at once"] = rounded(summary["peak"]["infected"])
+        found[f"Time of that peak ({run.units.time})"] = run.time_text(summary["peak"]["time"])
+        return found | ({"Share of the ground reached": percent(each.reached_share)} if has_ground else {})
+
+    treated, untreated = measures(run), measures(baseline)
+    rows = [(name, treated[name], untreated[name]) for name in treated]
+    section.table(["", "With interventions", "Without"], rows)
+
+
+def _compare_towns(section: Section, run: RunView) -> None:
+    def gained(town: dict[str, Any]) -> str:
+        if town["arrival_time"] is None and town["baseline_arrival_time"] is not None:
+            return f"> {run.time_text(run.until - town['baseline_arrival_time'])}"
+        return run.time_text(town["time_gained"], whole=round)
+
+    rows = [
+        (
+            town["name"],
+            run.time_text(town["arrival_time"]),
+            run.time_text(town["baseline_arrival_time"]),
+            gained(town),
+        )
+        for town in run.towns[:MOST_TOWNS]
+    ]
+    if rows:
+        unit = run.units.time
+        columns = [
+            "Town",
+            f"Arrival with ({unit})",
+            f"Arrival without ({unit})",
+            f"Gained ({run.units.times})",
+        ]
+        section.table(columns, rows, "A dash is an arrival that does not come within the run.", show=12)
+
+
+def _describe(intervention: "Intervention", run: RunView) -> str:
+    if intervention.move:
+        source, target = intervention.route(run.model)
+        part = percent(intervention.share, 3)
+        action = f"Moves {part} of {source} to {target}" if target else f"Removes {part} of {source}"
+    elif intervention.scale:
+        action = f"Multiplies {listed(f'{name} by {factor}' for name, factor in intervention.scale.items())}"
+    else:
+        action = (
+            f"{'Adds' if intervention.add else 'Sets'} {pairs(intervention.add or intervention.set or {})}"
+        )
+    if intervention.until is not None:
+        period = f"from {run.when(intervention.time)} to {run.when(intervention.until)}"
+    else:
+        period = f"from {run.when(intervention.time)}" if intervention.scale else run.on(intervention.time)
+    return ", ".join(filter(None, [action, _where(intervention.region, run), period])) + "."
+
+
+def _where(region: Any, run: RunView) -> str:
+    if region is None:
+        return "everywhere" if run.domain else ""
+    if isinstance(region, Disc):
+        return f"within {quantity(region.radius, run.units.length)} of {position_text(region.at)}"
+    if isinstance(region, Band):
+        ends = " to ".join(position_text(at) for at in (region.line[0], region.line[-1]))
+        return f"in a band {quantity(region.width, run.units.length)} wide from {ends}"
+    return f"where {region}" if isinstance(region, str) else f"in the polygons of {Path(region.file).name}"

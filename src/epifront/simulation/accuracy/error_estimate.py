@@ -1,0 +1,107 @@
+"""A run's error, estimated by comparing it with a coarser run, and what to try next if it is too large."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifront.arrays import Flags, Floats
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.settings import Settings
+from epifront.simulation.accuracy.resolution import Resolution
+from epifront.simulation.run import Run
+from epifront.simulation.state import RunState
+from epifront.space import Grid
+
+_ASSUMED_ORDER = 2.5  # smooth runs reach 4, and edges and jumps bring that down to 2
+_CORNER = [0, 1, 2, -3, -2, -1]
+
+
+@dataclass
+class Trial:
+    """What is kept of a finished run to judge the next by."""
+
+    resolution: Resolution
+    samples: list[Floats]
+    error: float | None = None
+
+
+def can_refine(outbreak: Outbreak, settings: Settings) -> bool:
+    """A map's coast and people change with the spacing, so two of its runs are not of one problem."""
+    domain = outbreak.domain
+    if domain is None or domain.spacing or settings.step or settings.scheme != "default":
+        return False
+    return domain.kind != "map" and domain.method == "grid" and not domain.follow_front
+
+
+def coarser_than(resolution: Resolution, factor: float = 1.5) -> Resolution:
+    """Steps are second order and spacing fourth, so this keeps their errors in proportion."""
+    return Resolution((resolution.spacing or 0) * factor, resolution.aim * factor**4)
+
+
+def judge(setup: Run, run: RunState, coarser: Trial | None) -> Trial:
+    outbreak, domain = setup.outbreak, setup.outbreak.domain
+    if coarser is None or domain is None or setup.grid is None:
+        return Trial(setup.resolution, run.samples)
+    coarse = domain.grid(coarser.resolution.spacing or 0)
+    sharp = np.zeros(coarse.shape, dtype=bool)
+    if {*outbreak.model.infected} - {*outbreak.model.diffusion}:
+        covers = [cover for cover in setup.programme.covers(domain, coarse) if np.ndim(cover)]
+        seeds = [each.heads(domain, coarse, None) for each in outbreak.introductions]
+        for field in (*outbreak.initial_on(coarse), *covers, *seeds):
+            sharp |= _jumps(field)
+    if domain.dimensions == 2 and domain.edges.highest:  # where two held values meet, the jump lasts too
+        sharp[np.ix_(_CORNER, _CORNER)] = True
+    return Trial(
+        setup.resolution, run.samples, _error(coarse, coarser.samples, setup.grid, run.samples, sharp)
+    )
+
+
+def next_resolution(setup: Run, trial: Trial, coarser: Trial | None) -> Resolution | None:
+    """None if the trial will do, or if refining no longer helps or would cost too much."""
+    tolerance, error, chooser = setup.settings.tolerance, trial.error, setup.chooser
+    if error is None or error <= tolerance or chooser is None:
+        return None
+    if coarser and coarser.error and 0.8 * coarser.error < error < 0.3:
+        return None
+    wanted = np.clip((0.6 * tolerance / error) ** (1 / 3), 1 / 2.5, 1 / 1.3)
+    choices = (coarser_than(trial.resolution, factor) for factor in np.linspace(wanted, 1 / 1.3, 4).tolist())
+    return next((each for each in choices if chooser.affordable(each.spacing or 0, each.aim)), None)
+
+
+def _error(
+    coarse: Grid, coarse_samples: list[Floats], fine: Grid, fine_samples: list[Floats], sharp: Flags
+) -> float:
+    """The finer run's largest error as a share of its peak, leaving out the coarse cells marked `sharp`."""
+    highest = max(float(sample.max()) for sample in fine_samples)
+    gaps = [0.0]
+    for rough, smooth in zip(coarse_samples, fine_samples, strict=True):
+        if (peak := float(smooth.max())) > 1e-6 * highest:
+            for axis, new, old in zip((-1, 0), (coarse.x, coarse.y), (fine.x, fine.y), strict=True):
+                if new is not None and old is not None:
+                    smooth = _interpolated(smooth, axis, (new - old[0]) / (old[1] - old[0]))
+            gaps.append(float(np.abs(rough - smooth).max(initial=0, where=~sharp)) / peak)
+    return max(gaps) / ((coarse.spacing / fine.spacing) ** _ASSUMED_ORDER - 1)
+
+
+def _jumps(field: Floats) -> Flags:
+    """The cells at and beside a jump. In a compartment that does not diffuse it lasts, and no grid can place it."""
+    found = np.zeros(field.shape, dtype=bool)
+    for axis in range(field.ndim):
+        line, marks = np.moveaxis(field, axis, 0), np.moveaxis(found, axis, 0)
+        steps = np.pad(np.abs(np.diff(line, axis=0)), [(2, 2)] + [(0, 0)] * (field.ndim - 1), mode="edge")
+        sudden = steps[2:-2] > 4 * np.maximum(steps[:-4], steps[4:]) + 1e-3 * field.max()
+        spike = (steps[2:-2] > 0.4 * field.max()) & (field.max() > 0)
+        for shift in range(-1, 3):
+            marks |= np.roll(np.concatenate([sudden | spike, np.zeros_like(sudden[:1])]), shift, axis=0)
+    return found
+
+
+def _interpolated(values: Floats, axis: int, positions: Floats) -> Floats:
+    """Cubic interpolation at fractional indices along one axis."""
+    lines = np.moveaxis(values, axis, -1)
+    first = np.clip(positions.astype(int) - 1, 0, lines.shape[-1] - 4)
+    total = np.zeros((*lines.shape[:-1], positions.size))
+    for node in range(4):
+        weights = [(positions - first - other) / (node - other) for other in range(4) if other != node]
+        total += np.prod(weights, axis=0) * lines[..., first + node]
+    return np.moveaxis(total, -1, axis)

@@ -1,0 +1,1 @@
+"""Dispersal kernels on a grid: infection at a distance, by convolution."""

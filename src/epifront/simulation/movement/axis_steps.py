@@ -1,0 +1,110 @@
+"""Diffusion or advection of one compartment along one axis, in as many substeps as stability needs."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.problem.faces import Faces
+from epifront.simulation.layout import GHOSTS, Box, Runs
+from epifront.simulation.movement import stencils
+from epifront.simulation.movement.boundaries import Ghosts, Rim
+from epifront.space import Grid
+from epifront.threads import in_parallel
+
+
+class AxisStep:
+    """Holds the faces' rates: D/h² for diffusion, or v/h for advection."""
+
+    def __init__(
+        self, faces: Faces, grid: Grid, rim: Rim, compartment: str, infected: bool, advective: bool
+    ) -> None:
+        self.faces, self.advective = faces, advective
+        self._grid, self._layout, self._rim = grid, faces.layout, rim
+        self._compartment, self._infected = compartment, infected
+        kinds = {edge.kind for edge in faces.edges}
+        self._closed = kinds == {"closed"}
+        self._largest_number = stencils.LARGEST_COURANT_NUMBER
+        if not advective:
+            # A held value lies half a cell away, which doubles the rate of that face.
+            self._largest_number = stencils.LARGEST_DIFFUSION_NUMBER * (0.65 if "fixed" in kinds else 1)
+        self._ghosts: Ghosts | None = None
+        self.counts_edges = bool(kinds & {"fixed", "tail"})
+        self.crossed = np.zeros(2)
+        """Individuals that have come in through the low edge and through the high one, until the caller resets it."""
+
+    def use(self, coefficients: Floats, lasting: bool) -> None:
+        """Take D or v on the faces. If they will last, it pays to find where the quick stencil will do."""
+        self._rates = self.faces.flatten(coefficients) / self.faces.spacing ** (1 if self.advective else 2)
+        self._fastest = float(np.abs(self._rates).max())
+        self.stable_step = self._largest_number / self._fastest if self._fastest else math.inf
+        self._may_be_even = lasting and not self.advective
+        self.__dict__.pop("_even_and_uneven", None)
+
+    def substeps(self, dt: float) -> int:
+        return math.ceil(dt / self.stable_step - 1e-9)
+
+    def apply(self, old: Floats, spare: Floats, box: Box, dt: float) -> tuple[Floats, Floats]:
+        """Move `old` for `dt`. Returns the array that holds the result, and the one that is now spare."""
+        count = self.substeps(dt)
+        if count and self._grid.y is None:
+            self._sweep_line(old, spare, dt / count, count)
+            return old, spare
+        for _ in range(count):
+            self._step(old, spare, box, dt / count)
+            old, spare = spare, old
+        return old, spare
+
+    def _step(self, old: Floats, new: Floats, box: Box, dt: float) -> None:
+        stride = self.faces.stride
+        if not self._closed:
+            ghosts = self._ghost_rule()
+            old[ghosts.cells] = ghosts.factors * old[ghosts.sources] + ghosts.offsets
+        for side, faces in enumerate(self.faces.on_edges if self.counts_edges else ()):
+            flux = stencils.total_flux(faces, old, self._rates, dt, stride, self.advective)
+            self.crossed[side] += (2 * side - 1) * self._layout.sizes[0] * flux
+        if self._may_be_even and dt * self._fastest >= 1 / 6:
+            even, uneven = self._even_and_uneven
+            in_parallel(stencils.diffuse_evenly, even.within(box), old, new, dt * self._fastest, stride)
+            in_parallel(stencils.diffuse, uneven.within(box), old, new, self._rates, dt, stride)
+        else:
+            stencil = stencils.advect if self.advective else stencils.diffuse
+            in_parallel(stencil, self._layout.land.within(box), old, new, self._rates, dt, stride)
+
+    def _sweep_line(self, line: Floats, spare: Floats, dt: float, count: int) -> None:
+        grid = self._grid
+        ghosts = self._ghost_rule()
+        low, high = stencils.sweep_line(
+            line, spare, self._rates, dt, count, self.advective, self._curvature, *ghosts
+        )
+        if self.counts_edges:
+            ends = grid.x[[0, -1]] + (-grid.dx / 2, grid.dx / 2)
+            self.crossed += np.multiply(
+                (-low, high), grid.dx * (2 * math.pi * ends if grid.kind == "radial" else 1)
+            )
+
+    def _ghost_rule(self) -> Ghosts:
+        if self._ghosts is None or self._rim.tails is not None:
+            numbered = self._layout.padded(np.arange(self._layout.size))
+            self._ghosts = self._rim.ghosts(
+                numbered, self.faces.axis, self._compartment, self._infected, self.advective
+            )
+        return self._ghosts
+
+    @cached_property
+    def _curvature(self) -> Floats:
+        grid = self._grid
+        radii = (grid.x[0] + grid.dx * (np.arange(self._layout.size) - GHOSTS)) * (grid.kind == "radial")
+        return np.divide(grid.dx / 2, radii, out=np.zeros_like(radii), where=radii > grid.dx / 4)
+
+    @cached_property
+    def _even_and_uneven(self) -> tuple[Runs, Runs]:
+        inside, stride = self._layout.inside, self.faces.stride
+        fastest = self._rates == self._fastest
+        even = inside.copy()
+        for shift in (-2, -1, 0, 1):
+            even &= np.roll(fastest, shift * stride)
+        for shift in (-2, 2):
+            even &= np.roll(inside, shift * stride)
+        return Runs(self._layout, even), Runs(self._layout, inside & ~even)

@@ -1,0 +1,155 @@
+"""A finished run's fronts: their measured speeds, beside the theory's."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.simulation.accuracy.scales import Site
+from epifront.simulation.output.front_speed import Measured, advance_from_arrivals, measure, measure_roughly
+from epifront.simulation.remarks import NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT
+from epifront.simulation.run import Run
+from epifront.simulation.state import RunState
+from epifront.simulation.window import starting_tail
+from epifront.space import Grid
+
+_WHY = {
+    "too short": "The front's speed has not settled: the run is too short, or the ground too uneven.",
+    "reached edge": "The front reached the edge of the domain; its speed is measured from before that, if at all.",
+    "no front": "No front travelled to the end of the run, so there is no speed to measure.",
+    "accelerating": "The kernel has a fat tail, so the front accelerates and has no final speed.",
+}
+
+
+@dataclass(frozen=True)
+class _Expected:
+    speed: float | None = None
+    decay: float | None = None
+    pulled: bool = False
+
+
+def front_findings(setup: Run, run: RunState, warnings: list[str]) -> dict[str, Any]:
+    """Towards +x and −x; on a map, outward from the first foci."""
+    grid, ahead, back = setup.grid, Measured(), Measured()
+    expected = [_Expected(), _Expected()]
+    if grid is None or setup.chooser is None:
+        warnings.append(NO_FRONT_WHEN_MIXED)
+    else:
+        site = setup.chooser.scales.typical
+        expected = [_expected(setup, grid, site, reverse) for reverse in (False, True)]
+        ahead, back = (_measured(setup, grid, run, expected[reverse], reverse) for reverse in (False, True))
+        if site.compact_front.front_type == "accelerating":
+            ahead = back = Measured(status="accelerating")
+        if setup.chooser.scales.fastest_growth < 0 and expected[0].speed is None:  # it can only fade
+            ahead, back = (each if each.status == "measured" else Measured() for each in (ahead, back))
+        if ahead.status == "no front" and back.speed is not None:
+            warnings.append(ONLY_REVERSE_FRONT)
+            ahead, expected[0] = back, expected[1]
+        if ahead.status in _WHY:
+            warnings.append(_WHY[ahead.status])
+    return {
+        "speed": ahead.speed,
+        "uncertainty": ahead.uncertainty,
+        "theory": expected[0].speed,
+        "reverse_speed": back.speed,
+        "reverse_uncertainty": back.uncertainty,
+        "reverse_theory": expected[1].speed,
+        "status": ahead.status,
+    }
+
+
+def spreads_outward(setup: Run, run: RunState) -> bool:
+    """Whether the front is measured from its foci: on maps and meshes, and where it has no room along x."""
+    grid = setup.grid
+    if grid is None or grid.y is None:
+        return False
+    spans = [row[2] - row[3] for row in run.curves if not math.isnan(row[2])] or [0.0]
+    span = max(spans) if np.ptp(grid.y) > 2 * np.ptp(grid.x) else spans[0]
+    return grid.kind == "map" or setup.mesh is not None or span > 0.8 * grid.x.size
+
+
+def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floats]:
+    """Times and distances from the first arrivals, and from everything else that was seeded at the beginning."""
+    from scipy import ndimage
+
+    arrival_time, seeded = setup.times_on_grid(run.arrival_time), _seeded(setup)
+    foci = arrival_time <= np.nanmin(arrival_time, initial=math.inf)
+    foci |= (seeded > 1e-3 * seeded.max()) & (seeded == ndimage.maximum_filter(seeded, 3))
+    rivals = np.zeros_like(foci)
+    for each in setup.outbreak.introductions:
+        here = each.heads(setup.outbreak.domain, grid, None) > 0
+        if each.time <= _beginning(setup):
+            foci |= here
+        else:
+            rivals |= here & (arrival_time >= each.time) & ~foci
+    return advance_from_arrivals(grid, arrival_time, foci, rivals)
+
+
+def _seeded(setup: Run) -> Floats:
+    return np.nan_to_num(setup.density_on_grid(setup.start[setup.sick].sum(axis=0)))
+
+
+def _beginning(setup: Run) -> float:
+    if setup.start[setup.sick].any():
+        return 0.0
+    return min((each.time for each in setup.outbreak.introductions), default=0.0)
+
+
+def _expected(setup: Run, grid: Grid, site: Site, reverse: bool) -> _Expected:
+    front = site.compact_front
+    decay = front.reverse_decay_rate if reverse else front.decay_rate
+    line = np.atleast_2d(_seeded(setup)).max(axis=0)
+    tail = starting_tail(line[::-1] if reverse else line, grid.dx)
+    flat = tail is not None and tail < (decay or 0)
+    front = site.front(tail) if flat else front
+    return _Expected(
+        front.reverse_speed if reverse else front.speed, decay, front.front_type == "pulled" and not flat
+    )
+
+
+def _measured(setup: Run, grid: Grid, run: RunState, expected: _Expected, reverse: bool) -> Measured:
+    times, levels, positions = np.array(run.curves).T[[0, 1, 2 + reverse]]
+    distances = grid.dx * (grid.x.size - 1 - positions if reverse else positions)
+    length = grid.dx * (grid.x.size - 1)
+    room = length - min(4 / expected.decay if expected.decay else 4 * grid.dx, 0.15 * length)
+    outward = spreads_outward(setup, run)
+    if (reverse and (outward or grid.kind == "radial")) or (setup.window and setup.window.side == reverse):
+        return Measured()
+    if outward:
+        times, distances = outward_advance(setup, grid, run)
+        levels = np.zeros_like(times)
+    if outward or setup.window:
+        room = math.inf
+    began = _beginning(setup)
+    later = times > began
+    leaps = np.flatnonzero(
+        (np.diff(distances) > max(10 * grid.spacing, 0.1 * length)) & (distances[1:] < room)
+    )
+    if leaps.size and not outward:  # the outermost front is now another's, seeded further on
+        landing = times[leaps[-1] + 1]
+        began = max([began, *(time for time in setup.event_times if time <= landing)])
+        later = times > landing
+    lag = 0.0
+    if expected.pulled and expected.decay:
+        spread = math.sqrt(abs(expected.speed or 0) * (run.t - began) / expected.decay)
+        dimensions = 1 if _is_straight(grid, _seeded(setup), spread) else 2
+        lag = (dimensions + (0 if setup.model.is_linear else 2)) / (2 * expected.decay)
+    if grid.kind == "map":
+        return measure_roughly(times[later] - began, distances[later], grid.spacing, lag)
+    # A window cuts the leading edge short, which in time puts an end to the lag.
+    lags = (lag, 0.0) if setup.window else (lag,)
+    fits = [
+        measure(times[later] - began, distances[later], levels[later], room, grid.spacing, each)
+        for each in lags
+    ]
+    return min(fits, key=lambda fit: fit.uncertainty or 0.0)
+
+
+def _is_straight(grid: Grid, seeded: Floats, spread: float) -> bool:
+    """On a plane, a front is straight if it starts so, or in a strip that it can `spread` across."""
+    if grid.kind != "plane" or grid.y is None:
+        return grid.kind == "line"
+    starts_so = any(seeded.any(axis=axis).all() and not np.ptp(seeded, axis=axis).any() for axis in (0, 1))
+    return bool(starts_so or min(np.ptp(grid.x), np.ptp(grid.y)) < 2 * spread)

@@ -1,0 +1,168 @@
+"""A result as a dataset in the CF conventions, in memory or as a NetCDF file."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epifront import __version__
+from epifront.arrays import Floats
+from epifront.errors import InputError
+from epifront.files import replacing
+from epifront.model import Model
+from epifront.problem.settings import Settings
+from epifront.simulation.output.frames import Frames
+from epifront.space import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+RESERVED = ("time", "crs", "window_offset", "arrival_time", "peak_time", "peak_infected")
+_MEANINGS = {
+    "arrival_time": "time at which the infected density first reaches the arrival threshold",
+    "peak_time": "time of the highest infected density",
+    "peak_infected": "highest infected density",
+    "cases": "density of all infections so far",
+    "population": "density of all compartments at the start",
+}
+
+Variable = tuple[tuple[str, ...], Any, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All of a result but its frames."""
+
+    compartments: dict[str, dict[str, Any]]
+    variables: dict[str, Variable]
+    attributes: dict[str, Any]
+    grid: Grid | None
+
+    @property
+    def frame_dims(self) -> tuple[str, ...]:
+        return ("time", *(self.grid.dims if self.grid else ()))
+
+
+def describe(
+    model: Model,
+    settings: Settings,
+    grid: Grid | None,
+    times: Floats,
+    offsets: Floats | None,
+    fields: Mapping[str, Floats],
+) -> Contents:
+    units = settings.units
+    density = "1" if grid is None else f"{units.length}-{1 if grid.kind == 'line' else 2}"
+    # A unit of "days" would make xarray turn model times into timedeltas; the singular is as valid.
+    variables: dict[str, Variable] = {"time": (("time",), times, {"units": units.time, "axis": "T"})}
+    on_earth: dict[str, Any] = {}
+    for axis in grid.dims if grid else ():
+        variables[axis] = ((axis,), getattr(grid, axis), {"units": units.length, "axis": axis.upper()})
+    if grid is not None and grid.crs is not None:
+        from epifront.geo import cf_grid_mapping
+
+        on_earth = {"grid_mapping": "crs"}
+        variables["crs"] = ((), np.int32(0), cf_grid_mapping(grid))
+        for axis in grid.dims:
+            variables[axis][2]["standard_name"] = f"projection_{axis}_coordinate"
+    if offsets is not None:
+        variables["window_offset"] = (
+            ("time",),
+            offsets,
+            {"units": units.length, "long_name": "position minus x"},
+        )
+    for name, values in fields.items():
+        if grid is not None and name not in model.compartments:
+            about = {"units": units.time if name.endswith("time") else density, "long_name": _MEANINGS[name]}
+            variables[name] = (grid.dims, values, about | on_earth)
+    attributes = {
+        "Conventions": "CF-1.10",
+        "source": f"epifront {__version__}",
+        "epifront_format": FORMAT,
+        "model": json.dumps(model.written, default=float),
+    }
+    if settings.start is not None:
+        attributes["start_date"] = settings.start.isoformat()
+    return Contents(
+        {name: {"units": density, **on_earth} for name in model.compartments}, variables, attributes, grid
+    )
+
+
+def as_dataset(contents: Contents, frames: Frames) -> "xr.Dataset":
+    import xarray as xr
+
+    stacked = frames.all()
+    compartments = {
+        name: (contents.frame_dims, stacked[:, row], about)
+        for row, (name, about) in enumerate(contents.compartments.items())
+    }
+    return xr.Dataset(compartments | contents.variables, attrs=contents.attributes)
+
+
+def write(path: Path, contents: Contents, frames: Frames) -> None:
+    import netCDF4
+
+    try:
+        with replacing(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+            file.setncatts(contents.attributes)
+            for dim in contents.frame_dims:
+                file.createDimension(dim, len(contents.variables[dim][1]))
+            for name, (dims, values, about) in contents.variables.items():
+                fill = np.nan if dims and name not in contents.frame_dims else False
+                _create(file, name, np.asarray(values).dtype, dims, about, fill_value=fill)[...] = values
+            large = frames.dtype.itemsize == 4
+            packing = (
+                {"compression": "zlib", "complevel": 1, "chunksizes": (1, *frames.shape[1:])} if large else {}
+            )
+            stores = [
+                _create(file, name, frames.dtype, contents.frame_dims, about, fill_value=np.nan, **packing)
+                for name, about in contents.compartments.items()
+            ]
+            for index in range(frames.count):
+                for store, values in zip(stores, frames[index], strict=True):
+                    store[index] = values
+    except RuntimeError as error:  # how the library reports a full disk
+        raise OSError(f"{path} could not be written ({error}); the disk may be full") from error
+
+
+def _create(
+    file: Any, name: str, dtype: Any, dims: tuple[str, ...], about: dict[str, Any], **options: Any
+) -> Any:
+    variable = file.createVariable(name, dtype, dims, **options)
+    variable.setncatts(about)
+    variable.set_auto_mask(False)
+    if "chunksizes" in options:
+        variable.set_var_chunk_cache(size=1)
+    return variable
+
+
+def copy(source: Path, target: Path) -> None:
+    with replacing(target) as scratch:
+        shutil.copyfile(source, scratch)
+
+
+def open_result(path: str | Path) -> "xr.Dataset":
+    """A stored result.nc as a dataset, read as it is used."""
+    import xarray as xr
+
+    try:
+        data = xr.open_dataset(
+            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+        )
+    except OSError as error:
+        raise InputError(
+            f"it cannot be read ({error.strerror})", "Give the result.nc of a run.", file=path
+        ) from None
+    if (stored := data.attrs.get("epifront_format", FORMAT)) > FORMAT:
+        data.close()
+        raise InputError(
+            f"the result has format {stored}, and this epifront reads up to {FORMAT}",
+            "Upgrade epifront.",
+            file=path,
+        )
+    return data

@@ -1,0 +1,140 @@
+"""A finished run, gathered into its result."""
+
+from typing import Any
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.simulation.output.cautions import cautions
+from epifront.simulation.output.frames import Frames
+from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
+from epifront.simulation.output.recorder import peak_of
+from epifront.simulation.output.run_result import Result
+from epifront.simulation.remarks import NO_ATTACK_RATE
+from epifront.simulation.run import Run
+from epifront.simulation.state import RunState
+
+_STEADY = 1e-3
+
+
+def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Result:
+    grid, settings, domain = setup.grid, setup.settings, setup.outbreak.domain
+    warnings, curves = cautions(setup, run, error), _curves(setup, run)
+    summary = _findings(setup, run, curves, warnings)
+    summary["numerics"] = {
+        "method": "well-mixed" if domain is None else domain.method,
+        "scheme": settings.scheme,
+        "spacing": None if grid is None else grid.spacing,
+        "cells": int(setup.layout.inside.sum()),
+        "steps": run.steps,
+        "largest_step": run.largest_step,
+        "tolerance": settings.tolerance,
+        "error_estimate": error,
+    }
+    summary["warnings"] = warnings
+    times, shifts = np.array(run.frames).T
+    offsets = shifts * grid.dx if grid and setup.window else None
+    return Result(
+        setup.outbreak,
+        settings,
+        grid,
+        setup.resolution,
+        summary,
+        curves,
+        times,
+        offsets,
+        _fields(setup, run),
+        frames,
+    )
+
+
+def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
+    cells, arrival_time = setup.layout.cells, setup.times_on_grid(run.arrival_time)
+    start = setup.start if setup.window is None else setup.outbreak.background_on(setup.window.grid_at(run))
+    return {
+        "arrival_time": arrival_time,
+        "peak_time": np.where(np.isnan(arrival_time), np.nan, setup.times_on_grid(run.peak_time)),
+        "peak_infected": setup.density_on_grid(cells(run.peak_infected)),
+        "cases": setup.density_on_grid(cells(run.values)[len(start)]),
+        "population": setup.density_on_grid(start.sum(axis=0)),
+    }
+
+
+def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
+    """Totals through time, and where the front stood."""
+    model, grid = setup.model, setup.grid
+    time, _, right, left, *totals = np.array(run.curves).T
+    curves = {"time": time, **dict(zip(model.compartments, totals, strict=False))}
+    extras = {
+        "infected": sum(curves[name] for name in model.infected),
+        "cases": totals[len(model.compartments)],
+    }
+    if grid is not None and not spreads_outward(setup, run):
+        extras |= {
+            "front_position": grid.x[0] + grid.dx * right,
+            "reverse_front_position": grid.x[0] + grid.dx * left,
+        }
+    elif grid is not None:
+        times, distances = outward_advance(setup, grid, run)
+        reached = (
+            np.interp(time, times, distances, np.nan, np.nan) if times.size else np.full(time.size, np.nan)
+        )
+        extras["front_position"] = reached
+    return curves | {name: values for name, values in extras.items() if name not in curves}
+
+
+def _findings(setup: Run, run: RunState, curves: dict[str, Floats], warnings: list[str]) -> dict[str, Any]:
+    """The summary, with the reason for each missing number added to `warnings`."""
+    model, grid = setup.model, setup.grid
+    totals = setup.layout.total(run.values)
+    held, tallied = totals[: len(model.compartments)], totals[len(model.compartments) :] + run.left_behind
+    tallies = dict(zip(setup.tallies, tallied.tolist(), strict=True))
+    expected = run.population + run.entered + tallies.get("net births", 0.0)
+    # A population that has grown or died away is judged against the largest that it has been.
+    largest = max(run.population, float(np.sum([curves[name] for name in model.compartments], axis=0).max()))
+    peak_time, peak_infected = peak_of(run)
+    hosts = bool(model.susceptible) and run.population > 0 and not run.window_shift
+    if not hosts:
+        warnings.append(NO_ATTACK_RATE)
+    if peak_infected == 0:
+        warnings.append(
+            "Nobody is ever infected. Add an introduction, or give an infected compartment an initial value."
+        )
+    elif peak_time == run.t and hosts:
+        warnings.append("Infection was still rising when the run ended, so the true peak comes later.")
+    return {
+        "population": run.population,
+        "totals": dict(zip(model.compartments, held.tolist(), strict=True)),
+        "balance_error": abs(float(held.sum()) - expected) / largest if largest else 0.0,
+        "minimum": float(run.minimum),
+        "peak": {"time": float(peak_time), "infected": float(peak_infected)},
+        "cases": tallies["cases"],
+        "attack_rate": tallies["cases"] / run.population if hosts else None,
+        "arrival_threshold": None if grid is None else setup.recorder.threshold,
+        "front": front_findings(setup, run, warnings),
+        "transit_time": _transit_times(setup, run, held, warnings),
+        "interventions": [
+            {
+                "name": each.label,
+                "moved": None if each.scale else tallies.get(f"moved {index}", float(run.treated[index])),
+            }
+            for index, each in enumerate(setup.outbreak.interventions)
+        ],
+    }
+
+
+def _transit_times(setup: Run, run: RunState, held: Floats, warnings: list[str]) -> dict[str, float] | None:
+    """Content over throughput, for each compartment that flows steadily in by one edge and out by another."""
+    times = {}
+    for name, content, flows, changes in zip(
+        setup.model.compartments, held, run.edge_flows, setup.model.stoichiometry, strict=False
+    ):
+        entering, leaving = flows[flows > 0].sum(), -flows[flows < 0].sum()
+        if setup.window is None and entering > 0 and leaving > 0:
+            if abs(entering / leaving - 1) < _STEADY:
+                times[name] = float(2 * content / (entering + leaving))
+            elif not changes.any():
+                warnings.append(
+                    f"{name} has not reached a steady state, so it has no transit time yet. Run for longer."
+                )
+    return times or None

@@ -1,0 +1,168 @@
+"""The default ways to take one step: well-mixed, and on a grid."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.model import Model
+from epifront.problem.schedule import changing_time
+from epifront.simulation.accuracy.resolution import Pacing
+from epifront.simulation.dispersal.contacts import Contacts
+from epifront.simulation.layout import Box, Layout
+from epifront.simulation.movement import Mover
+from epifront.simulation.reactions import Reactions, Trajectory
+from epifront.simulation.state import RunState
+
+_MOST_SWEEPS = 4
+_MOST_SUBSTEPS = 8
+
+
+class Stepper(Protocol):
+    def use(self, values: Mapping[str, Any]) -> None:
+        """Take new values for the parameters and places."""
+
+    def longest_step(self, run: RunState) -> float:
+        """The step that accuracy allows next."""
+
+    def reach(self, run: RunState, dt: float) -> float:
+        """How many cells infection can cross in a step; infinite if every cell must be stepped."""
+
+    def advance(self, run: RunState, dt: float) -> None:
+        """Change `run.values` by one step from `run.t`, and add what crossed the edges to `run.entered`."""
+
+
+def _eased(step: float, run: RunState, first: float = 0.25) -> float:
+    """Steps start short, while the state is still sharp from an event, and lengthen only gradually."""
+    return min(step, 1.5 * run.allowed_step or first * step)
+
+
+class MixedStepper:
+    """The solver takes steps of its own; those here only set how finely the curves are drawn."""
+
+    def __init__(self, model: Model, tallies: Sequence[Floats], until: float, tolerance: float) -> None:
+        self._trajectory = Trajectory(model, tallies, min(1e-10, 1e-4 * tolerance))
+        self._until = until
+
+    def use(self, values: Mapping[str, Any]) -> None:
+        self._values, model, until = values, self._trajectory.model, self._until
+        longest = min(until / 1_000, changing_time(model, [flow.rate for flow in model.flows], values, until))
+        self._pacing = Pacing(growth=0.05, longest=longest, shortest=1e-8 * until)
+
+    def longest_step(self, run: RunState) -> float:
+        # The first outbreaks are drawn finely however long the run, but endless cycles must not make it crawl.
+        shortest = self._until / 50_000 if run.steps > 10_000 else 0.0
+        return _eased(max(shortest, self._pacing.step(run.pace)), run, first=1e-4)
+
+    def reach(self, run: RunState, dt: float) -> float:
+        return math.inf
+
+    def advance(self, run: RunState, dt: float) -> None:
+        path = self._trajectory.follow(run.values[:, 0], np.array([run.t, run.t + dt]), self._values)
+        run.values[:, 0] = path[1]
+        before, after = path[:, : len(self._trajectory.infected)] @ self._trajectory.infected
+        # The pace is remembered for a while, so that steps stay short through the peak.
+        matters = before > 1e-6 * run.around_peak[1][1] and after > 0
+        run.pace = max(0.98 * run.pace, abs(math.log(after / before)) / dt if matters else 0.0)
+
+
+class SplitStepper:
+    """Strang splitting: half a step of movement, a step of flows, and the movement again in reverse order.
+
+    At the leading edge of a simple front the two commute, so splitting costs its speed nothing.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        reactions: Reactions,
+        movers: list[Mover],
+        contacts: Contacts | None,
+        pacing: Pacing,
+    ) -> None:
+        self._layout, self._reactions, self._movers, self._contacts = layout, reactions, movers, contacts
+        self._pacing = pacing
+        self._sweeps = [sweep for mover in movers for sweep in mover.sweeps]
+        # The longer one part runs without the others, the larger the error of splitting them.
+        self._most_sweeps = _MOST_SWEEPS if reactions.model.flows or len(self._sweeps) > 1 else 1_000
+        self._open = [(mover.row, sweep) for mover in movers for sweep in mover.sweeps if sweep.counts_edges]
+        self._only_diffuses = not self._open and not any(mover.is_steered for mover in movers)
+
+    def use(self, values: Mapping[str, Any]) -> None:
+        self._reactions.use(values)
+        for mover in self._movers:
+            mover.use(values)
+        if self._contacts:
+            self._contacts.use(values)
+
+    def longest_step(self, run: RunState) -> float:
+        for mover in self._movers:
+            mover.refresh(run.values, run.t, follow_state=False)
+        stable = min([sweep.stable_step for sweep in self._sweeps], default=math.inf)
+        harmless = self._pacing.harmless if self._only_diffuses else 0.0
+        step = min(self._pacing.step(run.pace), max(2 * self._most_sweeps * stable, harmless))
+        # Just past a whole number of sweeps, a slightly shorter step saves one of them.
+        whole = 2 * stable * math.floor(step / (2 * stable)) if step > 2 * stable else step
+        return _eased(whole if whole > 0.8 * step else step, run)
+
+    def reach(self, run: RunState, dt: float) -> float:
+        cells = 0
+        for mover in self._movers:
+            mover.refresh(run.values, run.t + dt / 2)
+            cells = max(cells, 2 * mover.reach(dt / 2))
+        return cells
+
+    def advance(self, run: RunState, dt: float) -> None:
+        box = Box(*run.box)
+        for mover in self._movers:
+            mover.move(run.values, box, run.t, dt / 2, False)
+        if self._reactions.model.flows:
+            self._react(run, box, dt)
+        for mover in self._movers[::-1]:
+            mover.move(run.values, box, run.t + dt / 2, dt / 2, True)
+        if self._open:
+            self._count_edges(run, dt)
+
+    def _react(self, run: RunState, box: Box, dt: float) -> None:
+        parts = self._layout.land.within(box)
+        if not run.steps:
+            run.substeps = min(_MOST_SUBSTEPS, math.ceil(2 * run.pace * dt) or 1)
+        if self._contacts is not None:
+            self._forecast_contacts(self._contacts, run, parts, dt)
+        hard, run.pace = self._reactions.advance(run.values, parts, run.t, dt, run.substeps)
+        # A cell handed to the adaptive solver costs about as much as a hundred fused ones.
+        cells = (box.bottom - box.top) * (box.right - box.left)
+        if hard * 50 > cells * run.substeps:
+            run.substeps = min(_MOST_SUBSTEPS, 2 * run.substeps)
+        elif run.steps % 64 == 63 and hard * 500 < cells and (hard or 4 * run.pace * dt < run.substeps):
+            run.substeps = max(1, run.substeps // 2)
+
+    def _forecast_contacts(self, contacts: Contacts, run: RunState, parts: Any, dt: float) -> None:
+        """Set each contact to a quadratic in time, from trial steps that are the stages of Runge–Kutta's."""
+        course = self._reactions.contacts
+
+        def after(share: float) -> Floats:
+            trial = run.values.copy()
+            self._reactions.advance(trial, parts, run.t, share * dt, run.substeps)
+            return contacts(trial, run.t + share * dt)
+
+        course[:] = 0
+        start = course[:, 0] = contacts(run.values, run.t)
+        middles = []
+        for _ in range(2):
+            middles.append(after(0.5))
+            course[:, 1] = np.maximum(2 * (middles[-1] - start), -start)
+        middle, end = (middles[0] + middles[1]) / 2, after(1.0)
+        # With its three Bézier control values at 0 or above, the quadratic is too.
+        control = np.maximum(0, 2 * middle - (start + end) / 2)
+        course[:, 1], course[:, 2] = 2 * (control - start), start - 2 * control + end
+
+    def _count_edges(self, run: RunState, dt: float) -> None:
+        run.edge_flows = np.zeros((len(run.values), 4))
+        for row, sweep in self._open:
+            first = 2 * (sweep.faces.axis == "y")
+            run.edge_flows[row, first : first + 2] += sweep.crossed / dt
+            run.entered += sweep.crossed.sum()
+            sweep.crossed = np.zeros(2)

@@ -1,0 +1,1 @@
+"""Stochastic simulation: Gillespie's method, tau-leaping and random walks."""

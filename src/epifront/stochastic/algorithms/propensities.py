@@ -1,0 +1,117 @@
+"""A model's flows as events that happen to whole individuals, each at a rate."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epifront.arrays import Floats
+from epifront.errors import ComputationError, EpifrontError, blaming
+from epifront.jit import callback, generated_module
+from epifront.model import Model, evaluate, names_in, numeric, symbol
+from epifront.model.functions import AtMost, Below, Floor
+from epifront.problem.interventions import Programme
+from epifront.problem.links import Lattice
+from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
+from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source
+from epifront.stochastic.checks import empty_source, negative_rate, undefined_rate
+
+
+class TooManyEvents(ComputationError):
+    """A run passed its limit of events."""
+
+
+@cache
+def _rates(module: ModuleType) -> Any:
+    return callback(SLOPES_SIGNATURE, module.rates)
+
+
+class Propensities:
+    """The compiled rates. What they are `given` is the scalars, then the fields of place, then the contacts."""
+
+    def __init__(self, programme: Programme, values: Mapping[str, Any], lattice: Lattice) -> None:
+        self.model = model = programme.model
+        self.values, self.lattice = values, lattice
+        self.tallies = programme.tallies()
+        self.changes = np.vstack([model.stoichiometry, *self.tallies.values()])
+        self.infected = np.array([model.compartments.index(name) for name in model.infected])
+        self.contacts = () if lattice.grid is None else model.contacts
+        everywhere = {use: use.args[0] for use in model.contacts if lattice.grid is None}
+        self.rates = [flow.rate.xreplace(everywhere) for flow in model.flows]
+
+        names = sorted(names_in(*self.rates) - {"t", *model.compartments})
+        with blaming("model.flows"):
+            known = {name: evaluate(symbol(name), values) for name in names}
+        places = [name for name in names if known[name].ndim]
+        scalars = [name for name in names if name not in places]
+        self.scalars = np.array([known[name] for name in scalars], dtype=float)
+        self.places = np.array([lattice.pack(known[name]) for name in places]).reshape(-1, lattice.count)
+        self.given = [*map(symbol, scalars + places), *self.contacts]
+
+    @cached_property
+    def module(self) -> ModuleType:
+        infected = self.infected.tolist()
+        text = model_source(self.rates, self.model.compartments, infected, self.given, self.changes)
+        return generated_module(text)
+
+    @cached_property
+    def address(self) -> int:
+        return int(_rates(self.module).address)
+
+    @cached_property
+    def routes(self) -> Any:
+        """For each flow: its index, and the rows of its source and target, with −1 for the outside."""
+        rows = {None: -1} | {name: row for row, name in enumerate(self.model.compartments)}
+        routes = [
+            (index, rows[flow.source], rows[flow.target]) for index, flow in enumerate(self.model.flows)
+        ]
+        return np.array(routes, dtype=np.int64).reshape(-1, 3)
+
+    def vanishes(self, rate: sp.Expr) -> bool:
+        """Whether a rate is 0 when nobody is infected anywhere."""
+        everywhere = rate.xreplace({use: use.args[0] for use in self.contacts})
+        return everywhere.xreplace({symbol(name): sp.S.Zero for name in self.model.infected}) == 0
+
+    @cached_property
+    def spontaneous(self) -> bool:
+        """Whether someone can fall ill while nobody is infected."""
+        model = self.model
+        rates = zip(model.flows, self.rates, strict=True)
+        return not all(self.vanishes(rate) for flow, rate in rates if flow.target in model.infected)
+
+    def failure(
+        self, t: float, individuals: Floats, cell: int = 0, contacts: Sequence[float] = ()
+    ) -> EpifrontError:
+        """Why a kernel stopped at these `individuals` in one cell."""
+        model, size = self.model, self.lattice.sizes[cell]
+        counts = dict(zip(model.compartments, individuals, strict=False))
+        rates = size * numeric(self.rates, ["t", *counts, *self.given])(
+            t, *(individuals[: len(counts)] / size), *self.scalars, *self.places[:, cell], *contacts
+        )
+        when = f"near t = {t:.4g}, with " + ", ".join(
+            f"{name} = {counts[name]:,.0f}" for name in [*counts][:8]
+        )
+        when += " individuals in one cell" * (self.lattice.grid is not None)
+        for index, (flow, rate) in enumerate(zip(model.flows, rates, strict=True)):
+            if rate < -ROUND_OFF:
+                return negative_rate(model, index, when)
+            if not np.isfinite(rate):
+                return undefined_rate(model, index, when)
+            if rate > ROUND_OFF and flow.source and counts[flow.source] < 1:
+                return empty_source(model, index, when)
+        return TooManyEvents(
+            f"there are too many events to follow ({when})",
+            "Look for growth without limit, or shorten run.until.",
+        )
+
+
+def changes_smoothly(expressions: Sequence[sp.Expr], model: Model, values: Mapping[str, Any]) -> bool:
+    """Whether time does more to the expressions than switch them at the times that `switches` finds."""
+    clock = {"t", *(name for name, value in values.items() if not np.ndim(value))} - {*model.compartments}
+    jumps = {
+        jump for each in expressions for jump in each.atoms(Below, AtMost, Floor) if names_in(jump) <= clock
+    }
+    return "t" in names_in(*(each.xreplace({jump: sp.Dummy() for jump in jumps}) for each in expressions))

@@ -1,0 +1,145 @@
+"""Individuals hop between cells. Each hops at most once in a substep, so nobody is made or lost."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epifront.arrays import Flags, Floats, Integers
+from epifront.jit import inlined, kernel
+from epifront.model import names_in
+from epifront.problem.links import Walk
+from epifront.simulation.reactions.pointers import Pointer
+from epifront.stochastic.algorithms.batch import ENTERED, Batch
+from epifront.stochastic.algorithms.propensities import Propensities, changes_smoothly
+from epifront.stochastic.algorithms.random_numbers import Streams, binomial, poisson, random_bits, stream_of
+
+_MOST_LEAVING = 0.4  # the chance of a hop along each axis, in one substep
+_WAYS = 4
+_HALF_WORD = 2**32
+_ONE_BY_ONE = 120  # a larger crowd is shared out by binomial draws
+
+_Plan = tuple[Floats, Integers, Integers, Floats, int]
+
+
+class RandomWalk:
+    """Moves one compartment of a batch."""
+
+    def __init__(self, walk: Walk, flows: Propensities, switches: Floats, arrival_individuals: float) -> None:
+        model = flows.model
+        self._walk, self._flows, self._switches = walk, flows, switches
+        self._row = model.compartments.index(walk.name)
+        self._arrival_individuals = arrival_individuals if walk.name in model.infected else np.inf
+        expressions = [walk.diffusion, *walk.velocity.values()]
+        self.follows_state = bool(names_in(*expressions) & {*model.compartments})
+        self._varies = self.follows_state or changes_smoothly(expressions, model, flows.values)
+        self._timed = "t" in names_in(*expressions)
+        self._plans: dict[tuple[int, float], _Plan] = {}
+
+    def move(self, batch: Batch, start: float, stop: float) -> None:
+        """A batch whose movement follows the state holds one replicate."""
+        middle, span = (start + stop) / 2, float(f"{stop - start:.9g}")
+        key = (int(np.searchsorted(self._switches, middle)) * self._timed, span)
+        if (plan := self._plans.get(key)) is None:
+            plan = self._plan({**self._flows.values, **self._state(batch), "t": middle}, span)
+            if not self._varies:
+                self._plans = {**dict([*self._plans.items()][-7:]), key: plan}
+        state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival)
+        spare = np.zeros(self._flows.lattice.count + 1)
+        _hop(*state, self._row, *plan, spare, self._arrival_individuals, start, stop)
+
+    def _state(self, batch: Batch) -> dict[str, Floats]:
+        lattice = self._flows.lattice
+        names = self._flows.model.compartments if self.follows_state else ()
+        return {
+            name: lattice.unpack(batch.individuals[0, row] / lattice.sizes) for row, name in enumerate(names)
+        }
+
+    def _plan(self, values: Mapping[str, Any], span: float) -> _Plan:
+        substeps = 1
+        while True:
+            hops = self._walk.hops(values, span / substeps)
+            chances = hops.rates.cumsum(axis=1) * (span / substeps)
+            over = chances[:, -1].max() / (_MOST_LEAVING * chances.shape[1] / 2)
+            if over <= 1:
+                # A line is given two more ways out, which nobody takes.
+                spare = ((0, 0), (0, _WAYS - chances.shape[1]))
+                ways = np.pad(chances, spare, "edge"), np.pad(hops.neighbours, spare, "edge")
+                doors = np.flatnonzero(hops.inflow)
+                return *ways, doors, hops.inflow[doors] * (span / substeps), substeps
+            substeps = int(np.ceil(substeps * (over if substeps > 1 else over**0.5)))
+
+
+@inlined()
+def _leavers(stream: Pointer, crowd: float, a: float, b: float, c: float, d: float) -> tuple[float, ...]:
+    """Given the cumulative chances of the four ways, the cumulative numbers who take them."""
+    if crowd > _ONE_BY_ONE:
+        four = binomial(stream, crowd, d)
+        two = binomial(stream, four, b / d) if four else 0.0
+        one = binomial(stream, two, a / b) if two else 0.0
+        three = two + binomial(stream, four - two, (c - b) / (d - b)) if four > two else two
+        return one, two, three, four
+    edges = int(a * _HALF_WORD), int(b * _HALF_WORD), int(c * _HALF_WORD), int(d * _HALF_WORD)
+    first, second, third, fourth, bits = 0, 0, 0, 0, np.uint64(0)
+    for head in range(int(crowd)):
+        bits = bits >> np.uint64(32) if head & 1 else random_bits(stream)
+        pick = int(np.int64(bits & np.uint64(_HALF_WORD - 1)))
+        first, second = first + (pick < edges[0]), second + (pick < edges[1])
+        third, fourth = third + (pick < edges[2]), fourth + (pick < edges[3])
+    return float(first), float(second), float(third), float(fourth)
+
+
+@kernel()
+def _hop(
+    individuals: Floats,
+    streams: Streams,
+    records: Floats,
+    running: Flags,
+    arrival: Floats,
+    row: int,
+    chances: Floats,
+    neighbours: Integers,
+    doors: Integers,
+    inflow: Floats,
+    substeps: int,
+    landed: Floats,
+    arrival_individuals: float,
+    start: float,
+    stop: float,
+) -> None:
+    """`chances` are cumulative over the ways out. `landed` is zeros, with one more entry for the outside."""
+    cells = len(chances)
+    for k in range(len(individuals)):
+        stream = stream_of(streams, k)
+        first, last = 0, cells - 1
+        for substep in range(substeps * running[k]):
+            low, high = cells, -1
+            for at in range(first, last + 1):
+                crowd = individuals[k, row, at]
+                if crowd == 0:
+                    continue
+                gone = _leavers(stream, crowd, chances[at, 0], chances[at, 1], chances[at, 2], chances[at, 3])
+                landed[at] += crowd - gone[3]
+                low, high, before = min(low, at), max(high, at), 0.0
+                for way in range(_WAYS):
+                    beside = neighbours[at, way]
+                    landed[beside] += gone[way] - before
+                    low, high, before = (
+                        min(low, beside),
+                        max(high, beside if beside < cells else at),
+                        gone[way],
+                    )
+            for door in range(len(doors)):
+                entering = poisson(stream, inflow[door])
+                landed[doors[door]] += entering
+                records[k, ENTERED] += entering
+                low, high = min(low, doors[door]), max(high, doors[door])
+            now = start + (stop - start) * (substep + 1) / substeps
+            for at in range(low, high + 1):
+                individuals[k, row, at] = landed[at]
+                if landed[at] >= arrival_individuals:
+                    arrival[k, at] = min(arrival[k, at], now)
+                landed[at] = 0.0
+            records[k, ENTERED] -= landed[cells]
+            landed[cells] = 0.0
+            first, last = low, high

@@ -1,0 +1,103 @@
+"""One batch of replicates, from time 0 to the end."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from epifront.arrays import Flags, Floats, Integers
+from epifront.stochastic.algorithms.batch import ENTERED, EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
+from epifront.stochastic.algorithms.preparation import Preparation
+from epifront.stochastic.outcomes import TICKS, Outcomes
+
+
+class Realisation:
+    def __init__(
+        self, prepared: Preparation, seed: int, replicates: range, places: Sequence[Integers]
+    ) -> None:
+        self._prepared, self._replicates, self._places = prepared, replicates, places
+        count, compartments = len(replicates), len(prepared.expected)
+        self._batch = Batch.empty(seed, replicates, len(prepared.flows.changes), prepared.lattice.count)
+        self.held, self._tallies = np.split(self._batch.individuals, [compartments], axis=1)
+        self._lowest = np.full(count, np.inf)
+        self._moved = np.zeros((count, len(prepared.outbreak.interventions)))
+        self._curves: list[Floats] = []
+        self._frames: list[Floats] = []
+        prepared.events.begin(self._batch, prepared.expected)
+        self._tallies[:, 0] = self.held[:, prepared.flows.infected].sum(axis=1)  # the first cases
+        self._introduced = self._tallies[:, 0].sum(axis=1)
+        self._first = self.held.sum(axis=(1, 2))
+        self._apply_events(0.0)
+        self._population = self.held.sum(axis=(1, 2))
+
+    def follow(self) -> Outcomes:
+        prepared, batch = self._prepared, self._batch
+        self._record(0.0)
+        for before, now in pairwise(prepared.stops):
+            if not batch.running.any():
+                self._record(prepared.settings.until)
+                break
+            prepared.engine.advance(batch, before, now)
+            if now in prepared.events.times:
+                self._apply_events(now)
+            self._record(now)
+            if prepared.rules.brief:
+                batch.running &= ~self._finished(now)
+        return self._outcomes()
+
+    def _apply_events(self, t: float) -> None:
+        prepared, batch, records = self._prepared, self._batch, self._batch.records
+        prepared.events.apply(batch, t, self._introduced, self._moved)
+        loads = self.held[:, prepared.flows.infected].sum(axis=1)
+        batch.arrival[(loads >= prepared.arrival_individuals) & (batch.arrival > t)] = t
+        total = loads.sum(axis=1)
+        higher = total > records[:, PEAK]
+        records[higher, PEAK], records[higher, PEAK_TIME] = total[higher], t
+        records[:, LAST_END] = np.where(total > 0, np.inf, np.minimum(records[:, LAST_END], t))
+
+    def _record(self, t: float) -> None:
+        if t in self._prepared.times:
+            self._curves.append(self._batch.individuals[:, : self.held.shape[1] + 1].sum(axis=2))
+            self._lowest = np.minimum(self._lowest, self.held.min(axis=(1, 2)))
+        if t in self._prepared.frame_times:
+            self._frames.append(self.held.sum(axis=0))
+
+    def _finished(self, t: float) -> Flags:
+        prepared = self._prepared
+        finished = self._tallies[:, 0].sum(axis=1) - self._introduced >= prepared.rules.enough_cases
+        if t >= prepared.events.last_seeding and not prepared.can_return:
+            finished |= ~self._is_infected()
+        if self._places:
+            finished |= np.isfinite(self._batch.arrival[:, self._places[-1]]).any(axis=1)
+        return finished
+
+    def _is_infected(self) -> Flags:
+        return self.held[:, self._prepared.flows.infected].sum(axis=(1, 2)) > 0
+
+    def _outcomes(self) -> Outcomes:
+        records, arrival = self._batch.records, self._batch.arrival
+        tallies = dict(zip(self._prepared.flows.tallies, self._tallies.sum(axis=2).T, strict=True))
+        for index, column in enumerate(self._moved.T):
+            column += tallies.get(f"moved {index}", 0.0)
+        expected = self._first + records[:, ENTERED] + tallies.get("net births", 0.0)
+        arrivals = np.array([arrival[:, cells].min(axis=1, initial=np.inf) for cells in self._places])
+        reached = np.isfinite(arrival)
+        ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.settings.until * TICKS)
+        return Outcomes(
+            replicates=np.array(self._replicates),
+            curves=np.stack(self._curves, axis=1),
+            population=self._population,
+            introduced=self._introduced,
+            peak=records[:, PEAK],
+            peak_time=records[:, PEAK_TIME],
+            duration=np.where(self._is_infected(), np.nan, records[:, LAST_END]),
+            events=records[:, EVENTS],
+            imbalance=self.held.sum(axis=(1, 2)) - expected,
+            lowest=self._lowest,
+            moved=self._moved,
+            arrivals=np.where(np.isfinite(arrivals), arrivals, np.nan).reshape(-1, len(arrival)).T,
+            frames=np.array(self._frames),
+            reached=reached.sum(axis=0, dtype=float),
+            arrival_ticks=ticks.sum(axis=0),
+            cases_by_cell=self._tallies[:, 0].sum(axis=0),
+        )

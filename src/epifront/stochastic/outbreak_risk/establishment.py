@@ -1,0 +1,112 @@
+"""The chance that one infective's line never dies out: the largest steady state of the backward equation.
+
+Movement enters as the generator of the individual's own walk, which is the adjoint of what moves densities: an
+infective that drifts towards a town has the town's chance. Newton's method from p = 1 falls monotonically to the
+largest solution (Etessami and Yannakakis), also while an earlier Jacobian is kept.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import LinearOperator, gmres, splu
+
+from epifront.arrays import Floats
+from epifront.errors import ComputationError
+from epifront.problem.links import Hops, Lattice
+from epifront.stochastic.outbreak_risk.branching_process import Branching
+
+Smoother = Callable[[Floats], Floats]
+
+_MORTAL = 1e-11  # of the fastest rate: one who stays infected for ever but infects nobody is no outbreak
+_SETTLED = 1e-10
+_CRITICAL = 1e-7
+_MOST_STEPS = 300
+
+
+def survival(
+    process: Branching, walks: Mapping[int, Hops] | None = None, kernels: Sequence[Smoother] = ()
+) -> Floats:
+    """By type and cell. `walks` are by type, and `kernels` by contact."""
+    equation = _Equation(process, walks or {}, kernels)
+    p = np.ones_like(process.deaths)
+    solve, last = equation.solver(p), np.inf
+    for _ in range(_MOST_STEPS):
+        step = solve(equation.residual(p))
+        p = (p + step).clip(0, 1)
+        size = float(np.abs(step).max())
+        if p.max() < _CRITICAL:
+            return np.zeros_like(p)
+        if size < _SETTLED or last <= size < _CRITICAL:  # the latter is round-off
+            return p
+        if size > 0.3 * last or kernels or p.size < 2_000:
+            solve = equation.solver(p)
+        last = size
+    raise ComputationError("the chance of a major outbreak did not settle", "Try another spacing.")
+
+
+class _Equation:
+    def __init__(self, process: Branching, walks: Mapping[int, Hops], kernels: Sequence[Smoother]) -> None:
+        self._process, self._kernels = process, kernels
+        types, cells = process.deaths.shape
+        blocks = [
+            generator(walks[j]) if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
+        ]
+        self._linear = sparse.block_diag(blocks) - _MORTAL * process.pace * sparse.eye_array(types * cells)
+
+    def _distant(self, p: Floats) -> Floats:
+        """The rate of births elsewhere whose lines survive. Kernels are even, so each is its own adjoint."""
+        process, total = self._process, np.zeros_like(p)
+        for smooth, sent, caught in zip(self._kernels, process.sent, process.caught, strict=False):
+            if sent.any():
+                total += sent * smooth((caught * p).sum(axis=0))
+        return total
+
+    def residual(self, p: Floats) -> Floats:
+        local = self._process.change(p, self._process.offspring(p) + self._distant(p))
+        return local + (self._linear @ p.ravel()).reshape(p.shape)
+
+    def solver(self, p: Floats) -> Callable[[Floats], Floats]:
+        """From a residual to Newton's step."""
+        process = self._process
+        slopes = process.moves + (1 - p)[:, None] * process.births
+        own = np.arange(len(p))
+        slopes[own, own] -= process.leaving + process.offspring(p) + self._distant(p)
+        local = sparse.block_array([[sparse.diags_array(each) for each in row] for row in slopes])
+        near = sparse.csc_array(-(local + self._linear))
+        near.eliminate_zeros()
+        factors = splu(near, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        if not self._kernels:
+            return lambda residual: factors.solve(residual.ravel()).reshape(p.shape)
+
+        def apply(step: Floats) -> Floats:
+            return step - factors.solve(((1 - p) * self._distant(step.reshape(p.shape))).ravel())
+
+        whole = LinearOperator((p.size, p.size), apply, dtype=float)
+        return lambda residual: gmres(
+            whole, factors.solve(residual.ravel()), rtol=1e-7, atol=1e-13, restart=60, maxiter=20
+        )[0].reshape(p.shape)
+
+
+def generator(hops: Hops) -> sparse.csr_array:
+    """A hop to the outside is a death."""
+    cells, ways = hops.rates.shape
+    rows = np.repeat(np.arange(cells), ways)
+    arrivals = sparse.csr_array((hops.rates.ravel(), (rows, hops.neighbours.ravel())), (cells, cells + 1))
+    return arrivals[:, :cells] - sparse.diags_array(hops.rates.sum(axis=1))
+
+
+def smoother(weights: Floats, lattice: Lattice, periodic: Sequence[bool]) -> Smoother:
+    """Convolution over the lattice. Nothing grows from round-off here, so one Fourier transform will do."""
+    shape, reach = lattice.inside.shape, [size // 2 for size in weights.shape]
+    padded = [
+        count if wraps else fft.next_fast_len(count + far, real=True)
+        for count, far, wraps in zip(shape, reach, periodic, strict=True)
+    ]
+    wrapped = np.zeros(padded)
+    offsets = (np.arange(-far, far + 1) % size for far, size in zip(reach, padded, strict=True))
+    np.add.at(wrapped, np.ix_(*offsets), weights)
+    spectrum, own = fft.rfftn(wrapped), tuple(slice(count) for count in shape)
+    return lambda values: lattice.pack(
+        fft.irfftn(fft.rfftn(lattice.unpack(values), padded) * spectrum, padded)[own]
+    )

@@ -1,0 +1,92 @@
+"""An ensemble's findings as plain numbers, under the keys of a deterministic run. Those are means of the runs."""
+
+from typing import Any
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.probability.estimates import Chance, spread
+from epifront.results import plain
+from epifront.simulation.remarks import NO_ATTACK_RATE
+from epifront.stochastic.outcomes import Outcomes
+from epifront.stochastic.replicates import Replicates
+
+
+def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> dict[str, Any]:
+    model, grid, warnings = job.outbreak.model, job.grid, list(job.warnings)
+    population, cases = outcomes.population.mean(), outcomes.cases.mean()
+    hosts = bool(model.susceptible) and population > 0
+    if not hosts:
+        warnings.append(NO_ATTACK_RATE)
+    if not outcomes.peak.any():
+        warnings.append(
+            "Nobody is ever infected. Add an introduction, or give an infected compartment an initial value."
+        )
+    speed = _speed(job, outcomes, arrival)
+    if speed is None and grid is not None:
+        warnings.append(
+            "No front speed is given: by chance it is measured only for a steady front towards +x on a line."
+        )
+    largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
+    summary = {
+        "population": population,
+        "totals": dict(zip(model.compartments, outcomes.curves[:, -1].mean(axis=0), strict=False)),
+        "balance_error": (np.abs(outcomes.imbalance) / largest).max(),
+        "minimum": outcomes.lowest.min() / job.prepared.lattice.sizes[0],
+        "peak": {"time": outcomes.peak_time.mean(), "infected": outcomes.peak.mean()},
+        "cases": cases,
+        "attack_rate": cases / population if hosts else None,
+        "arrival_threshold": None
+        if grid is None
+        else job.prepared.arrival_individuals / job.prepared.lattice.sizes[0],
+        "front": {"speed": speed},
+        "seed": job.seed,
+        "stochastic": _between_runs(job, outcomes),
+        "numerics": {
+            "method": job.prepared.engine.method,
+            "spacing": None if grid is None else grid.spacing,
+            "cells": job.prepared.lattice.count,
+            "largest_step": job.prepared.engine.step,
+            "events": int(outcomes.events.sum()),
+        },
+        "interventions": [
+            {"name": each.label, "moved": None if each.scale else moved}
+            for each, moved in zip(job.outbreak.interventions, outcomes.moved.mean(axis=0), strict=True)
+        ],
+        "warnings": warnings,
+    }
+    return plain(summary)
+
+
+def take_off_size(outcomes: Outcomes) -> int:
+    """An outbreak has taken off when it has caused more cases than this."""
+    return int(min(200, max(5, 0.1 * outcomes.population.mean())))
+
+
+def _between_runs(job: Replicates, outcomes: Outcomes) -> dict[str, Any]:
+    runs, size = len(outcomes), take_off_size(outcomes)
+    took_off = outcomes.cases - outcomes.introduced > size
+    figures = {name: getattr(outcomes, name) for name in ("cases", "peak", "peak_time", "duration")}
+    return {
+        "runs": runs,
+        "seed": job.seed,
+        "first_replicate": outcomes.replicates[0],
+        "took_off": {"more_than": size, **Chance.of(int(took_off.sum()), runs).summary},
+        "ended": Chance.of(int(np.isfinite(outcomes.duration).sum()), runs).summary,
+        **{name: spread(values) for name, values in figures.items()},
+        "if_took_off": {name: spread(values[took_off]) for name, values in figures.items()},
+    }
+
+
+def _speed(job: Replicates, outcomes: Outcomes, arrival: Floats) -> float | None:
+    """From the mean arrival times over the later half of the ground that nearly all the far-going runs cover."""
+    if job.grid is None or job.grid.kind != "line" or not outcomes.reached.any():
+        return None
+    ahead = np.arange(np.nanargmin(arrival), arrival.size)
+    ahead = ahead[outcomes.reached[ahead] > 0]
+    covered = ahead[outcomes.reached[ahead] >= 0.95 * outcomes.reached[ahead[ahead.size // 2]]]
+    later = covered[covered.size // 2 :]
+    if later.size < 10 or np.ptp(arrival[later]) < 0.02 * job.settings.until:
+        return None
+    slowness = np.polyfit(job.grid.x[later], arrival[later], 1)[0]
+    return 1 / slowness if slowness > 0 else None

@@ -1,0 +1,100 @@
+"""`sweep`: how does an answer change over a range of values?"""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from epifront.errors import InputError
+from epifront.model import Model, State
+from epifront.parallel.journal import Journal
+from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.space import Domain
+from epifront.stochastic.checks import whole_number
+from epifront.sweeps.case import Case, find
+from epifront.sweeps.design import Design
+from epifront.sweeps.members import Plan
+from epifront.sweeps.questions import question_named
+from epifront.sweeps.running import compute
+from epifront.sweeps.sweep_result import Sweep
+from epifront.units import Units
+
+_MOST_ARRIVALS = 50_000_000
+_MOST_WORKERS = 1024
+
+
+def sweep(
+    model: Model,
+    domain: Domain | None = None,
+    *,
+    vary: Mapping[str, Any],
+    of: str = "analyse",
+    answers: str | Sequence[str] = (),
+    samples: int | None = None,
+    sobol: bool = False,
+    seed: int = 0,
+    background: State | None = None,
+    initial: State | None = None,
+    introductions: Sequence[Introduction] = (),
+    interventions: Sequence[Intervention] = (),
+    units: Units | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Put the question `of` (analyse, run, risk or barrier) to every combination of the values in `vary`.
+
+    Each is a list of values, a range such as "5:20:7", or a distribution such as "normal(10, 2)", of which
+    `samples` are drawn; `sobol` draws them so as to give Sobol indices. `answers` are keys of the question's
+    summary, such as "peak.time". `options` are the question's own arguments, such as `until` or `coverage`.
+
+    The members share this machine's cores, or the Dask cluster of `scheduler`, with the same results. With a
+    `checkpoint` file each is saved as it ends, and `resume` goes on from there.
+    """
+    _check_means(workers, scheduler, checkpoint, resume)
+    outbreak = Outbreak(
+        model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
+    )
+    given = {name: value for name, value in options.items() if value is not None}
+    case = Case(outbreak, given, units or Units(), whole_number(seed, "seed"))
+    plan = _plan(case, of, vary, [answers] if isinstance(answers, str) else answers, samples, sobol)
+    journal = None if checkpoint is None else Journal(Path(checkpoint), plan)
+    if journal and not resume:
+        journal.remove()
+    members = compute(plan, journal.read() if journal else [], journal, workers, scheduler, progress)
+    return Sweep(plan, members)
+
+
+def _check_means(workers: int | None, scheduler: Any, checkpoint: object, resume: bool) -> None:
+    if workers is not None:
+        whole_number(workers, "workers", 1, _MOST_WORKERS)
+        if scheduler is not None:
+            raise InputError(
+                "a cluster has its own workers", "Leave this or the scheduler out.", key="workers"
+            )
+    if resume and checkpoint is None:
+        raise InputError("there is nothing to resume from", "Name the checkpoint file too.", key="resume")
+
+
+def _plan(
+    case: Case, of: str, vary: Mapping[str, Any], answers: Sequence[str], samples: int | None, sobol: bool
+) -> Plan:
+    question = question_named(of)
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("nothing is varied", 'Give values by name, such as beta = "5:20:7".', key="vary")
+    answers = list(dict.fromkeys(answers)) or question.usual_answers(case)
+    paths = {name: find(name, case, question.variable) for name in vary}
+    if len(set(paths.values())) < len(paths):
+        raise InputError("one value is varied under two names", "Keep one of them.", key="vary")
+    question.check(case, paths)
+    design = Design.of(vary, samples, sobol, case.seed)
+    if len(design) * (towns := len(question.towns(case))) > _MOST_ARRIVALS:
+        raise InputError(
+            f"the arrival times of {len(design):,} members at {towns:,} towns would not fit in memory",
+            f"Take {_MOST_ARRIVALS // towns:,} members or fewer, or a smaller map.",
+            key="vary",
+        )
+    return Plan(case, question, design, paths, answers)

@@ -1,0 +1,1 @@
+"""The linearised outbreak: the basic reproduction number, the growth rate and the dispersion relation."""

@@ -1,0 +1,1 @@
+"""Travelling waves of the full equations: their speed, profile and stability."""

@@ -1,0 +1,1 @@
+"""One well-mixed population: its trajectory, its equilibria and its final size."""
