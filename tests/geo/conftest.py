@@ -17,15 +17,18 @@ class Files:
     def __init__(self, folder):
         self.folder = folder
 
-    def raster(self, values, origin=OCEAN, *, cell=1000, name="people.tif", scale=1, offset=0, **profile):
+    def raster(
+        self, values, origin=OCEAN, *, cell=1000, name="people.tif", scale=1, offset=0, names=None, **profile
+    ):
         """Rows run north to south, and the origin is the south-west corner."""
-        values = np.asarray(values)
-        height, width = values.shape
+        values = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+        count, height, width = values.shape
         north_up = rasterio.Affine(cell, 0, origin[0], 0, -cell, origin[1] + cell * height)
         profile = {"crs": self.CRS, "transform": north_up, "dtype": values.dtype} | profile
-        with rasterio.open(self.folder / name, "w", "GTiff", width, height, 1, **profile) as file:
-            file.write(values, 1)
-            file.scales, file.offsets = (scale,), (offset,)
+        with rasterio.open(self.folder / name, "w", "GTiff", width, height, count, **profile) as file:
+            file.write(values)
+            file.scales, file.offsets = (scale,) * count, (offset,) * count
+            file.descriptions = names or file.descriptions
         return self.folder / name
 
     def vector(self, shapes, origin=OCEAN, *, name="shapes.gpkg", layer=None, **columns):

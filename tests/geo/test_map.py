@@ -167,3 +167,13 @@ def test_polygons_as_a_region(files):
         Polygons(files.vector(halves, files.INLAND)).share(domain, grid)
     with pytest.raises(InputError, match="need a map"):
         Polygons(file).share(Plane((0, 1), (0, 1)), grid)
+
+
+def test_a_map_without_people(mallorca):
+    for bare in (Map("Inca, ES", population=False), mallorca.without_people()):
+        assert (bare.warnings, bare.head_count, dict(bare.grid(2).fields)) == ([], 0, {})
+        assert (bare.grid(2).inside == mallorca.grid(2).inside).all()
+        assert (bare.grid(2).open_faces("x") == mallorca.grid(2).open_faces("x")).all()
+    assert "density" in mallorca.grid(2).fields
+    with pytest.raises(InputError, match=r"domain\.total"):
+        Map("Inca, ES", population=False, total=5)

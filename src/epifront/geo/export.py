@@ -9,7 +9,7 @@ import pyproj
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.files import replacing
-from epifront.geo.vectors import File
+from epifront.geo.formats.keys import File
 from epifront.space import Grid
 
 

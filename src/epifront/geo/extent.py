@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Flags
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
 from epifront.geo import coastline
 from epifront.geo.land import COAST_ERROR, Land
@@ -192,7 +193,12 @@ def distortion_warnings(land: Land) -> list[str]:
     error = length_error(reach(land.inside))
     if error < 0.01:
         return []
-    return [f"The map is so wide that lengths, and so speeds, are up to {error:.1%} off at its edge."]
+    return [
+        Caution(
+            "map-distorted",
+            f"The map is so wide that lengths, and so speeds, are up to {error:.1%} off at its edge.",
+        )
+    ]
 
 
 def _moved(shapes: Shape | Shapes, source: LocalProjection, target: LocalProjection) -> Shape | Shapes:

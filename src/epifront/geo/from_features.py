@@ -3,57 +3,100 @@
 import numpy as np
 import shapely
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
+from epifront.geo.gazetteer import fold
 from epifront.geo.land import COAST_ERROR, Land
 from epifront.geo.population import Population
 from epifront.geo.shapes import Shapes, Tiles, areal, summed
 from epifront.geo.vectors import Features
 
 _WIDEST_CATCHMENT = 5.0  # km
+_NOTABLE = 0.005  # the share of the heads that polygons may lose over the map's edge without a warning
+_HEAD_COUNTS = (("population", "pop"), ("herd size", "flock size", "head", "heads", "head count", "animals"))
 
 
-def from_features(features: Features, column: str | None, land: Land, *, is_density: bool) -> Population:
-    population = Population()
+def from_features(
+    features: Features, column: str | None, land: Land, *, is_density: bool, whole: bool
+) -> Population:
+    """If the `whole` file was meant for the map, whoever lies off it is counted in a warning."""
     with blaming("domain.population_column", file=features.file):
-        values = _values(features, column, population)
+        column = _column(features) if column is None else column
+        values = features.numbers(column, measured=is_density)
+    if features.are_points and is_density:
+        raise InputError("points have no area, so no density", "Give counts.", key="domain.population_is")
+    population = spread_features(features, values, land, is_density=is_density, whole=whole)
+    population.warnings[:0] = unknown_counts(features, column, values)
+    return population
+
+
+def spread_features(
+    features: Features, values: Floats, land: Land, *, is_density: bool, whole: bool
+) -> Population:
+    population = Population()
+    values = np.where(np.isfinite(values) & (values > 0), values, 0.0)
     shapes = features.projected(land.projection)
     near = shapely.intersects(land.window, shapes) & (values > 0)
+    placed = np.zeros(len(shapes), dtype=bool)
     if features.are_points:
-        if is_density:
-            raise InputError("points have no area, so no density", "Give counts.", key="domain.population_is")
-        _add_points(population, shapes[near], values[near], land)
+        placed[near] = _add_points(population, shapes[near], values[near], land)
     elif (shapely.get_dimensions(features.shapes) < 2).any():
         raise InputError(
             "the file holds lines, or mixes points with polygons", "Give polygons or points alone."
         )
     else:
         near &= shapely.area(shapes) > 0
-        _add_polygons(population, shapes[near], values[near], land, is_density)
+        placed[near] = _add_polygons(population, shapes[near], values[near], land, is_density)
+    if whole:
+        heads = values * shapely.area(shapes) if is_density else values
+        population.warnings += _left_off(
+            features, ~placed & (values > 0), heads.sum(), population.total, land
+        )
     return population
 
 
-def _values(features: Features, column: str | None, population: Population) -> Floats:
-    if column is None:
-        named = [name for name in features.columns if name.lower() in ("population", "pop")]
-        if len(named) != 1:
-            raise InputError(
-                "it is not clear which column holds the population",
-                f"Set population_column to one of: {', '.join(features.columns) or '(the file has none)'}.",
-            )
-        column = named[0]
-    values = features.numbers(column)
-    if unknown := np.count_nonzero(~np.isfinite(values) | (values < 0)):
-        population.warnings.append(
-            f"{unknown:,} of the {len(values):,} features of {features.file.name} have a missing or negative "
-            f"{column}, and were taken to be empty."
+def _column(features: Features) -> str:
+    for names in _HEAD_COUNTS:
+        if named := [name for name in features.columns if fold(name) in names]:
+            break
+    if len(named) != 1:
+        raise InputError(
+            "it is not clear which column holds the population",
+            f"Set population_column to one of: {', '.join(features.columns) or '(the file has none)'}.",
         )
-    return np.where(np.isfinite(values) & (values > 0), values, 0.0)
+    return named[0]
+
+
+def unknown_counts(features: Features, column: str, values: Floats) -> list[str]:
+    if not (unknown := np.count_nonzero(~np.isfinite(values) | (values < 0))):
+        return []
+    text = (
+        f"{unknown:,} of the {len(values):,} features of {features.name} have a missing or negative {column}"
+    )
+    return [Caution("missing-counts", f"{text}, and were taken to be empty.")]
+
+
+def _left_off(features: Features, off: Flags, heads: float, kept: float, land: Land) -> list[str]:
+    if not off.any() and heads - kept <= _NOTABLE * heads:
+        return []
+    text = (
+        f"{heads - kept:,.0f} of the {heads:,.0f} head in {features.name} lie off the map, and were left out."
+    )
+    if off.any():
+        kind = "points" if features.are_points else "polygons"
+        text += f" That takes in {off.sum():,} of its {len(off):,} {kind}."
+    if features.are_points:
+        x, y = shapely.get_coordinates(features.shapes[off]).T
+        if swapped := np.count_nonzero(land.holds(*land.projection.from_crs(features.crs, y, x))):
+            text += f" {swapped:,} would be on the map with their two coordinates swapped."
+    return [Caution("hosts-off-map", text)]
 
 
 def _add_polygons(
     population: Population, shapes: Shapes, values: Floats, land: Land, is_density: bool
-) -> None:
+) -> Flags:
+    """Returns which of them gave the map anyone."""
     shapely.prepare(land.inside)
     within = shapely.contains(land.inside, shapes)
     areas = shapely.area(shapes)
@@ -69,18 +112,24 @@ def _add_polygons(
     share = ours[touching] / np.maximum(areas - wet, ours)[touching]
     population.spread(shapes[touching], people[touching] * share, tiles)
     adrift = ~touching & (wet > 0.5 * areas)
-    _add_points(population, shapely.centroid(shapes[adrift]), people[adrift], land)
+    touching[adrift] = _add_points(population, shapely.centroid(shapes[adrift]), people[adrift], land)
+    within[~within] = touching
+    return within
 
 
-def _add_points(population: Population, shapes: Shapes, values: Floats, land: Land) -> None:
-    """Spread each point over the land nearer to it than to any other, so that a lattice leaves no gaps."""
+def _add_points(population: Population, shapes: Shapes, values: Floats, land: Land) -> Flags:
+    """Spread each point over the land nearer to it than to any other, so that a lattice leaves no gaps.
+
+    Returns which of them are on the map.
+    """
     xy, owner = shapely.get_coordinates(shapes, return_index=True)
     people = values[owner] / np.bincount(owner)[owner]
     held = land.holds(*xy.T)
     offshore = held & ~shapely.contains_xy(land.inside, *xy.T)
     held[offshore] = land.near_shore(shapely.points(xy[offshore]))
+    placed = np.isin(np.arange(len(shapes)), owner[held])
     if not held.any():
-        return
+        return placed
     xy, same = np.unique(land.ashore(*xy[held].T).round(4), axis=0, return_inverse=True)
     points = shapely.points(xy)
     radii = np.full(len(xy), _WIDEST_CATCHMENT)
@@ -91,3 +140,4 @@ def _add_points(population: Population, shapes: Shapes, values: Floats, land: La
         nearest = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=land.window, ordered=True)
         catchments = shapely.intersection(catchments, shapely.make_valid(shapely.get_parts(nearest)))
     population.spread(catchments, summed(same.ravel(), people[held], len(xy)), Tiles(land.inside))
+    return placed

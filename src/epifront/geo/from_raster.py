@@ -8,6 +8,7 @@ import shapely
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution, coded
 from epifront.geo.land import COAST_ERROR, Land
 from epifront.geo.population import Population, signed_areas
 from epifront.geo.projection import LocalProjection, is_geographic
@@ -61,7 +62,20 @@ def from_raster(raster: Raster, land: Land, *, is_density: bool) -> Population:
     else:
         beyond = cells.corners[~within & ~near].mean(axis=1)
         edge.settle(population, peaks[near], _land_beyond(cells, edge, land), beyond)
+        population.warnings += _left_off(raster, blocks, float(people.sum()), population)
     return population
+
+
+def _left_off(raster: Raster, blocks: list[Block], read: float, population: Population) -> list[str]:
+    """Count the people left off a map that takes in most of its raster. Other maps are cut from it on purpose."""
+    lost = read - population.total
+    whole = (
+        sum(np.ptp(block.rows) * np.ptp(block.columns) for block in blocks) == raster.height * raster.width
+    )
+    if not whole or lost <= _NOTABLE * read or coded(population.warnings, "hosts-at-sea"):
+        return []
+    text = f"{lost:,.0f} of the {read:,.0f} people in {raster.name} lie off the map, and were left out."
+    return [Caution("hosts-off-map", text)]
 
 
 class _Edge:
@@ -90,8 +104,11 @@ class _Edge:
         )
         if lost > _NOTABLE * population.total:
             population.warnings.append(
-                f"The raster has {lost:,.0f} people just off the map, where the coastline shows sea. "
-                "They are left out: give a boundary that takes them in if they belong."
+                Caution(
+                    "hosts-at-sea",
+                    f"The raster has {lost:,.0f} people just off the map, where the coastline shows sea. "
+                    "They are left out: give a boundary that takes them in if they belong.",
+                )
             )
 
     def _shares(self, outside: Shape, beyond: Floats) -> tuple[Floats, float]:
@@ -198,33 +215,52 @@ def _land_density_warnings(total: float, inland: float, land: Land) -> list[str]
         return []
     coast = "the coarse built-in coastline" if land.built_in else "the boundary"
     return [
-        f"The densities were read as people per km² of land, so the {coastal / total:.0%} of people in "
-        f"coastal cells depend on {coast}. A raster of counts, or total, gives a surer head count."
+        Caution(
+            "density-on-coast",
+            f"The densities were read as people per km² of land, so the {coastal / total:.0%} of people in "
+            f"coastal cells depend on {coast}. A raster of counts, or total, gives a surer head count.",
+        )
     ]
 
 
 def _reading_warnings(raster: Raster, blocks: list[Block], side: float, is_density: bool) -> list[str]:
-    name = raster.path.name
-    found = []
+    name = raster.name
+    found = [warning for block in blocks for warning in block.warnings]
+
+    def warn(code: str, text: str) -> None:
+        found.append(Caution(code, text))
+
     one_km = abs(side - 1) < 0.002 and not is_geographic(raster.crs)
     if not is_density and not one_km and _NAMED_DENSITY.search(raster.label):
-        found.append(
+        warn(
+            "may-be-density",
             f"{name} is labelled as a density, but was read as people per cell. If it holds people per km², "
-            'set population_is = "density".'
+            'set population_is = "density".',
         )
     elif not is_density and not one_km and any(_too_dense(block, side) for block in blocks):
-        found.append(
+        warn(
+            "may-be-density",
             f"Read as people per cell, {name} has over 250,000 people per km². If it holds densities, set "
-            'population_is = "density"; if such cells mean "no data", declare that value in the file.'
+            'population_is = "density"; if such cells mean "no data", give their value as nodata.',
         )
     if is_density and not one_km and re.search("(?<![a-z])(count|ppp)(?![a-z])", raster.label.lower()):
-        found.append(f"{name} is labelled as counts, but was read as people per km². Check population_is.")
+        warn(
+            "may-be-counts",
+            f"{name} is labelled as counts, but was read as people per km². Check population_is.",
+        )
     if negatives := sum(block.negatives for block in blocks):
-        found.append(f"{negatives:,} cells of {name} are negative, and were taken to have no data.")
+        warn("negative-cells", f"{negatives:,} cells of {name} are negative, and were taken to have no data.")
     if (merged := max((block.merged for block in blocks), default=1)) > 1:
-        found.append(f"The map spans so many cells of {name} that they were summed {merged} × {merged}.")
-    if raster.bands > 1:
-        found.append(f"{name} has {raster.bands} bands, and only the first was read.")
+        warn(
+            "cells-merged",
+            f"The map spans so many cells of {name} that they were summed {merged} × {merged}.",
+        )
+    if raster.has_other_bands:
+        bands = raster.bands
+        warn(
+            "first-band",
+            f"{name} has {len(bands.names)} bands, and only the first was read. {bands.choices()}",
+        )
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Floats, Integers
+from epifront.cautions import Caution
 from epifront.geo.gazetteer import countries, gazetteer
 from epifront.geo.land import Land
 from epifront.geo.population import Population
@@ -40,7 +41,9 @@ def from_towns(land: Land) -> Population:
     floor = max(_FLOOR_SHARE * _rural_density(land, index, x, y), _LOWEST_FLOOR)
     population.add_shapes(np.array([land.inside]), np.array([floor * land.inside.area]))
     if not ours.any():
-        population.warnings.append("No built-in place lies on this map, so its population is only a guess.")
+        population.warnings.append(
+            Caution("no-towns", "No built-in place lies on this map, so its population is only a guess.")
+        )
 
     # A town across an inland border spills over it; one across the water does not.
     others = polygons_of(land.outside)

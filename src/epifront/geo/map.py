@@ -1,32 +1,34 @@
 """A real place as a domain."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epifront.cautions import Caution, coded
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.geo import coastline, gazetteer
 from epifront.geo.extent import WIDEST, distortion_warnings, find_land
+from epifront.geo.formats.keys import File, Keys, existing, unused
+from epifront.geo.formats.sources import open_source
 from epifront.geo.from_features import from_features
 from epifront.geo.from_towns import from_towns, places_near
 from epifront.geo.gridding import filled_grid
-from epifront.geo.land import COAST_ERROR
+from epifront.geo.land import COAST_ERROR, Land
 from epifront.geo.places import Town, lonlat
 from epifront.geo.population import Population
 from epifront.geo.projection import LocalProjection, checked_crs
 from epifront.geo.shapes import Shape, reach
-from epifront.geo.vectors import Features, File, Where, existing, read_features
+from epifront.geo.vectors import Features, Where, read_features
 from epifront.space import Domain, EdgesSpec, Grid, Location, check_cell_count
 
 if TYPE_CHECKING:
     from epifront.geo.rasters import Raster
 
-_VECTOR_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip", ".fgb")
 _GRIDS_KEPT = 3
 
 
@@ -35,8 +37,9 @@ class Map(Domain):
 
     The land is the `boundary` (with `around`, just its land mass that holds that point), else the built-in
     land mass at `around`, else the land of the `population` file. `radius` cuts a disc out of it. The people
-    come from `population`: a raster, or polygons or points with a `population_column`. Without that file
-    they are estimated from built-in places. `total` rescales them to a known head count.
+    come from `population`: a raster, or polygons, points or a table of positions with a `population_column`.
+    Without that file they are estimated from built-in places, and with `population=False` there are none.
+    `total` rescales them to a known head count. The keys from `layer` on settle how an ambiguous file is read.
     """
 
     kind = "map"
@@ -46,7 +49,7 @@ class Map(Domain):
         self,
         around: Location | None = None,
         *,
-        population: File | None = None,
+        population: File | Literal[False] | None = None,
         boundary: File | None = None,
         spacing: float | None = None,
         radius: float | None = None,
@@ -54,10 +57,19 @@ class Map(Domain):
         population_is: str = "count",
         population_column: str | None = None,
         boundary_where: Where | None = None,
-        layer: str | None = None,
+        layer: str | int | None = None,
         crs: str | int | None = None,
         method: str = "grid",
         edges: EdgesSpec = "closed",
+        boundary_layer: str | None = None,
+        band: str | int | None = None,
+        variable: str | None = None,
+        nodata: float | Sequence[float] | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        sheet: str | int | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
     ) -> None:
         super().__init__(spacing, edges, method)
         if "periodic" in self.edges.kinds:
@@ -66,32 +78,59 @@ class Map(Domain):
         self.radius = None if radius is None else _checked_radius(radius)
         self.total = None if total is None else finite(total, "domain.total", above=0)
         self.population_is = one_of(population_is, ("count", "density"), "kind", "domain.population_is")
+        self.peopled = population is not False
+        """Whether its grids have a `density`."""
+        population = None if population is False else population
         _check_companions(
             radius=(radius, "around", around),
+            total=(total, "people on the map", self.peopled or None),
             boundary_where=(boundary_where, "boundary", boundary),
+            boundary_layer=(boundary_layer, "boundary", boundary),
             population_column=(population_column, "population", population),
             population_is=(None if population_is == "count" else population_is, "population", population),
             layer=(layer, "boundary", boundary or population),
             crs=(crs, "population", boundary or population),
         )
-        system = checked_crs(crs, "domain.crs")
-        with blaming("domain.population"):
-            self.population_file = None if population is None else existing(population)
-            source = _open(self.population_file, population_column, layer, system)
-        with blaming("domain.boundary"):
-            outline = None if boundary is None else read_features(boundary, layer=layer, crs=system)
-            self.boundary_file = outline.require_polygons().file if outline else None
+        keys = Keys(
+            layer, checked_crs(crs, "domain.crs"), band, variable, nodata, x, y, sheet, decimal, encoding
+        )
+        source, outline, self._file_warnings = _open(population, boundary, boundary_layer, keys)
+        if population_column is not None and not isinstance(source, Features):
+            raise InputError("a raster has no columns", "Remove this key.", key="domain.population_column")
+        self.population_file = None if population is None else existing(population)
+        self.boundary_file = outline.file if outline else None
         with blaming("domain.around"):
             point = None if around is None else lonlat(around)
         self._land = find_land(
             point, self.radius, outline, boundary_where, source, population_is == "density"
         )
-        with blaming("domain.population", file=self.population_file):
-            self._people = self._find_people(source, population_column)
-        self._file_warnings = [w for f in (source, outline) if isinstance(f, Features) for w in f.warnings]
+        if source is not None:
+            # Features that the user chose from one file are all that was meant of it.
+            whole = not (boundary_where and self.boundary_file == self.population_file)
+            with blaming("domain.population", file=self.population_file):
+                self._people = self._read_people(source, population_column, whole)
+        found = [
+            warning for each in (source, outline) if isinstance(each, Features) for warning in each.warnings
+        ]
+        self._file_warnings = list(dict.fromkeys(found + self._file_warnings))
         self._grids: dict[float, Grid] = {}
         if self.spacing:
             check_cell_count(self.cell_count(self.spacing), self.spacing, 2)
+
+    def without_people(self) -> Self:
+        """The same land for hosts that come from elsewhere: no `density`, and no warning about people."""
+        other = copy.copy(self)
+        other.peopled, other.total, other._grids, other._people = False, None, {}, Population()
+        return other
+
+    @cached_property
+    def _people(self) -> Population:
+        return from_towns(self._land) if self.peopled else Population()
+
+    @property
+    def surroundings(self) -> Land:
+        """The land with what lies round it, which tells a coast from an inland border."""
+        return self._land
 
     @property
     def land(self) -> Shape:
@@ -120,7 +159,7 @@ class Map(Domain):
     @property
     def approximate(self) -> bool:
         """Whether the population is estimated from the built-in places."""
-        return self.population_file is None
+        return self.peopled and self.population_file is None
 
     @property
     def source_spacing(self) -> float | None:
@@ -134,8 +173,11 @@ class Map(Domain):
             missing = "a population file" if self.total else "a population file, or the known total,"
             found.insert(
                 0,
-                "This map is approximate: where people live is estimated from a list of towns. "
-                f"Give {missing} before relying on its numbers.",
+                Caution(
+                    "approximate-map",
+                    "This map is approximate: where people live is estimated from a list of towns. "
+                    f"Give {missing} before relying on its numbers.",
+                ),
             )
         return found
 
@@ -150,9 +192,11 @@ class Map(Domain):
         if spacing not in self._grids:
             check_cell_count(self.cell_count(spacing), spacing, 2)
             grid, density = filled_grid(self.land, self._people, spacing)
-            density *= self.head_count / self._people.total
-            density.flags.writeable = False
-            fields: Mapping[str, Any] = {"density": density, "max_density": float(density.max())}
+            fields: Mapping[str, Any] = {}
+            if self.peopled:
+                density *= self.head_count / self._people.total
+                density.flags.writeable = False
+                fields = {"density": density, "max_density": float(density.max())}
             recent = dict(list(self._grids.items())[1 - _GRIDS_KEPT :])
             self._grids = recent | {spacing: replace(grid, fields=fields, crs=self.projection.crs)}
         return self._grids[spacing]
@@ -203,12 +247,10 @@ class Map(Domain):
             )
         ]
 
-    def _find_people(self, source: "Raster | Features | None", column: str | None) -> Population:
+    def _read_people(self, source: "Raster | Features", column: str | None, whole: bool) -> Population:
         is_density = self.population_is == "density"
-        if source is None:
-            return from_towns(self._land)
         if isinstance(source, Features):
-            people = from_features(source, column, self._land, is_density=is_density)
+            people = from_features(source, column, self._land, is_density=is_density, whole=whole)
         else:
             from epifront.geo.from_raster import from_raster
 
@@ -216,7 +258,12 @@ class Map(Domain):
         if not people.total > 0:
             raise InputError(
                 "the file has nobody on the land of this map",
-                "Check that it covers the same place, and that it has the right coordinate system.",
+                " ".join(
+                    [
+                        *coded(people.warnings, "hosts-off-map", "fill-value"),
+                        "Check that it covers the same place, and that it has the right coordinate system.",
+                    ]
+                ),
             )
         return people
 
@@ -238,22 +285,44 @@ class Map(Domain):
     def __repr__(self) -> str:
         about = "about " if self.approximate else ""
         centre = f"[{self.projection.lon:.2f}, {self.projection.lat:.2f}]"
-        return f"<Map of {self.land.area:,.0f} km² at {centre}, with {about}{self.head_count:,.0f} people>"
+        people = f", with {about}{self.head_count:,.0f} people" if self.peopled else ""
+        return f"<Map of {self.land.area:,.0f} km² at {centre}{people}>"
 
 
 def _open(
-    path: Path | None, column: str | None, layer: str | None, crs: str | None
-) -> "Raster | Features | None":
-    if path is None:
-        return None
-    if path.suffix.lower() in _VECTOR_SUFFIXES:
-        return read_features(path, layer=layer, crs=crs)
-    from epifront.geo.rasters import Raster
-
-    raster = Raster(path, crs)
-    if column is not None:
-        raise InputError("a raster has no columns", "Remove this key.", key="domain.population_column")
-    return raster
+    population: File | None, boundary: File | None, boundary_layer: str | None, keys: Keys
+) -> tuple["Raster | Features | None", Features | None, list[str]]:
+    """The two files, and warnings about keys that neither needed."""
+    source, outline, warnings = None, None, []
+    with blaming("domain.population"):
+        if population is not None:
+            source = open_source(existing(population), keys).on_earth(keys.crs)
+    with blaming("domain.boundary"):
+        if boundary is not None:
+            try:
+                outline = read_features(
+                    boundary, replace(keys, layer=boundary_layer or keys.layer), areas=True
+                )
+            except InputError as error:
+                if source and "layer" in source.used and not boundary_layer:
+                    error.fix = (
+                        f"{error.fix} If the boundary is in another layer, name it with boundary_layer."
+                    )
+                raise
+    if outline and boundary_layer:
+        warnings = unused(Keys(boundary_layer), [outline])
+        outline = replace(outline, used=outline.used - {"layer"})
+    warnings += unused(keys, [each for each in (source, outline) if each], "domain.")
+    if (
+        coded(warnings, "layer-not-used")
+        and source
+        and not isinstance(source, Features)
+        and source.has_other_bands
+    ):
+        raise InputError(
+            f"there is no band '{keys.layer}'", source.bands.choices(), key="domain.layer", file=source.path
+        )
+    return source, outline, warnings
 
 
 def _checked_radius(radius: float) -> float:

@@ -7,11 +7,12 @@ import shapely
 
 from epifront.arrays import Floats
 from epifront.errors import InputError, blaming
+from epifront.geo.formats.keys import File, Keys, unused
 from epifront.geo.land import COAST_ERROR
 from epifront.geo.map import Map
 from epifront.geo.projection import checked_crs
 from epifront.geo.shapes import Shape, Shapes, Tiles, areal, broad_parts, distances, merged
-from epifront.geo.vectors import Features, File, Where, read_features
+from epifront.geo.vectors import Features, Where, read_features
 from epifront.space import Domain, Grid, Region
 from epifront.space.coverage import coverage
 
@@ -25,13 +26,19 @@ class Polygons(Region):
     _: KW_ONLY
     layer: str | None = None
     crs: str | int | None = None
+    encoding: str | None = None
     _features: Features = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         with blaming("region.file"):
-            object.__setattr__(self, "_features", _read(self.file, self.layer, self.crs))
+            object.__setattr__(self, "_features", _read(self.file, self.layer, self.crs, self.encoding))
         with blaming("region.where"):
             self._features.matching(self.where)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was doubtful in reading the file."""
+        return list(self._features.warnings)
 
     def share(self, domain: Domain, grid: Grid) -> Floats:
         if not isinstance(domain, Map):
@@ -44,18 +51,31 @@ class Polygons(Region):
 
 
 def region_shares(
-    map: Map, grid: Grid, file: File, column: str, *, layer: str | None = None, crs: str | int | None = None
+    map: Map,
+    grid: Grid,
+    file: File,
+    column: str,
+    *,
+    layer: str | None = None,
+    crs: str | int | None = None,
+    encoding: str | None = None,
+    warnings: list[str] | None = None,
 ) -> dict[str, Floats]:
     """For each value of a column, the share of each cell's land in the polygons that have that value.
 
-    Regions that lie off the map are left out.
+    Regions that lie off the map are left out. What was doubtful in reading the file is added to `warnings`.
     """
-    features = _read(file, layer, crs)
+    features = _read(file, layer, crs, encoding)
+    if warnings is not None:
+        warnings += features.warnings
     return _shares(map, grid, features, np.array(features.labels(column)))
 
 
-def _read(file: File, layer: str | None, crs: str | int | None) -> Features:
-    return read_features(file, layer=layer, crs=checked_crs(crs, "crs")).require_polygons()
+def _read(file: File, layer: str | None, crs: str | int | None, encoding: str | None) -> Features:
+    keys = Keys(layer, checked_crs(crs, "crs"), encoding=encoding)
+    features = read_features(file, keys, areas=True)
+    features.warnings.extend(unused(keys, [features]))
+    return features
 
 
 def _shares(map: Map, grid: Grid, features: Features, names: np.ndarray) -> dict[str, Floats]:

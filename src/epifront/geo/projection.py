@@ -75,6 +75,11 @@ def transform(source: str, target: str, x: ArrayLike, y: ArrayLike) -> tuple[Any
     return (x, y) if source == target else _apply(_transformer(source, target), x, y)
 
 
+def beyond_180(crs: str, lon: ArrayLike, lat: ArrayLike) -> tuple[Any, Any]:
+    """Coordinates in a CRS whose x runs on past the edge of the world, for longitudes that do so."""
+    return _apply(_transformer(DEGREES, crs, over=True), lon, lat)
+
+
 def _apply(
     transformer: pyproj.Transformer, x: ArrayLike, y: ArrayLike, way: str = "FORWARD"
 ) -> tuple[Any, Any]:
@@ -128,6 +133,18 @@ def checked_crs(crs: str | int | None, key: str) -> str | None:
     return name
 
 
+def same_crs(one: str, other: str | None) -> bool:
+    if other is None:
+        return False
+    ours, theirs = pyproj.CRS(one), pyproj.CRS(other)
+    # A shapefile's .prj spells a system in its own way, but still has its code.
+    return ours.equals(theirs, ignore_axis_order=True) or (ours.to_epsg() or 0) == theirs.to_epsg()
+
+
+def crs_name(crs: str) -> str:
+    return pyproj.CRS(crs).name
+
+
 def _is_on_earth(crs: str) -> bool:
     try:
         parsed = pyproj.CRS(crs)
@@ -143,8 +160,8 @@ def _can_hold(crs: str, bounds: ArrayLike) -> bool:
 
 
 @lru_cache(maxsize=32)
-def _transformer(source: str, target: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+def _transformer(source: str, target: str, *, over: bool = False) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True, force_over=over)
 
 
 @lru_cache(maxsize=32)

@@ -1,21 +1,34 @@
-"""Reading the part of a population raster that a map needs."""
+"""Reading the part of a raster that a map needs."""
 
+import copy
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import rasterio
 import shapely
+from rasterio import Affine
 from rasterio.windows import Window
 
 from epifront.arrays import Flags, Floats
-from epifront.errors import InputError, blaming
-from epifront.geo.projection import DEGREES, LocalProjection, file_crs, is_geographic, transform
+from epifront.errors import InputError, blaming, finite
+from epifront.geo.formats.bands import Bands, Reader
+from epifront.geo.formats.fills import Fills
+from epifront.geo.formats.geotiff import GeoTiff
+from epifront.geo.formats.keys import Keys
+from epifront.geo.formats.ogr import first_bytes
+from epifront.geo.projection import (
+    DEGREES,
+    LocalProjection,
+    beyond_180,
+    file_crs,
+    is_geographic,
+    km_per_unit,
+    same_crs,
+    transform,
+)
 from epifront.geo.shapes import Shape, merged
 
 MOST_CELLS = 4_000_000
@@ -26,8 +39,7 @@ _LATTICE = 129
 _ORIGIN = shapely.Point(0, 0)
 _HORIZON = 9000.0  # km: a raster that reaches farther has no simple outline in a local projection
 _UNDECLARED_NODATA = 1e30
-# Other formats, such as VRT, can point to files and addresses that the user never named.
-_DRIVERS = ("GTiff", "AAIGrid", "EHdr", "HFA", "netCDF")
+_NETCDF = (b"CDF", b"\x89HDF")
 
 
 @dataclass(frozen=True)
@@ -36,30 +48,77 @@ class Block:
 
     values: Floats
     """Zero where there is no data."""
-    valid: Flags
+    known: Floats
+    """The share of each cell that has data."""
     columns: Floats
     rows: Floats
     merged: int
     """How many of the raster's own cells make the side of one of these."""
     negatives: int
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def valid(self) -> Flags:
+        return self.known > 0
 
 
 class Raster:
-    """The first band of a raster file."""
+    """One band of a raster file: the one that the keys choose, or else the first.
 
-    def __init__(self, path: Path, crs: str | None) -> None:
-        self.path = path
-        with self._open() as data:
-            self.height, self.width = data.shape
-            self._affine = data.transform
-            self.bands = data.count
-            self.label = " ".join(filter(None, (path.stem, data.descriptions[0], data.units[0])))
-            self.crs = file_crs(data.crs.to_wkt() if data.crs else None, crs, data.bounds)
-            if data.transform.is_identity:
-                raise InputError("the raster does not say where it lies", "Save it as a GeoTIFF from a GIS.")
+    A projection of None stands for the file's own coordinates.
+    """
 
-    def in_km(self, projection: LocalProjection, column: Any, row: Any) -> Floats:
+    def __init__(self, path: Path, keys: Keys) -> None:
+        self.path, self.name = path, path.name
+        self.bands = _bands(path, keys)
+        self.height, self.width = self.bands.shape
+        self._affine = Affine(*self.bands.affine)
+        self.crs = self.bands.crs or ""
+        self.used = frozenset({"band", "nodata"})
+        self._nodata = (
+            None if keys.nodata is None else [finite(v, "nodata") for v in np.ravel(keys.nodata).tolist()]
+        )
+        if self.bands.variable:
+            self.used |= {
+                "variable",
+                *(["layer"] if str(keys.layer).lower() == self.bands.variable.lower() else []),
+            }
+        band = None
+        if keys.band is not None:
+            if (band := self.bands.find(keys.band)) is None:
+                raise InputError(f"there is no band '{keys.band}'", self.bands.choices(), file=path)
+        elif keys.layer is not None and "layer" not in self.used:
+            band = self.bands.find(keys.layer)
+            self.used |= set() if band is None else {"layer"}
+        self.band = band or 0
+        self.has_other_bands = band is None and len(self.bands.names) > 1
+        """Whether there are several bands, and none was chosen."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.path.stem} {self.bands.labels[self.band]}"
+
+    def on_earth(self, crs: str | None) -> Self:
+        """With its own CRS, or with the user's where that is missing or impossible."""
+        placed = copy.copy(self)
+        x, y = self._in_file(np.array([0, self.width]), np.array([self.height, 0]))
+        with blaming(file=self.path):
+            placed.crs = file_crs(self.crs or None, crs, [x[0], y[0], x[1], y[1]])
+        placed.used |= {"crs"} if same_crs(placed.crs, crs) else set()
+        if self.bands.km_per_unit and not is_geographic(placed.crs):
+            scale = self.bands.km_per_unit / km_per_unit(placed.crs)
+            placed._affine = Affine(*(scale * each for each in self.bands.affine))
+        return placed
+
+    def at(self, band: int) -> Self:
+        other = copy.copy(self)
+        other.band, other.has_other_bands = band, False
+        return other
+
+    def in_km(self, projection: LocalProjection | None, column: Any, row: Any) -> Floats:
         """Positions in the raster as points (..., 2) of the projection; NaN off the edge of the world."""
+        if projection is None:
+            return np.stack(self._in_file(column, row), axis=-1)
         points = np.stack(projection.from_crs(self.crs, *self._coordinates(column, row)), axis=-1)
         return np.where(np.isfinite(points), points, np.nan)
 
@@ -69,8 +128,10 @@ class Raster:
             raise InputError("the raster lies off the Earth", "Check its coordinate system.", file=self.path)
         return LocalProjection(*middle)
 
-    def cell_size(self, projection: LocalProjection) -> float:
+    def cell_size(self, projection: LocalProjection | None) -> float:
         """The side in km of a square as large as the raster's cell at the centre of the projection."""
+        if projection is None:
+            return math.sqrt(abs(self._affine.determinant))
         column, row = (each[_LATTICE // 2, _LATTICE // 2] for each in self._lattice(projection, _ORIGIN))
         here = self._cell_area(projection, column, row) if self._holds(column, row) else 0.0
         return math.sqrt(here or self._cell_area(self.centre(), self.width / 2, self.height / 2))
@@ -93,31 +154,106 @@ class Raster:
             merged([self._outline(projection, each) for each in self._windows(column, row)])
         )
 
-    def blocks(self, projection: LocalProjection, around: Shape, *, average: bool) -> list[Block]:
-        """The cells under a rectangle of the projection: two blocks if it spans the seam of a world raster."""
-        with self._open() as data:
-            return [_read(data, each, average) for each in self._windows(*self._lattice(projection, around))]
+    def blocks(
+        self,
+        projection: LocalProjection | None,
+        around: Shape,
+        *,
+        average: bool,
+        signed: bool = False,
+        classes: Sequence[float] | None = None,
+    ) -> list[Block]:
+        """The cells under a rectangle of the projection: two blocks if it spans the seam of a world raster.
+
+        Negative values have no data unless they are `signed`. With `classes`, a cell is 1 if it has one of them.
+        """
+        found = []
+        with self.bands.reading(self.band) as read:
+            for window in self._windows(*self._lattice(projection, around)):
+                fills = Fills(signed=signed, real=classes or ()) if self._nodata is None else None
+                block = self._read(read, window, signed, classes, self._nodata or [], fills)
+                if fills and fills.sure:
+                    block = self._read(read, window, signed, classes, fills.sure, None)
+                if average:
+                    np.divide(
+                        block.values, np.outer(np.diff(block.rows), np.diff(block.columns)), out=block.values
+                    )
+                found.append(replace(block, warnings=fills.warnings(self.name) if fills else ()))
+        return found
+
+    def _read(
+        self,
+        read: Reader,
+        window: Window,
+        signed: bool,
+        classes: Sequence[float] | None,
+        nodata: Sequence[float],
+        fills: Fills | None,
+    ) -> Block:
+        """Read a strip at a time, so that memory follows the cells that are kept."""
+        (top, bottom), (left, right) = window.toranges()
+        side = math.ceil(math.sqrt(window.width * window.height / MOST_CELLS))
+        height = side * max(1, _STRIP_CELLS // (window.width * side))
+        scale, offset = self.bands.packing[self.band]
+        sums, counts, negatives = [], [], 0
+        for start in range(top, bottom, height):
+            stored, blank = read(slice(start, min(start + height, bottom)), slice(left, right))
+            present = ~blank & (np.abs(stored.astype(float)) < _UNDECLARED_NODATA) & ~_among(stored, nodata)
+            if fills and not offset:  # values that are packed with an offset span their whole type
+                fills.count(stored[present])
+            values = np.where(present, stored, 0).astype(float) * scale + offset
+            valid = present if signed else present & (values >= 0)
+            negatives += int(np.count_nonzero(present & ~valid))
+            sums.append(
+                _block_sums(
+                    np.where(valid, values if classes is None else _among(values, classes), 0.0), side
+                )
+            )
+            counts.append(_block_sums(valid.astype(np.int32), side))
+        columns, rows = (
+            np.append(np.arange(*ends, side), ends[1]) for ends in ((left, right), (top, bottom))
+        )
+        known = np.concatenate(counts) / np.outer(np.diff(rows), np.diff(columns))
+        return Block(np.concatenate(sums), known, columns, rows, side, negatives)
 
     def _cell_area(self, projection: LocalProjection, column: float, row: float) -> float:
         corner, *others = self.in_km(projection, column + np.array([0, 1, 0]), row + np.array([0, 0, 1]))
         (a, b), (c, d) = np.nan_to_num(np.array(others) - corner)
         return abs(a * d - b * c)
 
-    def _coordinates(self, column: Any, row: Any) -> tuple[Any, Any]:
+    def _in_file(self, column: Any, row: Any) -> tuple[Any, Any]:
         a, b, c, d, e, f = self._affine[:6]
-        x, y = a * column + b * row + c, d * column + e * row + f
+        return a * column + b * row + c, d * column + e * row + f
+
+    def _coordinates(self, column: Any, row: Any) -> tuple[Any, Any]:
+        x, y = self._in_file(column, row)
         return (x, np.clip(y, -90, 90)) if is_geographic(self.crs) else (x, y)
 
-    def _lattice(self, projection: LocalProjection, around: Shape) -> tuple[Floats, Floats]:
+    def _in_raster(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        a, b, c, d, e, f = (~self._affine)[:6]
+        x, y = (np.where(np.isfinite(each), each, np.nan) for each in (x, y))
+        return a * x + b * y + c, d * x + e * y + f
+
+    def _lattice(self, projection: LocalProjection | None, around: Shape) -> tuple[Floats, Floats]:
         """The columns and rows of points spread over a rectangle."""
         west, south, east, north = around.bounds
         points = np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(south, north, _LATTICE))
+        if projection is None:
+            return self._in_raster(*points)
         x, y = (np.where(np.isfinite(each), each, np.nan) for each in projection.to_crs(self.crs, *points))
+        middle = self._coordinates(self.width / 2, self.height / 2)[0]
         if is_geographic(self.crs):
-            middle = self._coordinates(self.width / 2, self.height / 2)[0]
-            x = (x - middle + 180) % 360 - 180 + middle
-        a, b, c, d, e, f = (~self._affine)[:6]
-        return a * x + b * y + c, d * x + e * y + f
+            return self._in_raster((x - middle + 180) % 360 - 180 + middle, y)
+        # A cylindrical projection repeats with each turn, and a raster may run on into the next one.
+        astray = ~self._holds(*self._in_raster(x, y)) & (
+            np.abs(x - middle) * km_per_unit(self.crs) > _HORIZON
+        )
+        if astray.any():
+            lon, lat = projection.to_lonlat(*points)
+            for turn in (-360, 0, 360):
+                other = beyond_180(self.crs, lon + turn, lat)[0]
+                x = np.where(astray & (np.abs(other - middle) < np.abs(x - middle) / 2), other, x)
+        return self._in_raster(x, y)
 
     def _holds(self, column: Floats, row: Floats) -> Flags:
         return (column >= 0) & (column <= self.width) & (row >= 0) & (row <= self.height)
@@ -148,44 +284,19 @@ class Raster:
         points = points[np.isfinite(points[:, 0])]
         return merged([shapely.Polygon(points if len(points) > 3 else None)])
 
-    @contextmanager
-    def _open(self) -> Iterator[Any]:
-        with blaming(file=self.path), rasterio.Env(GDAL_CACHEMAX=64 * 2**20):
-            try:
-                with warnings.catch_warnings(action="ignore"):  # a missing position is reported as an error
-                    data = rasterio.io.DatasetReader(self.path, driver=list(_DRIVERS))
-                with data:
-                    if not data.count:
-                        raise InputError("the file holds several rasters", "Save one of them as a GeoTIFF.")
-                    yield data
-            except rasterio.errors.RasterioError:
-                raise InputError(
-                    "the file cannot be read as a raster",
-                    "Give a whole GeoTIFF, or polygons or points as GeoJSON, a GeoPackage or a shapefile.",
-                ) from None
+
+def _bands(path: Path, keys: Keys) -> Bands:
+    if not first_bytes(path).startswith(_NETCDF):
+        return GeoTiff(path)
+    from epifront.geo.formats.netcdf import NetCdf
+
+    return NetCdf(path, keys.variable, None if keys.layer is None else str(keys.layer))
 
 
-def _read(data: Any, window: Window, average: bool) -> Block:
-    """Read a strip at a time, so that memory follows the cells that are kept."""
-    (top, bottom), (left, right) = window.toranges()
-    side = math.ceil(math.sqrt(window.width * window.height / MOST_CELLS))
-    height = side * max(1, _STRIP_CELLS // (window.width * side))
-    sums, counts, negatives = [], [], 0
-    for start in range(top, bottom, height):
-        strip = data.read(
-            1, window=Window(left, start, window.width, min(height, bottom - start)), masked=True
-        )
-        present = ~np.ma.getmaskarray(strip) & (np.abs(strip.data.astype(float)) < _UNDECLARED_NODATA)
-        values = np.where(present, strip.data, 0).astype(float) * data.scales[0] + data.offsets[0]
-        valid = present & (values >= 0)
-        negatives += int(np.count_nonzero(present & ~valid))
-        sums.append(_block_sums(np.where(valid, values, 0), side))
-        counts.append(_block_sums(valid.astype(np.int32), side))
-    values, known = np.concatenate(sums), np.concatenate(counts)
-    columns, rows = (np.append(np.arange(*ends, side), ends[1]) for ends in ((left, right), (top, bottom)))
-    if average:
-        values /= np.outer(np.diff(rows), np.diff(columns))
-    return Block(values, known > 0, columns, rows, side, negatives)
+def _among(values: np.ndarray, wanted: Sequence[float]) -> Flags:
+    """Numbers are compared at the precision in which they are stored."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, np.array(wanted, dtype=values.dtype if values.dtype.kind == "f" else float))
 
 
 def _block_sums(values: np.ndarray, side: int) -> np.ndarray:

@@ -30,6 +30,19 @@ def areal(shapes: Shape | Shapes) -> Shape:
     return shapely.multipolygons(parts) if len(parts := polygons_of(shapes)) else NOTHING
 
 
+def of_one_kind(shapes: Shapes) -> Shapes:
+    """Each collection as its polygons, or failing those its lines, or failing those its points."""
+    shapes = shapes.copy()
+    for index in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[index]))
+        kinds = shapely.get_dimensions(parts)
+        if (kind := kinds.max(initial=-1)) in (0, 1):
+            shapes[index] = (shapely.multilinestrings if kind else shapely.multipoints)(parts[kinds == kind])
+        else:
+            shapes[index] = areal(shapes[index])
+    return shapes
+
+
 def mended(shapes: Shapes) -> Shapes:
     shapes = np.array(shapes, dtype=object)
     broken = ~shapely.is_valid(shapes)

@@ -1,46 +1,73 @@
-"""Reading polygons and points from GeoJSON, GeoPackage and shapefiles."""
+"""Polygons, lines and points with their columns, from a GIS file or from a table of positions."""
 
-import json
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from os import PathLike
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from epifront.arrays import Flags, Floats
-from epifront.errors import InputError, blaming, did_you_mean
-from epifront.files import decode
+from epifront.arrays import Flags, Floats, Integers
+from epifront.cautions import Caution
+from epifront.errors import InputError, blaming, did_you_mean, one_of
+from epifront.geo.formats import ogr
+from epifront.geo.formats.keys import File, Keys, existing
 from epifront.geo.gazetteer import fold
-from epifront.geo.projection import DEGREES, LocalProjection, file_crs, transform
-from epifront.geo.shapes import NOTHING, Shapes, areal, mended
+from epifront.geo.projection import DEGREES, LocalProjection, file_crs, same_crs, transform
+from epifront.geo.shapes import NOTHING, Shapes, mended, of_one_kind
+from epifront.tables import Sieve, Table, read_table
+from epifront.tables.account import on_lines
+from epifront.tables.cells import is_missing, tidy
+from epifront.tables.numbers import OTHER_MARK, survey, to_number
+from epifront.tables.positions import read_positions
 
-File = str | PathLike[str]
 Where = Mapping[str, Any]
 
-_SIGNATURES = (b"SQLite format 3", b"\0\0\x27\x0a", b"PK", b"fgb")  # GeoPackage, shapefile, zip, FlatGeobuf
-_GEOJSON_TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "MultiPolygon", "Polygon", "Topology")
-_UNREADABLE = "the file cannot be read as GeoJSON, a GeoPackage or a shapefile"
-_CHECK_IT = "Check that it is whole, and that it opens in a GIS."
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _HORIZON = 6500.0  # km: what lies wholly beyond is no part of any map, and may not project
+_SET_DECIMAL = 'Set decimal to "." or ",", whichever is the decimal mark.'
 
 
 @dataclass(frozen=True)
 class Features:
-    """The geometries of a file, in its own CRS, and their columns."""
+    """The geometries of a file, in its own coordinates, and their columns."""
 
-    file: Path
+    file: Path | None
     shapes: Shapes
     crs: str
+    """Empty where the file names none."""
     columns: dict[str, np.ndarray]
     warnings: list[str]
+    used: frozenset[str] = frozenset()
+    """The keys that took effect."""
+    decimal: str | None = None
+    table: Table | None = None
+    """The table that they came from, if any, and in `rows` their places in it."""
+    rows: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    @property
+    def name(self) -> str:
+        return self.file.name if self.file else "the data"
 
     @property
     def are_points(self) -> bool:
         return bool((shapely.get_dimensions(self.shapes) == 0).all())
+
+    def on_earth(self, crs: str | None) -> "Features":
+        """With their own CRS, or with the user's where that is missing or impossible."""
+        with blaming(file=self.file):
+            system = file_crs(self.crs or None, crs, shapely.total_bounds(self.shapes))
+            if not np.isfinite(transform(system, DEGREES, *shapely.get_coordinates(self.shapes).T)).all():
+                raise InputError(
+                    "its coordinates lie off the Earth", "Save it with its true coordinate system."
+                )
+        return replace(self, crs=system, used=self.used | ({"crs"} if same_crs(system, crs) else set()))
+
+    def subset(self, chosen: Flags) -> "Features":
+        columns = {name: column[chosen] for name, column in self.columns.items()}
+        rows = self.rows if self.table is None else self.rows[chosen]
+        return replace(self, shapes=self.shapes[chosen], columns=columns, rows=rows)
 
     def require_polygons(self) -> "Features":
         if not (shapely.get_dimensions(self.shapes) == 2).any():
@@ -56,37 +83,67 @@ class Features:
         near = projection.distance_to(*transform(self.crs, DEGREES, *points.T)) < _HORIZON
         return np.isin(np.arange(len(self.shapes)), owner[near])
 
-    def projected(self, projection: LocalProjection) -> Shapes:
-        """Each geometry in km and mended, or empty if it is on the far side of the Earth."""
+    def projected(self, projection: LocalProjection | None) -> Shapes:
+        """Each geometry mended and in km, or empty if it is on the far side of the Earth.
+
+        Without a projection, they keep their own coordinates.
+        """
+        if projection is None:
+            return of_one_kind(mended(self.shapes))
         near = self.within_horizon(projection)
         shapes = np.full(len(near), NOTHING, dtype=object)
         shapes[near] = mended(projection.project(mended(self.shapes[near]), self.crs))
-        for index in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
-            shapes[index] = areal(shapes[index])
-        return shapes
+        return of_one_kind(shapes)
 
     def column(self, name: str) -> np.ndarray:
-        if name not in self.columns:
+        """The column of this name, whatever its letter case and accents."""
+        if self.table is not None:
+            return self.columns[self.table.column(name)]
+        alike = (
+            [name] if name in self.columns else [each for each in self.columns if fold(each) == fold(name)]
+        )
+        if len(alike) != 1:
             raise InputError(f"there is no column '{name}'", did_you_mean(name, self.columns), file=self.file)
-        return self.columns[name]
+        return self.columns[alike[0]]
 
     def labels(self, name: str) -> list[str]:
         """A column as text; empty where a value is missing."""
         return [_label(value) for value in self.column(name)]
 
-    def numbers(self, name: str) -> Floats:
-        """A column as numbers; NaN where a value is missing."""
+    def numbers(self, name: str, *, measured: bool = False) -> Floats:
+        """A column as numbers; NaN where a value is missing.
+
+        In a `measured` column, unlike one of counts, the text 1.234 is an ordinary value.
+        """
         values = self.column(name)
-        if values.dtype.kind in "iuf":
+        if values.dtype.kind in "iufb":
             return values.astype(float)
-        try:
-            return np.array([float(label or "nan") for label in self.labels(name)])
-        except ValueError as error:
-            raise InputError(
-                f"column '{name}' holds {str(error).partition(': ')[2]}, which is not a plain number",
-                "Name a column of numbers, written without separators for thousands.",
-                file=self.file,
-            ) from None
+        cells = [tidy(label) for label in self.labels(name)]
+        if self.table is not None:
+            numbers = self.table.numbers(name, measured=measured)[self.rows]
+        else:
+            mark = self.decimal or self._decimal_mark(name, cells, measured)
+            numbers = np.array([to_number(cell, mark) for cell in cells])
+        for row in np.flatnonzero(np.isnan(numbers)):
+            if not is_missing(cells[row]):
+                where = "" if self.table is None else f" on {on_lines([self.table.lines[self.rows[row]]])}"
+                raise InputError(
+                    f"column '{name}' holds '{cells[row]}'{where}, which is not a number",
+                    "Correct it, or name a column of numbers.",
+                    file=self.file,
+                )
+        return numbers
+
+    def _decimal_mark(self, name: str, cells: list[str], measured: bool) -> str:
+        proofs, doubtful = survey(dict.fromkeys(cells))
+        if len(proofs) == 2:
+            cause = f"column '{name}' has both '{proofs['.']}' and '{proofs[',']}'"
+        elif doubtful and not proofs and not (measured and not any("," in cell for cell in doubtful)):
+            small, large = sorted(to_number(doubtful[0], mark) for mark in OTHER_MARK)
+            cause = f"column '{name}' holds the text '{doubtful[0]}', which may be {small:g} or {large:g}"
+        else:
+            return next(iter(proofs), ".")
+        raise InputError(cause, _SET_DECIMAL, file=self.file)
 
     def matching(self, where: Where | None) -> Flags:
         """The features that have, in each column named, the value or one of the values given."""
@@ -100,100 +157,98 @@ class Features:
             raise InputError(f"no feature matches all of {where}", "Drop a condition.", file=self.file)
         return chosen
 
+    def equal(self, name: str, value: Any) -> Flags:
+        """Where a column has a value: exactly, or else but for case and accents, or else for leading zeros."""
+        labels, wanted = self.labels(name), _label(value)
+        for plain in (str, fold, lambda label: label.lstrip("0") or label[:1]):
+            same = {label for label in set(labels) if plain(label) == plain(wanted)}
+            if same:
+                break
+        return np.array([label in same for label in labels])
+
     def _equal(self, name: str, value: Any) -> Flags:
-        labels = self.labels(name)
-        for plain in (str, fold, lambda label: label.lstrip("0")):
-            equal = np.array([plain(label) == plain(_label(value)) for label in labels])
-            if equal.any():
-                return equal
-        raise InputError(
-            f"no feature has {name} = '{value}'",
-            did_you_mean(str(value), sorted(set(labels))),
-            file=self.file,
-        )
+        if not (equal := self.equal(name, value)).any():
+            raise InputError(
+                f"no feature has {name} = '{value}'",
+                did_you_mean(str(value), sorted(set(self.labels(name)))),
+                file=self.file,
+            )
+        return equal
 
 
-def existing(file: File) -> Path:
-    """The path of a local file. GDAL would also fetch an address, which a shared scenario must not do."""
-    if not isinstance(file, str | PathLike):
-        raise InputError(f"{file!r} is not a file name", "Give a path in quotes.")
-    path = Path(file).expanduser()
-    if not path.is_file():
-        siblings = [each.name for each in path.parent.glob("*") if each.is_file()]
-        offer = did_you_mean(path.name, siblings)
-        fix = offer if offer.startswith("Did") else "Check the path."
-        raise InputError("there is no such file", fix, file=path)
-    return path.absolute()
+def read_features(file: File, keys: Keys, *, areas: bool = False) -> Features:
+    """The features of a file, placed on the Earth. With `areas`, there must be polygons among them."""
+    features = open_features(existing(file), keys, areas=areas).on_earth(keys.crs)
+    return features.require_polygons() if areas else features
 
 
-def read_features(file: File, *, layer: str | None = None, crs: str | None = None) -> Features:
-    path = existing(file)
+def open_features(source: Any, keys: Keys, *, areas: bool = False) -> Features:
+    """The features of a path or of a GeoDataFrame, in their own coordinates."""
+    path = source if isinstance(source, Path) else None
+    if keys.decimal is not None:
+        one_of(keys.decimal, OTHER_MARK, "decimal mark", "decimal")
     with blaming(file=path):
-        meta, geometry, values = _read(path, layer)
-        with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb([] if geometry is None else geometry, on_invalid="fix")
-        present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-        if not present.any():
-            raise InputError("the file holds no geometry", "Give a file of polygons or points.")
-        shapes = shapes[present]
-        system = file_crs(meta["crs"], crs, shapely.total_bounds(shapes))
-        if not np.isfinite(transform(system, DEGREES, *shapely.get_coordinates(shapes).T)).all():
-            raise InputError("its coordinates lie off the Earth", "Save it with its true coordinate system.")
-        columns = {name: column[present] for name, column in zip(meta["fields"], values, strict=True)}
-        lost = f"{(~present).sum():,} features of {path.name} have no readable geometry, and were left out."
-        return Features(path, shapes, system, columns, [] if present.all() else [lost])
+        if path is None:
+            return _from_records(None, ogr.read_interface(source), keys)
+        if is_table(path):
+            return table_points(open_table(path, keys), keys)
+        layer = None if keys.layer is None else str(keys.layer)
+        return _from_records(path, ogr.read_layer(path, layer, keys.encoding, areas=areas), keys)
 
 
-def _read(path: Path, layer: str | None) -> tuple[Any, Any, Any]:
-    import pyogrio
-
-    source = _source(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # GDAL remarks on rings that are mended later
-            layers = pyogrio.list_layers(source) if source is path else []
-            chosen = _layer([name for name, kind in layers if kind], layer)
-            meta, _, geometry, values = pyogrio.raw.read(source, layer=chosen, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError):
-        fix = "Keep its .shx, .dbf and .prj files beside it." if path.suffix.lower() == ".shp" else _CHECK_IT
-        raise InputError(_UNREADABLE, fix) from None
-    return meta, geometry, values
-
-
-def _source(path: Path) -> Path | bytes:
-    """What to hand to GDAL: only known formats, since others can point elsewhere, and JSON as UTF-8."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(256)
-    except OSError as error:
-        raise InputError(f"the file cannot be opened ({error.strerror})", "Check its permissions.") from None
-    if start.startswith(_SIGNATURES):
-        return path
-    try:
-        document = json.loads(decode(path.read_bytes())[0].strip("\0\x1a"), object_hook=_unlinked)
-    except (json.JSONDecodeError, RecursionError) as error:
-        where = f" (line {error.lineno})" if isinstance(error, json.JSONDecodeError) and error.pos else ""
-        raise InputError(_UNREADABLE + where, _CHECK_IT) from None
-    if not isinstance(document, dict) or document.get("type") not in _GEOJSON_TYPES:
-        raise InputError(_UNREADABLE, _CHECK_IT)
-    return json.dumps(document).encode()
+def _from_records(path: Path | None, records: ogr.Records, keys: Keys) -> Features:
+    used = frozenset({"decimal", "encoding", *(["layer"] if records.layer else [])})
+    whole = Features(
+        path, records.shapes, records.crs or "", records.columns, records.warnings, used, keys.decimal
+    )
+    present = ~(shapely.is_missing(whole.shapes) | shapely.is_empty(whole.shapes))
+    if not present.any():
+        raise InputError("the file holds no geometry", "Give a file of polygons, lines or points.")
+    if not present.all():
+        text = f"{(~present).sum():,} features of {whole.name} have no readable geometry, and were left out."
+        whole.warnings.append(Caution("no-geometry", text))
+    return whole.subset(present)
 
 
-def _unlinked(entry: dict[str, Any]) -> dict[str, Any]:
-    """Refuse a CRS that is given by an address, which GDAL would fetch."""
-    crs = entry.get("crs")
-    if isinstance(crs, dict) and str(crs.get("type")).lower() in ("link", "url"):
-        raise InputError("its coordinate system is only a link", 'Remove its "crs" member, and set crs.')
-    return entry
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in TABLE_SUFFIXES and not ogr.first_bytes(path).startswith(
+        b"!table"
+    )  # MapInfo
 
 
-def _layer(layers: list[str], wanted: str | None) -> str | None:
-    if len(layers) <= 1:
-        return layers[0] if layers else None
-    if wanted is None:
-        raise InputError(f"the file has {len(layers)} layers", f"Set layer to one of: {', '.join(layers)}.")
-    if wanted not in layers:
-        raise InputError(f"there is no layer '{wanted}'", did_you_mean(wanted, layers))
-    return wanted
+def open_table(source: Any, keys: Keys, date_order: str | None = None) -> Table:
+    expecting = filter(None, (keys.x, keys.y))
+    return read_table(
+        source,
+        sheet=keys.sheet,
+        encoding=keys.encoding,
+        decimal=keys.decimal,
+        date_order=date_order,
+        expecting=expecting,
+    )
+
+
+def table_rows(table: Table, shapes: Shapes, crs: str) -> Features:
+    """A table with a geometry for each row."""
+    columns = {name: np.array(cells, dtype=object) for name, cells in table.cells.items()}
+    used = frozenset({"sheet", "decimal", "encoding"})
+    return Features(
+        table.file, shapes, crs, columns, table.warnings, used, None, table, np.arange(len(table))
+    )
+
+
+def table_points(table: Table, keys: Keys) -> Features:
+    """The rows of a table that have a position."""
+    sieve = Sieve(table)
+    positions = read_positions(sieve, keys.x, keys.y, crs=keys.crs)
+    could_be_degrees = (np.median(np.abs(positions.points[sieve.kept]), axis=0) <= (360, 90)).all()
+    points = table_rows(
+        table, shapely.points(np.nan_to_num(positions.points)), DEGREES if could_be_degrees else ""
+    )
+    if lost := table.lines[~sieve.kept].tolist():
+        text = f"{len(lost):,} rows of {points.name} have no position, and were left out ({on_lines(lost)})."
+        table.warn(Caution("no-geometry", text))
+    return replace(points, used=points.used | {"x", "y", "crs"}).subset(sieve.kept)
 
 
 def _label(value: Any) -> str:

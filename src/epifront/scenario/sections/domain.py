@@ -18,8 +18,13 @@ class DomainSection(Section):
     """The space that the outbreak spreads through. Without it, there is one well-mixed population."""
 
     kind: Literal["line", "radial", "plane", "map"] = Field(description="The shape of the space.")
-    x: list[float] | None = Field(None, description="The range of x; of the radius on a radial domain.")
-    y: list[float] | None = Field(None, description="The range of y, on a plane.")
+    x: list[float] | str | None = Field(
+        None,
+        description="The range of x, or of the radius; on a map, the population table's column of longitudes.",
+    )
+    y: list[float] | str | None = Field(
+        None, description="The range of y; on a map, the population table's column of latitudes."
+    )
     spacing: float | None = Field(None, description="The width of a cell; chosen for you when left out.")
     edges: str | float | dict[str, Any] = Field(
         "closed", description="closed, absorbing, periodic or a value to hold; by side and compartment too."
@@ -29,7 +34,9 @@ class DomainSection(Section):
     around: str | list[float] | None = Field(
         None, description="A place or [lon, lat]: take the land mass that holds it."
     )
-    population: File | None = Field(None, description="A raster, or polygons or points with head counts.")
+    population: Literal[False] | File | None = Field(
+        None, description="A raster; polygons, points or a table with head counts; or false for no people."
+    )
     boundary: File | None = Field(None, description="Polygons of the land; else the built-in coastline.")
     radius: float | None = Field(None, description="Keep the land within so many km of `around`.")
     total: float | None = Field(None, description="Rescale the population to this head count.")
@@ -38,19 +45,28 @@ class DomainSection(Section):
     )
     population_column: str | None = Field(None, description="The head counts of polygons or points.")
     boundary_where: dict[str, Any] | None = Field(None, description="Keeps the polygons with these values.")
-    layer: str | None = Field(None, description="The layer to read, where a file has several.")
+    layer: str | int | None = Field(
+        None, description="The layer, variable or band to read, where a file has several."
+    )
     crs: str | int | None = Field(None, description='For a file that names none, such as "EPSG:3035".')
+    boundary_layer: str | None = Field(None, description="The boundary's layer, where that is another.")
+    band: str | int | None = Field(None, description="The raster's band: a name, a year or a number from 1.")
+    variable: str | None = Field(None, description="The variable of a NetCDF file.")
+    nodata: float | list[float] | None = Field(None, description="Raster values that mean no data.")
+    sheet: str | int | None = Field(None, description="The sheet of a workbook.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of numbers in text.")
+    encoding: str | None = Field(None, description='The code page of a file\'s text, such as "cp1250".')
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
         ranges = _RANGES[self.kind]
         for key in self.given(*_ANY_KIND, *ranges):
-            if self.kind != "map" or key in ("x", "y"):
+            if self.kind != "map" or (key in ("x", "y") and not isinstance(getattr(self, key), str)):
                 raise InputError(
                     f"a {self.kind} domain has no such key", "Remove it, or change the kind.", key=key
                 )
         for key in ranges:
-            if len(getattr(self, key) or ()) != 2:
+            if not isinstance(ends := getattr(self, key), list) or len(ends) != 2:
                 raise InputError(
                     f"a {self.kind} domain needs the two ends of {key}", f"Write {key} = [0, 100].", key=key
                 )
