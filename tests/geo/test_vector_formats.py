@@ -209,3 +209,11 @@ def test_regions_tell_of_keys_that_did_nothing(files):
         "layer-not-used",
         "crs-not-used",
     ]
+
+
+def test_regions_are_read_as_the_map_read_the_same_file(files):
+    files.vector([box(0, 0, 9, 9)], layer="country", code=["whole"])
+    path = files.vector([box(0, 0, 4, 9), box(4, 0, 9, 9)], layer="districts", code=["west", "east"])
+    domain = Map(boundary=path, layer="districts", population=False)
+    assert list(region_shares(domain, domain.grid(1), path, "code")) == ["west", "east"]
+    assert list(region_shares(domain, domain.grid(1), path, "code", layer="country")) == ["whole"]

@@ -99,6 +99,10 @@ class Map(Domain):
             raise InputError("a raster has no columns", "Remove this key.", key="domain.population_column")
         self.population_file = None if population is None else existing(population)
         self.boundary_file = outline.file if outline else None
+        self._keys = {
+            self.population_file: keys,
+            self.boundary_file: replace(keys, layer=boundary_layer or layer),
+        }
         with blaming("domain.around"):
             point = None if around is None else lonlat(around)
         self._land = find_land(
@@ -116,6 +120,10 @@ class Map(Domain):
         self._grids: dict[float, Grid] = {}
         if self.spacing:
             check_cell_count(self.cell_count(self.spacing), self.spacing, 2)
+
+    def keys_for(self, file: File) -> Keys:
+        """The keys with which the map read this file; none if it is not one of the map's."""
+        return self._keys.get(existing(file), Keys())
 
     def without_people(self) -> Self:
         """The same land for hosts that come from elsewhere: no `density`, and no warning about people."""

@@ -31,7 +31,9 @@ class Polygons(Region):
 
     def __post_init__(self) -> None:
         with blaming("region.file"):
-            object.__setattr__(self, "_features", _read(self.file, self.layer, self.crs, self.encoding))
+            object.__setattr__(
+                self, "_features", _read(self.file, self.layer, self.crs, self.encoding, Keys())
+            )
         with blaming("region.where"):
             self._features.matching(self.where)
 
@@ -63,17 +65,21 @@ def region_shares(
 ) -> dict[str, Floats]:
     """For each value of a column, the share of each cell's land in the polygons that have that value.
 
-    Regions that lie off the map are left out. What was doubtful in reading the file is added to `warnings`.
+    Regions that lie off the map are left out. A file that the map was made from is read as it was then, unless
+    other keys are given. What was doubtful in reading the file is added to `warnings`.
     """
-    features = _read(file, layer, crs, encoding)
+    features = _read(file, layer, crs, encoding, map.keys_for(file))
     if warnings is not None:
         warnings += features.warnings
     return _shares(map, grid, features, np.array(features.labels(column)))
 
 
-def _read(file: File, layer: str | None, crs: str | int | None, encoding: str | None) -> Features:
+def _read(
+    file: File, layer: str | None, crs: str | int | None, encoding: str | None, earlier: Keys
+) -> Features:
     keys = Keys(layer, checked_crs(crs, "crs"), encoding=encoding)
-    features = read_features(file, keys, areas=True)
+    joined = Keys(layer or earlier.layer, keys.crs or earlier.crs, encoding=encoding or earlier.encoding)
+    features = read_features(file, joined, areas=True)
     features.warnings.extend(unused(keys, [features]))
     return features
 
