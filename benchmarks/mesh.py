@@ -9,7 +9,6 @@ from workloads import seconds
 
 import epifront as ef
 from epifront.simulation import Outbreak, Settings
-from epifront.simulation.accuracy.resolution import choose
 from epifront.simulation.run import Run
 
 STEP = 0.1
@@ -22,16 +21,18 @@ def main() -> None:
         Outbreak(model, plane, {"S": 1}, {"I": "0.01 * exp(-(x^2 + y^2) / 100)"}),
         Settings(99, step=STEP),
     )
-    setup = Run(outbreak, settings, *choose(outbreak, settings, None))
-    setup.apply_events(run := setup.begin())
+    setup = Run.of(outbreak, settings)
+    next(setup.follow(run := setup.begin(), [0.0]))
 
-    sizes = setup.mesh.sizes
+    sizes = setup.problem.mesh.sizes
     stiffness = laplace.assemble(
-        skfem.Basis(skfem.MeshTri(setup.mesh.nodes, setup.mesh.triangles), skfem.ElementTriP1())
+        skfem.Basis(
+            skfem.MeshTri(setup.problem.mesh.nodes, setup.problem.mesh.triangles), skfem.ElementTriP1()
+        )
     )
     system = (sparse.diags(sizes * (1 / STEP + 0.5)) + stiffness).tocsc()
     factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    s, i, r = setup.start.copy()
+    s, i, r = setup.problem.start.copy()
 
     def plain_step() -> None:
         i[:] = factors.solve(sizes * i * (1 / STEP + s))

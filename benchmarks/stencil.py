@@ -8,7 +8,6 @@ from workloads import seconds
 
 import epifront as ef
 from epifront.simulation import Outbreak, Settings
-from epifront.simulation.accuracy.resolution import choose
 from epifront.simulation.run import Run
 
 SIDE = 4096
@@ -30,8 +29,8 @@ def main() -> None:
     model = ef.Model(["S -> I : S * I", "I -> : I / 2"], infected=["I"], diffusion={"I": 1})
     outbreak = Outbreak(model, ef.Plane((0, SIDE / 2), (0, SIDE / 2), spacing=0.5), {"S": 1.0}, {"I": 0.01})
     settings = Settings(100, step=0.2)
-    setup = Run(outbreak, settings, *choose(outbreak, settings, None))
-    setup.apply_events(run := setup.begin())
+    setup = Run.of(outbreak, settings)
+    next(setup.follow(run := setup.begin(), [0.0]))
     works = {
         "fused Euler loop, 1 stage": (1, lambda: euler_step(*arrays)),
         "epifront, 4 stages, with its records": (4, lambda: setup.advance(run, run.t + 0.2)),

@@ -17,10 +17,19 @@ class Caution(str):
         caution.code = code
         return caution
 
+    @classmethod
+    def of(cls, text: str) -> Self:
+        """A warning that was stored without its code is a kind by itself."""
+        return text if isinstance(text, cls) else cls(text, text)
+
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.code, str(self)
 
 
-def coded(warnings: Iterable[str], *codes: str) -> list[str]:
+def coded(warnings: Iterable[str], *codes: str) -> list[Caution]:
     """The warnings that carry one of these codes."""
-    return [warning for warning in warnings if getattr(warning, "code", None) in codes]
+    return [warning for warning in map(Caution.of, warnings) if warning.code in codes]
+
+
+def except_coded(warnings: Iterable[str], *codes: str) -> list[Caution]:
+    return [warning for warning in map(Caution.of, warnings) if warning.code not in codes]

@@ -4,7 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from numbers import Real
+from numbers import Integral, Real
 from os import PathLike
 
 
@@ -79,3 +79,21 @@ def finite(value: object, key: str, *, above: float | None = None, at_least: flo
     if at_least is not None and number < at_least:
         raise InputError(f"{number:g} is too small", f"Give {at_least:g} or more.", key=key)
     return number
+
+
+def whole_number(value: object, key: str, least: int = 0, most: float = math.inf) -> int:
+    """`value` as an int, if it is a whole number within the bounds."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or not least <= value <= most:  # type: ignore[operator]
+        limit = f"from {least} to {most:,.0f}" if most < math.inf else f"of {least} or more"
+        raise InputError(f"{value!r} cannot be used here", f"Give a whole number {limit}.", key=key)
+    return int(value)  # type: ignore[call-overload]
+
+
+def refuse_newer(found: float, newest: int, what: str) -> None:
+    """Stop at a stored file from a later release, before its contents are misread."""
+    if found > newest:
+        raise InputError(
+            f"the {what} has format {found}, which is newer than this epifront reads ({newest})",
+            "Upgrade epifront.",
+        )

@@ -1,15 +1,30 @@
-"""What the answers of theory share: how they print, and how they become JSON."""
+"""What every result can do: show itself, plot itself, write its report, and be saved."""
 
 import html
+import json
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from epifront import __version__
+from epifront.errors import one_of
+from epifront.files import replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+"""Of the NetCDF files."""
 
 
 def plain(value: Any) -> Any:
     """`value` with only strict JSON's types in it; a number that is not finite becomes None."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
@@ -17,10 +32,80 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-class Answer:
-    """A result that shows its headline figures at the prompt and in a notebook."""
+def strict_json(value: Any, indent: int | None = 2) -> str:
+    """JSON that every parser reads: no NaN and no infinity."""
+    return json.dumps(plain(value), indent=indent, allow_nan=False, default=str)
 
+
+class Answer:
+    """The base of all results. `summary` has the keys of the command's JSON, and `warnings` what to beware of."""
+
+    title: str | None = None
+    _source: str | None = None
+    _page: str
+    """The module of `report.pages` that draws it. That lies floors above, and so is found by name when needed."""
     _headline: tuple[str, ...]
+
+    if TYPE_CHECKING:
+        summary: Any
+        warnings: Any
+
+    def belongs_to(self, title: str, source: str, warnings: Sequence[str]) -> None:
+        """Take on a scenario's title, the name of its file, and what it has to warn of."""
+        self.title, self._source = title, source
+        self._notes()[:0] = warnings
+
+    def _notes(self) -> list[Any]:
+        """A list whose entries reach `warnings`."""
+        return self.warnings
+
+    def page(
+        self, title: str | None = None, inputs: Mapping[str, object] | None = None, **options: Any
+    ) -> Any:
+        """The report before it is written. A run's takes the `baseline` that had no interventions."""
+        make = getattr(import_module(f"epifront.report.pages.{self._page}"), f"{self._page}_page")
+        return make(
+            self, title=title or self.title, inputs={"Scenario": self._source, **(inputs or {})}, **options
+        )
+
+    def plot(self, name: str | None = None, **options: Any) -> "Figure":
+        """One figure of the report, by the name of its file; the first if none is named."""
+        figures = self.page(**options).figures
+        return figures[one_of(name or next(iter(figures), ""), figures, "figure")]
+
+    def report(self, path: str | PathLike[str], **options: Any) -> Path:
+        """Write the report as one .html file, or into a folder with its figures. Returns the page's path."""
+        return self.page(**options).write(path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as NetCDF, which `open_result` reads; or its summary alone, to a .json file."""
+        path = Path(path)
+        if path.suffix.lower() != ".json":
+            return self._store(path)
+        with replacing(path) as scratch:
+            scratch.write_text(strict_json(self.summary) + "\n", encoding="utf-8")
+        return None
+
+    def _store(self, path: Path) -> None:
+        data = self._dataset().assign_attrs(
+            source=f"epifront {__version__}", epifront_format=FORMAT, summary=strict_json(self.summary, None)
+        )
+        encoding: dict[Any, Any] = {
+            name: {"zlib": True, "complevel": 1} for name in data if data[name].size > 1e5
+        }
+        encoding |= {name: {"_FillValue": None} for name in data.coords}
+        with replacing(path) as scratch:
+            data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+    def _dataset(self) -> "xr.Dataset":
+        """The arrays that are saved beside the summary."""
+        import xarray as xr
+
+        return xr.Dataset()
+
+    def places(self) -> list[dict[str, Any]]:
+        """On a map, a row for each town, largest first."""
+        return []
 
     def _shown(self) -> dict[str, str]:
         values = {name: getattr(self, name) for name in self._headline}
@@ -54,4 +139,4 @@ class Answer:
 
     def _remarks(self) -> Iterable[str | None]:
         """What a reader of the headline figures must know."""
-        return getattr(self, "warnings", ())
+        return self.warnings

@@ -9,8 +9,8 @@ import pytest
 
 from epifront import ComputationError, InputError, __version__
 from epifront.cli.app import command_names
-from epifront.cli.strict_json import strict_json
 from epifront.cli.terminal import progress, quantity, say
+from epifront.results import strict_json
 
 
 def test_help_loads_nothing_heavy():

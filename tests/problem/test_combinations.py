@@ -11,6 +11,7 @@ import tomli_w
 
 from epifront.cli import main
 from epifront.control import belt
+from epifront.problem import combinations_page
 from epifront.simulation.run import Run
 from epifront.stochastic.algorithms.realisation import Realisation
 from epifront.stochastic.outbreak_risk import spatial
@@ -150,6 +151,10 @@ def check(ask, refused):
 def simpler(movement):
     """The movement that would be left if this one were ignored."""
     return "none" if movement in ("diffusion", "kernel") else "diffusion"
+
+
+def test_the_page_is_written_from_the_table():
+    assert PAGE.read_text(encoding="utf-8").endswith(combinations_page.tables())
 
 
 def test_the_tables_have_every_pair():

@@ -1,4 +1,3 @@
-import csv
 import datetime
 from types import SimpleNamespace
 
@@ -6,13 +5,13 @@ import numpy as np
 import pytest
 
 import epifront as ef
-from epifront.problem.towns import cells_of, places, write_places
+from epifront.problem.towns import cells_of
 from epifront.space import Grid
 
 
 def test_each_town_is_read_where_it_lies(island):
     result = island[0]
-    rows = places(result)
+    rows = result.places()
     assert rows[0]["name"] == "Palma"
     assert rows[0]["arrival_time"] is rows[0]["peak_time"] is rows[0]["arrival_date"] is None
 
@@ -25,26 +24,21 @@ def test_each_town_is_read_where_it_lies(island):
 
 
 def test_a_peak_that_is_still_to_come_is_not_given(island):
-    reached = [row for row in places(island[1]) if row["arrival_time"] is not None]
+    reached = [row for row in island[1].places() if row["arrival_time"] is not None]
     assert max(reached, key=lambda row: row["arrival_time"])["peak_time"] is None
     assert all(row["peak_time"] is None or row["arrival_time"] <= row["peak_time"] < 40 for row in reached)
 
 
-def test_the_file_gives_the_time_that_vaccination_gains(island, tmp_path):
-    write_places(island[0], tmp_path / "places.csv", island[1])
-    with (tmp_path / "places.csv").open(encoding="utf-8-sig", newline="") as file:
-        rows = {row["name"]: row for row in csv.DictReader(file)}
+def test_the_table_gives_the_time_that_vaccination_gains(island):
+    rows = {row["name"]: row for row in island[0].places(island[1])}
     inca = rows["Inca"]
-    assert float(inca["time_gained"]) > 2
-    assert float(inca["time_gained"]) == pytest.approx(
-        float(inca["arrival_time"]) - float(inca["baseline_arrival_time"])
-    )
-    assert rows["Palma"]["arrival_time"] == ""
+    assert inca["time_gained"] > 2
+    assert inca["time_gained"] == pytest.approx(inca["arrival_time"] - inca["baseline_arrival_time"])
+    assert rows["Palma"]["arrival_time"] is None
 
 
 def test_only_a_map_has_towns(sir):
-    with pytest.raises(ef.InputError, match="on a map"):
-        places(ef.simulate(sir(), initial={"S": 9, "I": 1}, until=1))
+    assert ef.simulate(sir(), initial={"S": 9, "I": 1}, until=1).places() == []
 
 
 def test_a_town_in_an_empty_cell_is_read_from_the_nearest_inhabited_one():

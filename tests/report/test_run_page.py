@@ -4,7 +4,6 @@ from PIL import Image
 
 import epifront as ef
 from epifront import report
-from epifront.problem.towns import places
 from epifront.report.pages.run import run_page
 
 
@@ -103,7 +102,7 @@ def test_dozens_of_compartments_stay_legible():
 def test_the_map_report_sets_the_run_beside_its_baseline(island, island_report, words):
     result, baseline = island
     text = words(island_report.read_text(encoding="utf-8"))
-    inca = next(row for row in places(result, baseline) if row["name"] == "Inca")
+    inca = next(row for row in result.places(baseline) if row["name"] == "Inca")
     for phrase in (
         "By day 40 (10 April 2027), infection from Port de Pollença reaches",
         "An approximate map",

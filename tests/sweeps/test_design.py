@@ -10,7 +10,6 @@ from epifront.errors import ComputationError
 from epifront.probability.ranges import read_range
 from epifront.sweeps.design import Design
 from epifront.sweeps.sobol import sobol_indices
-from epifront.sweeps.towns import arrival_intervals
 
 
 @pytest.mark.parametrize(
@@ -114,10 +113,3 @@ def test_sobol_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "SALib.sample.sobol", None)
     with pytest.raises(InputError, match=r'pip install "epifront\[sensitivity\]"'):
         Design.of({"a": "0:1", "b": "0:1"}, 8, True, 0)
-
-
-def test_a_town_that_is_not_reached_counts_as_late_and_a_failure_not_at_all():
-    times = np.r_[np.arange(81.0), np.full(50, np.nan)][:, None]
-    found = {name: values.item() for name, values in arrival_intervals(times, np.arange(131) < 101).items()}
-    expected = {"chance_reached": 81 / 101, "arrival_low": 5, "arrival_median": 50, "arrival_high": math.nan}
-    assert found == pytest.approx(expected, nan_ok=True)

@@ -1,16 +1,13 @@
 import json
 import math
-import os
 import subprocess
 import sys
-from functools import partial
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import epifront as ef
-from epifront.parallel import processes
 
 
 def test_a_grid_of_speeds_follows_the_formula(rabies):
@@ -148,31 +145,6 @@ def test_workers_serve_a_script_without_a_main_guard_or_dask(rabies, tmp_path):
     )
     here = ef.sweep(rabies, background={"S": 2}, vary={"D": "10:90:9"}, workers=1)
     assert printed.stdout.splitlines() == ["started", str(here.answers["speed"].tolist())]
-
-
-@pytest.fixture
-def chores(tmp_path, monkeypatch):
-    (tmp_path / "chores.py").write_text(
-        "import os, time\n"
-        "def fatal_at_3(n): return os._exit(9) if n == 3 else (n, os.environ['EPIFRONT_THREADS'])\n"
-        "def slow_in(pid, n): return time.sleep(0.1 * (os.getpid() == pid)) or (n, os.getpid() == pid)\n"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "chores", raising=False)
-    return __import__("chores")
-
-
-def test_a_member_that_kills_its_worker_loses_only_itself(chores):
-    found = dict(processes.on_cores(chores.fatal_at_3, range(8), lambda n: (n, "lost"), 2))
-    assert found == dict.fromkeys(range(8), "1") | {3: "lost"}
-
-
-def test_the_caller_starts_alone_and_then_hands_over(chores, monkeypatch):
-    monkeypatch.setattr(processes, "_HEAD_START", 0.05)
-    monkeypatch.setenv("EPIFRONT_THREADS", "2")
-    found = sorted(processes.on_cores(partial(chores.slow_in, os.getpid()), range(2000), pytest.fail, None))
-    assert [n for n, _ in found] == list(range(2000))
-    assert (found[0][1], found[-1][1]) == (True, False)
 
 
 @pytest.mark.parametrize(("by_chance", "within"), [({}, 1e-3), ({"runs": 20}, 0.03)])

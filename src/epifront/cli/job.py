@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from epifront import __version__
 from epifront.cli.folder import files_under, staging
-from epifront.cli.strict_json import strict_json
-from epifront.cli.terminal import say, say_table, say_warnings
+from epifront.cli.terminal import progress, say, say_table, say_warnings
 from epifront.errors import blaming
+from epifront.results import Answer, strict_json
 
 if TYPE_CHECKING:
     from epifront.scenario import Scenario
@@ -26,6 +26,7 @@ class Job:
     """Where the results will lie. Only what must outlive a failure, like a checkpoint, goes there now."""
     stage: Path
     """Where to write them."""
+    wants_report: bool
     summary: dict[str, Any] = field(default_factory=dict)
     rows: list[tuple[str, str | None]] = field(default_factory=list)
 
@@ -33,9 +34,30 @@ class Job:
         """Give the summary for programs, and (label, text) rows for people. A text of None hides its row."""
         self.summary, self.rows = dict(summary), list(rows)
 
+    def report(self, result: Answer, **options: Any) -> None:
+        if self.wants_report:
+            with progress("Writing the report"):
+                result.report(self.stage, **options)
+
+    def table(self, name: str, columns: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> None:
+        """Write a CSV file from its columns, or from its rows."""
+        from epifront.tables.write import write_csv
+
+        if not isinstance(columns, Mapping):
+            columns = {key: [row[key] for row in columns] for key in (columns[0] if columns else ["name"])}
+        write_csv(self.stage / name, columns)
+
+    def map(self, name: str, result: Any, values: Any, description: str) -> None:
+        """Write a field of a result on a map as a GeoTIFF."""
+        from epifront.geo import write_geotiff
+
+        write_geotiff(self.stage / name, result.grid, values, description)
+
 
 @contextmanager
-def job(command: str, subject: "Scenario | Path", out: Path | None, as_json: bool) -> Iterator[Job]:
+def job(
+    command: str, subject: "Scenario | Path", out: Path | None, no_report: bool, as_json: bool
+) -> Iterator[Job]:
     """Stage the results, name `subject` in errors, write summary.json, and print the answer."""
     about: dict[str, Any]
     if isinstance(subject, Path):
@@ -48,7 +70,7 @@ def job(command: str, subject: "Scenario | Path", out: Path | None, as_json: boo
     out = out or Path(f"{path.stem}-results" if command == "run" else f"{path.stem}-{command}-results")
 
     with blaming(file=path), staging(out, command, inputs) as stage:
-        work = Job(out, stage)
+        work = Job(out, stage, not no_report)
         yield work
         summary = {"format": SUMMARY_FORMAT, "version": __version__, "command": command, **about}
         summary |= {key: value for key, value in work.summary.items() if key != "warnings"}

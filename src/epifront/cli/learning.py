@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from epifront.cli.job import Job
 from epifront.cli.terminal import quantity
 
 if TYPE_CHECKING:
@@ -49,12 +50,10 @@ def forecast_rows(forecast: Rows, most: int) -> list[tuple[str, str | None]]:
     ]
 
 
-def write_rows(path: Path, rows: Rows) -> None:
+def write_rows(work: Job, name: str, rows: Rows) -> None:
     """A CSV file, without the columns that are empty throughout."""
-    from epifront.tables.write import write_csv
-
     if rows:
         columns = {key: [row[key] for row in rows] for key in rows[0]}
-        write_csv(
-            path, {key: cells for key, cells in columns.items() if any(cell is not None for cell in cells)}
+        work.table(
+            name, {key: cells for key, cells in columns.items() if any(cell is not None for cell in cells)}
         )

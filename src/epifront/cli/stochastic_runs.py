@@ -1,17 +1,17 @@
 """`epifront run` with `run.stochastic`, and how figures from runs by chance are printed."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epifront.cli.job import Job
 from epifront.cli.place import flags
 from epifront.cli.terminal import progress, quantity
 from epifront.errors import InputError
 from epifront.units import Units
 
 if TYPE_CHECKING:
+    from epifront.problem import Outbreak
     from epifront.scenario import Scenario
     from epifront.stochastic import Ensemble
 
@@ -34,71 +34,36 @@ def run_by_chance(
     """The runs and, where they have interventions, the same runs on the same cells without them."""
     run, outbreak, settings = scenario.document.run, scenario.outbreak, scenario.settings
     wanted = run.replicates if replicate is None else range(replicate, replicate + 1)
-    with sharing(scheduler) as mapper:
-        with progress("Running") as advance:
+
+    def runs(label: str, outbreak: "Outbreak", seed: int | None, spacing: float | None = None) -> "Ensemble":
+        with flags("scheduler"), progress(label) as advance:
+            from epifront.parallel.workers import Workers
             from epifront.stochastic import Ensemble
 
-            result = Ensemble.of(outbreak, settings, wanted, run.seed, mapper=mapper, progress=advance)
-        result.warnings[:0] = scenario.warnings
-        if not outbreak.interventions:
-            return result, None
-        with progress("Without interventions") as advance:
-            untreated = replace(outbreak, interventions=())
-            return result, Ensemble.of(
-                untreated,
-                settings,
-                wanted,
-                result.seed,
-                spacing=result.job.spacing,
-                mapper=mapper,
-                progress=advance,
+            workers = Workers(scheduler=scheduler)
+            return Ensemble.of(
+                outbreak, settings, wanted, seed, spacing=spacing, workers=workers, progress=advance
             )
 
-
-@contextmanager
-def sharing(scheduler: str | None) -> Iterator[Any]:
-    """The mapper for --scheduler; without one it is None, which stands for this machine's cores."""
-    if scheduler is None:
-        yield None
-        return
-
-    from epifront.parallel.cluster import cluster_mapper
-
-    with flags("scheduler"), cluster_mapper(scheduler) as mapper:
-        yield mapper
+    result = runs("Running", outbreak, run.seed)
+    if not outbreak.interventions:
+        return result, None
+    return result, runs(
+        "Without interventions", replace(outbreak, interventions=()), result.seed, result.job.spacing
+    )
 
 
-def write_ensemble(
-    scenario: "Scenario", result: "Ensemble", baseline: "Ensemble | None", folder: Path, *, report: bool
-) -> None:
-    from epifront.tables.write import write_csv
-
+def write_ensemble(result: "Ensemble", work: Job) -> None:
     outcomes = result.outcomes
-    result.save(folder / "result.nc")
-    write_csv(folder / "curves.csv", result.bands())
+    result.save(work.stage / "result.nc")
+    work.table("curves.csv", result.bands())
     figures = {name: getattr(outcomes, name) for name in ("cases", "peak", "peak_time", "duration")}
     ends = {f"final {name}": result.curve_values[name][:, -1] for name in result.outbreak.model.compartments}
-    write_csv(folder / "replicates.csv", {"replicate": outcomes.replicates, **figures, **ends})
+    work.table("replicates.csv", {"replicate": outcomes.replicates, **figures, **ends})
     if result.grid is not None and result.grid.kind == "map":
-        from epifront.geo import write_geotiff
-
-        for name, description in (
-            ("arrival_time", f"Mean arrival time ({scenario.units.times})"),
-            ("chance_reached", "Chance of being reached"),
-        ):
-            write_geotiff(folder / f"{name}.tif", result.grid, result.field(name), description)
-        write_rows(folder / "places.csv", result.places(baseline))
-    if report:
-        with progress("Writing the report"):
-            from epifront.report.pages.ensemble import ensemble_page
-
-            ensemble_page(result, scenario.title, baseline, {"Scenario": scenario.path.name}).write(folder)
-
-
-def write_rows(path: Path, towns: Sequence[Mapping[str, Any]]) -> None:
-    from epifront.tables.write import write_csv
-
-    write_csv(path, {name: [town[name] for town in towns] for name in (towns[0] if towns else ["name"])})
+        times = result.settings.units.times
+        work.map("arrival_time.tif", result, result.field("arrival_time"), f"Mean arrival time ({times})")
+        work.map("chance_reached.tif", result, result.field("chance_reached"), "Chance of being reached")
 
 
 def ensemble_rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str | None]]:

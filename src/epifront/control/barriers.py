@@ -1,6 +1,7 @@
 """`barrier`: how wide must a treated belt be, to stop a front?"""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from epifront.control.belt import Barrier
 from epifront.control.breach_probability import BreachOptions
@@ -8,9 +9,11 @@ from epifront.control.transect import Transect, infectious
 from epifront.control.treatment import Treatment
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model, State
+from epifront.parallel.workers import Workers
+from epifront.problem.combinations import refuse
+from epifront.questions import question
 from epifront.space import Domain
 from epifront.space.domains import Location
-from epifront.stochastic.checks import check_movement
 from epifront.theory.linear.linearisation import EAST
 from epifront.theory.setting import Setting
 from epifront.units import Units
@@ -18,6 +21,7 @@ from epifront.units import Units
 Names = str | Sequence[str]
 
 
+@question
 def barrier(
     model: Model,
     domain: Domain | None = None,
@@ -41,6 +45,8 @@ def barrier(
     seed: int | None = None,
     units: Units | None = None,
     progress: Callable[[float], None] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Barrier:
     """The width of belt beyond which a front never raises the infectious density to `threshold`.
 
@@ -54,12 +60,9 @@ def barrier(
     if (coverage := finite(coverage, "coverage", at_least=0)) > 1:
         raise InputError(f"a coverage of {coverage:g} is more than all", "Write 80% as 0.8.", key="coverage")
     threshold = None if threshold is None else finite(threshold, "threshold", above=0)
-    bearing, question = (
-        finite(bearing, "bearing") % 360,
-        BreachOptions(width, length, accept, duration, runs, seed),
-    )
-    if question.length:
-        check_movement(model)
+    bearing = finite(bearing, "bearing") % 360
+    breach = BreachOptions(width, length, accept, duration, runs, seed, Workers(workers, scheduler))
+    refuse("breach" if breach.length else "barrier", model, domain)
     counted = [one_of(name, model.infected, "infected compartment", "count") for name in _listed(count)]
     setting = Setting(model, background, domain, initial, at, time)
     setting.require_linearisation()
@@ -78,7 +81,7 @@ def barrier(
             "the model is undefined at full coverage", f"Give {transect.fullest} or less.", key="coverage"
         )
     counted = counted or [*infectious(setting.linear)]
-    return Barrier(setting, transect, coverage, threshold, counted, units or Units(), question, progress)
+    return Barrier(setting, transect, coverage, threshold, counted, units or Units(), breach, progress)
 
 
 def _listed(names: Names) -> list[str]:

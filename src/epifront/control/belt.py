@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from epifront.cautions import Caution
 from epifront.control.breach_probability import BreachOptions, BreachProbability
 from epifront.control.critical import critical_coverage
 from epifront.control.penetration import TOLERANCE, Incursion, Penetration
 from epifront.control.transect import Transect
+from epifront.problem.towns import Place
 from epifront.results import Answer, plain
 from epifront.theory.setting import Setting
 from epifront.units import Units
@@ -37,6 +39,7 @@ class Barrier(Answer):
     """Each attribute is worked out on first use. One that does not exist is None, and `warnings` says why."""
 
     _headline = ("coverage", "threshold", "width", "critical_coverage")
+    _page = "barrier"
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class Barrier(Answer):
         threshold: float | None,
         counted: list[str],
         units: Units,
-        question: BreachOptions | None = None,
+        options: BreachOptions | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> None:
         self.model, self.domain, self.background = setting.model, setting.domain, setting.linear.background
@@ -55,28 +58,36 @@ class Barrier(Answer):
         self._setting, self._transect = setting, transect
         self.critical_coverage, self._pushed = critical_coverage(transect)
         self.chances: BreachProbability | None = None
-        self._notes = list(setting.notes)
+        self._remarked = list(setting.notes)
         self.threshold = threshold or self._usual_threshold()
-        if question and question.length and transect.arrives:
-            self._take_chances(question, progress)
+        if options and options.length and transect.arrives:
+            self._take_chances(options, progress)
+
+    def _notes(self) -> list[Caution]:
+        return self._remarked
+
+    def places(self) -> list[Place]:
+        """On a map, R₀ and the speed of the untreated front in each town's own conditions."""
+        return self._setting.places()
 
     def _usual_threshold(self) -> float:
         hosts = sum(self.background[name] for name in self.model.susceptible)
         typical = hosts or self._transect.ignition.state.sum()
         threshold = float(f"{1e-3 * typical:.3g}")
-        self._notes.append(
-            f"No threshold was given, so it is {threshold:g}: a thousandth of the hosts' density."
+        self._remarked.append(
+            Caution(
+                "default-threshold",
+                f"No threshold was given, so it is {threshold:g}: a thousandth of the hosts' density.",
+            )
         )
         return threshold
 
-    def _take_chances(self, question: BreachOptions, progress: Callable[[float], None] | None) -> None:
-        width = question.width or (None if question.accept else self.width)
-        self.chances = BreachProbability(
-            self._transect, self.coverage, question, width, self._holds, progress
-        )
-        self._notes += self.chances.warnings(self.units)
-        if not (width or question.accept):
-            self._notes.append("There is no width to try by chance; give one.")
+    def _take_chances(self, options: BreachOptions, progress: Callable[[float], None] | None) -> None:
+        width = options.width or (None if options.accept else self.width)
+        self.chances = BreachProbability(self._transect, self.coverage, options, width, self._holds, progress)
+        self._remarked += self.chances.warnings(self.units)
+        if not (width or options.accept):
+            self._remarked.append(Caution("no-width-to-try", "There is no width to try by chance; give one."))
 
     @property
     def _holds(self) -> bool:
@@ -170,36 +181,63 @@ class Barrier(Answer):
         return None
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         reverse = self.reverse.reason != self.reason and self.reverse.reason
-        found = [self.reason, *self._notes, *self._doubts(), reverse and f"The other way: {reverse}"]
+        found = [Caution("no-width", self.reason or ""), *self._remarked, *self._doubts()]
+        found += [Caution("no-reverse-width", f"The other way: {reverse}")] if reverse else []
         return [text for text in dict.fromkeys(found) if text]
 
-    def _doubts(self) -> Iterator[str | None]:
+    def _doubts(self) -> Iterator[Caution | None]:
         front = self._transect.front
-        yield None if front.certain else front.reason
+        yield None if front.certain else front.caution
         if self.treatment.kind == "transmission":
-            yield "The model has no susceptible compartment, so the belt lowers every infection rate by the coverage."
+            yield Caution(
+                "no-susceptibles",
+                "The model has no susceptible compartment, so the belt lowers every infection rate by the coverage.",
+            )
         if self._pushed:
-            yield "The critical coverage is that which halts a large outbreak; a small one needs less."
+            yield Caution(
+                "pushed-coverage",
+                "The critical coverage is that which halts a large outbreak; a small one needs less.",
+            )
         if self.width == 0:
-            yield "The width is 0 because the treated land never reaches the threshold, even at its edge."
+            yield Caution(
+                "zero-width",
+                "The width is 0 because the treated land never reaches the threshold, even at its edge.",
+            )
         if self.width is not None and self.model.contacts:
             yield (
-                "Contacts act at a distance, and can jump a belt without infecting anyone in it, above all at a "
-                "high coverage. Go by the chance of a breach, and not by this width alone."
+                Caution(
+                    "contacts-jump-belt",
+                    "Contacts act at a distance, and can jump a belt without infecting anyone in it, above all at a "
+                    "high coverage. Go by the chance of a breach, and not by this width alone.",
+                )
             )
         if self.penetration and self.width is not None:
             if (error := self.penetration.error) is None:
-                yield "The width settles too slowly to be checked on a finer grid."
+                yield Caution(
+                    "width-unchecked", "The width settles too slowly to be checked on a finer grid."
+                )
             elif error > TOLERANCE:
-                yield f"The width still changed by {error:.1%} between the two finest grids."
+                yield Caution(
+                    "width-unconverged",
+                    f"The width still changed by {error:.1%} between the two finest grids.",
+                )
         if self.curve and self.cheapest is None:
-            yield "No coverage is the cheapest: at some, the treated land never reaches the threshold at all."
+            yield Caution(
+                "no-cheapest",
+                "No coverage is the cheapest: at some, the treated land never reaches the threshold at all.",
+            )
         if self.cheapest and self.cheapest is self.curve[0]:
-            yield "The fewest doses are at the lowest coverage that was tried, which leaves almost no margin."
+            yield Caution(
+                "cheapest-at-margin",
+                "The fewest doses are at the lowest coverage that was tried, which leaves almost no margin.",
+            )
         if self.curve and len(self.curve) < _CURVE.size:
-            yield f"The curve leaves out coverages under {self.curve[0].coverage:.1%}, where no width was found."
+            yield Caution(
+                "curve-incomplete",
+                f"The curve leaves out coverages under {self.curve[0].coverage:.1%}, where no width was found.",
+            )
 
     @cached_property
     def summary(self) -> dict[str, Any]:

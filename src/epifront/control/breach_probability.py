@@ -2,13 +2,14 @@
 
 import secrets
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from epifront.cautions import Caution
 from epifront.control.transect import Transect
-from epifront.errors import InputError, finite
+from epifront.errors import InputError, finite, whole_number
+from epifront.parallel.workers import Workers
 from epifront.stochastic import Chance
-from epifront.stochastic.checks import whole_number
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class BreachOptions:
     duration: float | None = None
     runs: int | None = None
     seed: int | None = None
+    workers: Workers = field(default_factory=Workers)
 
     def __post_init__(self) -> None:
         for name in ("width", "length", "accept", "duration"):
@@ -53,20 +55,20 @@ class BreachProbability:
         self,
         transect: Transect,
         coverage: float,
-        question: BreachOptions,
+        options: BreachOptions,
         width: float | None,
         holds: bool,
         progress: "Progress | None",
     ) -> None:
         from epifront.control.breaches import BreachRuns
 
-        assert question.length is not None
-        runs = question.runs or (_RUNS_WITH_KERNELS if transect.untreated.model.contacts else _RUNS)
-        seed = secrets.randbits(31) if question.seed is None else int(question.seed)
+        assert options.length is not None
+        runs = options.runs or (_RUNS_WITH_KERNELS if transect.untreated.model.contacts else _RUNS)
+        seed = secrets.randbits(31) if options.seed is None else int(options.seed)
         self._runs = trials = BreachRuns(
-            transect, coverage, question.length, question.duration, int(runs), seed, progress
+            transect, coverage, options.length, options.duration, int(runs), seed, progress, options.workers
         )
-        self.width, self.accept = width, question.accept
+        self.width, self.accept = width, options.accept
         self._breaches = trials.breaches(width) if width else None
         self.breach = None if self._breaches is None else Chance.of(self._breaches, trials.runs)
         self.tally = trials.tally() if self.accept and holds else None
@@ -90,22 +92,37 @@ class BreachProbability:
                 **about,
             }
         if safe and self.tally:
-            widths = {"width": safe[0], "interval": safe[1:], "extrapolated": safe[0] > self.tally.counted_to}
+            widths = {
+                "width": safe[0],
+                "interval": safe[1:],
+                "confidence_interval": safe[1:],
+                "extrapolated": safe[0] > self.tally.counted_to,
+            }
             found["accepted"] = {"chance": self.accept, **widths, **about}
         return found
 
-    def warnings(self, units: Units) -> Iterator[str]:
+    def warnings(self, units: Units) -> Iterator[Caution]:
         trials = self._runs
         yield from trials.warnings
         if trials.unfinished > 0.05:
             yield (
-                f"Infection was still alive after {trials.duration:.3g} {units.times} in {trials.unfinished:.0%} of "
-                "the runs. The chance of a breach is for that duration, and grows for as long as infection lasts."
+                Caution(
+                    "breach-unfinished",
+                    f"Infection was still alive after {trials.duration:.3g} {units.times} in "
+                    f"{trials.unfinished:.0%} of the runs. The chance of a breach is for that duration, and "
+                    "grows for as long as infection lasts.",
+                )
             )
         if self.safe and self.tally and self.safe[0] > self.tally.counted_to:
             yield (
-                f"Belts wider than {self.tally.counted_to:.3g} {units.length} were breached too seldom to count, so "
-                "the width for the accepted chance is extrapolated from there by linear theory."
+                Caution(
+                    "width-extrapolated",
+                    f"Belts wider than {self.tally.counted_to:.3g} {units.length} were breached too seldom to "
+                    "count, so the width for the accepted chance is extrapolated from there by linear theory.",
+                )
             )
         if self.safe and self.tally and self.safe[0] <= self.tally.widths[0]:
-            yield "The narrowest belt that was tried already has the accepted chance; less may do."
+            yield Caution(
+                "narrowest-suffices",
+                "The narrowest belt that was tried already has the accepted chance; less may do.",
+            )

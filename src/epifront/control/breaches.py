@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats, Integers
+from epifront.cautions import Caution
 from epifront.control.transect import Transect
 from epifront.errors import InputError
+from epifront.parallel.workers import Workers
 from epifront.problem import Outbreak, Settings
 from epifront.stochastic import Chance, Replicates
 from epifront.stochastic.algorithms.splitting import TauLeaping
@@ -84,7 +86,9 @@ class BreachRuns:
         runs: int,
         seed: int,
         progress: Progress | None,
+        workers: Workers,
     ) -> None:
+        self._workers = workers
         self._transect, self._coverage, self._progress = transect, coverage, progress
         self.length, self.runs, self.seed = length, runs, seed
         self._fading = transect.fading(coverage)
@@ -94,7 +98,7 @@ class BreachRuns:
         self.duration = duration or self._arrival + _LIFETIMES / self._slowest_rate()
         self.unfinished = 0.0
         """The largest share of runs that ended with the belt unbroken and infection still alive."""
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
 
     def _slowest_rate(self) -> float:
         dying = -(self._transect.inside(self._coverage).growth_rate or 0.0)
@@ -149,8 +153,8 @@ class BreachRuns:
         )
         engine = job.prepared.engine
         assert isinstance(engine, TauLeaping)
-        self._check_cost(job.prepared.lattice.count * runs * job.settings.until / engine.step)
-        outcomes = job.run(runs, progress=self._progress)
+        self._check_cost(job.problem.cells.count * runs * job.settings.until / engine.step)
+        outcomes = job.run(runs, workers=self._workers, progress=self._progress)
         reached = np.isfinite(outcomes.arrivals)
         self.unfinished = max(self.unfinished, float((np.isnan(outcomes.duration) & ~reached[:, -1]).mean()))
         self.warnings += job.warnings

@@ -10,8 +10,8 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.control.transect import Transect
 from epifront.errors import ComputationError
-from epifront.problem import Outbreak, Settings
-from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
+from epifront.problem import Outbreak, Problem, Settings
+from epifront.simulation.accuracy.resolution import Chooser, choose
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
@@ -107,10 +107,11 @@ class Incursion:
 
     def _run(self, coverage: float, spacing: float, depth: float, aim: float) -> Penetration:
         outbreak, settings = self._outbreak(coverage, spacing, depth), Settings(1e3 * self._arrival)
-        setup = Run(outbreak, settings, Resolution(spacing, aim), self._chooser, from_any_state=True)
-        assert setup.grid is not None
-        x, peaks = setup.grid.x, np.zeros(setup.grid.shape)
-        run = setup.begin(self._start(x, coverage))
+        problem = Problem.of(outbreak, settings, spacing)
+        assert problem.grid is not None
+        setup = Run(problem, aim, self._chooser, from_any_state=True)
+        x, peaks = problem.grid.x, np.zeros(problem.grid.shape)
+        run = setup.begin(problem.rows.with_cases(self._start(x, coverage)))
         setup.recorder.restart(run)
         cells = setup.layout.cells(run.values)
 

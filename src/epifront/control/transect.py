@@ -14,9 +14,9 @@ from epifront.control.flattening import project_kernels, substitute, turn
 from epifront.control.treatment import TREATED, Treatment, kept
 from epifront.model import Model, state_expressions, state_values, symbol
 from epifront.model.functions import Below
+from epifront.model.roles import reservoirs
 from epifront.space import Grid, Line
 from epifront.theory import Linearisation
-from epifront.theory.linear.next_generation import reservoirs
 from epifront.theory.setting import Setting
 from epifront.theory.waves.front_speed import find_front
 from epifront.theory.waves.ignition import ignite

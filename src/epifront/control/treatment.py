@@ -13,10 +13,10 @@ import sympy as sp
 from epifront.errors import InputError, one_of
 from epifront.model import Flow, Model, symbol
 from epifront.model.functions import Below
+from epifront.model.roles import reservoirs
 from epifront.problem import Intervention
-from epifront.problem.interventions import Programme
+from epifront.problem.programme import Programme
 from epifront.theory import Linearisation
-from epifront.theory.linear.next_generation import reservoirs
 
 TREATED = symbol("share treated")
 """The coverage at a place: 0 outside the belt."""

@@ -6,40 +6,30 @@ A state has a row for each compartment and then one for the cases so far.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
-from itertools import pairwise
-from types import SimpleNamespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError
+from epifront.errors import InputError, blaming
 from epifront.inference.unknowns import SEED, seeds
 from epifront.model import names_in, numeric
-from epifront.model.functions import AtMost, Below, Floor
-from epifront.problem import Outbreak, Settings
-from epifront.problem.combinations import check_support
-from epifront.problem.events import intervene, introduce
-from epifront.problem.interventions import Programme
-from epifront.problem.schedule import switches
+from epifront.problem import Introduction, Outbreak, Problem, Settings
+from epifront.problem.checks import check
+from epifront.problem.events import apply_event
+from epifront.problem.inputs import Values
+from epifront.problem.schedule import Event
 from epifront.simulation import Propagator, Trajectory
 from epifront.simulation.reactions import adaptive
 from epifront.simulation.reactions.adaptive_steps import working_memory
-from epifront.space import Grid
-
-Values = Mapping[str, Any]
 
 
 class Dynamics(ABC):
-    def __init__(self, outbreak: Outbreak, grid: Grid | None) -> None:
-        self.outbreak, self.grid = outbreak, grid
-        self._programme = Programme(outbreak.model, outbreak.interventions)
-        self.model = self._programme.model
-        """With the lasting interventions written in."""
-        self._covers = self._programme.covers(outbreak.domain, grid)
-        self.constants = {**outbreak.values_on(grid), **self._programme.values(self._covers)}
-        self.sick = np.array([*(name in self.model.infected for name in self.model.compartments), False])
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.grid, self.model, self.total = problem, problem.grid, problem.model, problem.total
+        self.outbreak = outbreak = problem.outbreak
+        self.sick = np.append(problem.rows.infected, False)
         self._seeded = sum(outbreak.introductions[index].count for index in seeds(outbreak))
         self._shapers = sorted(
             names_in(*outbreak.initial_expressions.values()) & set(outbreak.model.parameters)
@@ -55,25 +45,22 @@ class Dynamics(ABC):
         """
         key = [values.get(name) for name in self._start_depends_on]
         if key != self._last_start[0]:
-            initial = self._initial(values)
-            state = np.concatenate([initial, initial[self.sick[:-1]].sum(axis=0, keepdims=True)])
-            self._apply_events(state, 0.0, values, values[SEED] / self._seeded if SEED in values else 1.0)
+            state = self.problem.rows.with_cases(self._initial(values))
+            self._seed(state, values)
             state = state if strict else np.maximum(state, 0)
             if not (state >= 0).all():
                 raise InputError("a compartment starts below 0", "Check the starting values.", key="initial")
             self._last_start = key, state
         return self._last_start[1]
 
-    def _apply_events(self, state: Floats, t: float, values: Values, size: float = 1.0) -> None:
-        outbreak = self.outbreak
-        books: Any = SimpleNamespace(t=t, population=0, entered=0, treated={})
-        before = state.copy()
-        if introduce(outbreak, self.grid, books, state) and size != 1:
-            state[...] = before + size * (state - before)
-        intervene(outbreak, self.grid, books, state, self._covers, {**self.constants, **values})
-
-    def total(self, density: Floats) -> Floats:
-        return density if self.grid is None else self.grid.total(density)
+    def _seed(self, state: Floats, values: Values) -> None:
+        """Apply the events of time 0, with the introductions scaled to the number that is being tried."""
+        for event in self.problem.schedule.events.get(0, ()):
+            before = state.copy()
+            with blaming(event.key):
+                apply_event(self.problem, event, state, values)
+            if SEED in values and isinstance(event.action, Introduction):
+                state[...] = before + values[SEED] / self._seeded * (state - before)
 
     @abstractmethod
     def _initial(self, values: Values) -> Floats: ...
@@ -90,37 +77,45 @@ class Dynamics(ABC):
 
 class Mixed(Dynamics):
     def __init__(self, outbreak: Outbreak, settings: Settings) -> None:
-        check_support(outbreak, settings)
-        super().__init__(outbreak, None)
-        outbreak.initial_on(None)  # names the compartment whose start is wrong
-        self._trajectory = Trajectory(self.model, [self._programme.tallies()["cases"]])
-        sudden = {each.time for each in outbreak.interventions if each.is_sudden}
-        self._events = sorted({each.time for each in outbreak.introductions}.union(sudden) - {0})
+        super().__init__(Problem.of(outbreak, settings))
+        self.problem.start  # noqa: B018 - it names the compartment whose start is wrong
+        self._trajectory = Trajectory(self.model, [self.problem.rows.tallies["cases"]])
         self._starts = numeric(list(outbreak.initial_expressions.values()), ["t", *self._shapers])
 
     def _initial(self, values: Values) -> Floats:
-        return self._starts(0.0, *(values.get(name, self.constants[name]) for name in self._shapers))
+        return self._starts(
+            0.0, *(values.get(name, self.problem.inputs.at(0)[name]) for name in self._shapers)
+        )
 
     def path(self, state: Floats, times: Floats, values: Values) -> Floats:
-        known = {**self.constants, **values}
-        events = [t for t in self._events if times[0] < t <= times[-1]]
-        if not events:
-            return self._trajectory(state, times, known)
-        stops = np.union1d(times, events)
-        path = np.tile(state, (stops.size, 1))
-        for first, last in pairwise(np.unique([0, *np.searchsorted(stops, events), stops.size - 1])):
-            path[first : last + 1] = self._trajectory(path[first], stops[first : last + 1], known)
-            if stops[last] in events:
-                self._apply_events(path[last], float(stops[last]), values)
-        return path[np.searchsorted(stops, times)]
+        problem, now = self.problem, state.copy()
+        path = np.repeat(state[None], len(times), axis=0)
+
+        def advance(start: float, stop: float) -> None:
+            # The solver stops at the wanted times by itself, so one call serves all until the next event.
+            first, last = times.searchsorted((start, stop), "right")
+            stops = np.concatenate(([start], times[first:last], [stop]))
+            found = self._trajectory.follow(now, stops, {**problem.inputs.at(start), **values})
+            path[first:last], now[:] = found[1:-1], found[-1]
+
+        def apply(event: Event) -> None:
+            apply_event(problem, event, now, values)
+            path[times == event.action.time] = now
+
+        for _ in problem.schedule.follow(
+            advance, apply, float(times[0]), [float(times[-1])], values, applied=True
+        ):
+            pass
+        return path
 
     def advance(self, states: Floats, start: float, stop: float, values: Mapping[str, Floats]) -> Floats:
         """As for any dynamics, but without the cost of setting up each member's call."""
-        if any(start < t <= stop for t in self._events) or self._timers & set(values):
+        schedule, flows = self.problem.schedule, self._trajectory
+        breaks = (*schedule.events, *self.problem.inputs.changes)
+        if any(start < t <= stop for t in breaks) or schedule.timers & set(values):
             return super().advance(states, start, stop, values)
-        flows = self._trajectory
-        times = np.array([start, *switches(self.model, self.constants, start, stop), stop])
-        given = np.tile(flows.scalars(self.constants), (len(states), 1))
+        times = np.array(schedule.stops(start, [stop]), dtype=float)
+        given = np.tile(flows.scalars(self.problem.inputs.at(start)), (len(states), 1))
         for column, name in enumerate(flows.source.scalars, start=2):
             given[:, column] = values.get(name, given[:, column])
         paths = np.repeat(states[:, None], times.size, axis=1)
@@ -131,21 +126,11 @@ class Mixed(Dynamics):
                 return super().advance(states, start, stop, values)  # which explains the failure
         return paths[:, -1]
 
-    @cached_property
-    def _timers(self) -> set[str]:
-        """The names that may decide when a rate switches."""
-        jumps = [jump for each in self.model.expressions for jump in each.atoms(Below, AtMost, Floor)]
-        return names_in(*(jump for jump in jumps if "t" in names_in(jump)))
-
 
 class Spatial(Dynamics):
     def __init__(self, outbreak: Outbreak, settings: Settings) -> None:
-        if outbreak.domain is not None and outbreak.domain.follow_front:
-            raise InputError(
-                "data cannot be placed in a window that moves", "Remove it.", key="domain.follow_front"
-            )
         self.propagator = Propagator(outbreak, settings)
-        super().__init__(outbreak, self.propagator.grid)
+        super().__init__(self.propagator.problem)
 
     def _initial(self, values: Values) -> Floats:
         model = self.outbreak.model.with_parameters(self._parameters(values))
@@ -159,6 +144,7 @@ class Spatial(Dynamics):
 
 
 def dynamics_of(outbreak: Outbreak, settings: Settings) -> Dynamics:
+    check("fit", outbreak)
     return (Mixed if outbreak.domain is None else Spatial)(outbreak, settings)
 
 

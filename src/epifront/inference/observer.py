@@ -7,10 +7,11 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
-from epifront.inference.dynamics import Dynamics, Values
+from epifront.inference.dynamics import Dynamics
 from epifront.inference.observations import Channel
 from epifront.inference.quantities import CASES, is_share, parse_observed
-from epifront.model import names_in, numeric
+from epifront.model import Varies, names_in, numeric
+from epifront.problem.inputs import Values
 
 
 class Gauge:
@@ -21,7 +22,9 @@ class Gauge:
         expression = parse_observed(model, text)
         self.names = sorted(names_in(expression))
         self._rows = {name: row for row, name in enumerate([*model.compartments, CASES])}
-        self._constants = dynamics.constants
+        self._inputs = dynamics.problem.inputs
+        self._constants = self._inputs.at(0)
+        self.in_time = Varies.IN_TIME in model.varies(self.names)
         for name in set(self.names) - {*self._rows, *self._constants, "t"}:
             raise InputError(f"'{name}' has no value here", "Put a number or a parameter in its place.")
         self._function = numeric([expression], self.names)
@@ -52,6 +55,9 @@ class Gauge:
                 return states[:, self._rows[name]]
             if name in values:
                 return np.reshape(values[name], (-1, *[1] * (states.ndim - 2)))
+            if name in self._inputs.stepwise:
+                found = np.array([self._inputs.at(t)[name] for t in np.ravel(values["t"])])
+                return found.reshape(found.shape + (1,) * (states.ndim - 1 - found.ndim))
             return self._constants[name]
 
         return self._function(*map(argument, self.names))[0]
@@ -86,7 +92,7 @@ class Observer:
     def along(self, path: Floats, times: Floats, values: Values) -> Floats:
         """What each channel reads at each time of one path."""
         levels = self.levels(path, values, times)
-        if "t" in self.names and self._totals.any():
+        if any(gauge.in_time for gauge, _ in self._gauges) and self._totals.any():
             gains = self.increase(path[:-1], path[1:], values, (times[:-1] + times[1:]) / 2)
             levels[1:, self._totals] = (levels[0] + gains.cumsum(axis=0))[:, self._totals]
         return levels

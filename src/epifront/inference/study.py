@@ -1,24 +1,25 @@
 """A model and its data, tied together: the part that fitting and filtering share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, blaming, finite
+from epifront.cautions import Caution
+from epifront.errors import InputError, blaming
 from epifront.inference.data import Data, key_of
 from epifront.inference.draft import Draft
-from epifront.inference.dynamics import Values, dynamics_of
+from epifront.inference.dynamics import dynamics_of
 from epifront.inference.observations import Observations
 from epifront.inference.observer import Gauge, Observer
 from epifront.inference.places import check_places, located
 from epifront.inference.quantities import observed_text
 from epifront.inference.unknowns import SEED, Unknown
-from epifront.model import Model, names_in
-from epifront.problem import Introduction, Outbreak, Settings
-from epifront.problem.combinations import domain_warnings
+from epifront.model import names_in
+from epifront.problem import Introduction, Settings
+from epifront.problem.inputs import Values
 from epifront.theory.linear.coefficients import Coefficients
 
 
@@ -66,8 +67,8 @@ class Study:
             raise
 
     @property
-    def warnings(self) -> list[str]:
-        return [*self.observations.warnings, *domain_warnings(self.original)]
+    def warnings(self) -> list[Caution]:
+        return [*map(Caution.of, self.observations.warnings), *self.dynamics.problem.warnings]
 
     def refuse_idle(self, unknowns: Sequence[Unknown], key: str) -> None:
         """Stop at a name that nothing depends on."""
@@ -89,7 +90,7 @@ class Study:
     def _linearised(self, state: Floats, values: Values, t: float) -> Coefficients:
         """The infected compartments' equations in each cell of one state, or in each of many well-mixed ones."""
         dynamics, grid = self.dynamics, self.dynamics.grid
-        constants = {**dynamics.constants, **values, "t": t}
+        constants = {**dynamics.problem.inputs.at(t), **values, "t": t}
         if grid is None:
             return Coefficients(dynamics.model, state[:-1].reshape(len(state) - 1, -1), constants, 1)
         inside = {
@@ -136,19 +137,7 @@ class Study:
         return healed
 
 
-def outbreak_of(model: Model | Outbreak, **setting: Any) -> Outbreak:
-    """The outbreak of a call that takes either a whole one, or a model with the arguments of `simulate`."""
-    given = {name: value for name, value in setting.items() if value}
-    if isinstance(model, Model):
-        return Outbreak(model, **given)
-    if not isinstance(model, Outbreak):
-        raise InputError(f"a {type(model).__name__} is not a model", "Give a Model or a scenario's outbreak.")
-    for name in given:
-        raise InputError("the outbreak has its own", "Leave it out, or give a Model.", key=name)
-    return model
-
-
-def whole_number(value: Any, key: str, least: int) -> int:
-    if finite(value, key, at_least=least) % 1:
-        raise InputError(f"{value} is not a whole number", f"Give one of {least} or more.", key=key)
-    return int(value)
+def run_settings(until: float, numerics: Mapping[str, Any] | None, **given: Any) -> Settings:
+    """`numerics` is the older way to give the tolerance, the step and the arrival threshold."""
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return Settings(until, **chosen | dict(numerics or {}))

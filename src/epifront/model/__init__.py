@@ -5,6 +5,7 @@ from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow
 from epifront.model.kernels import Kernel
 from epifront.model.model import Model, Taxis, Text
+from epifront.model.names import Varies
 from epifront.model.numeric import evaluate, numeric
 from epifront.model.states import State, state_expressions, state_values
 
@@ -15,6 +16,7 @@ __all__ = [
     "State",
     "Taxis",
     "Text",
+    "Varies",
     "catalogue",
     "evaluate",
     "names_in",

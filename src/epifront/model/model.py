@@ -2,7 +2,7 @@
 
 import copy
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from epifront.errors import InputError, blaming, finite, one_of
 from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.kernels import read_kernel
-from epifront.model.names import Names, check_names
+from epifront.model.names import INPUTS, Names, Varies, check_names
 from epifront.model.numeric import evaluate
 
 MAX_COMPARTMENTS = 200
@@ -66,10 +66,12 @@ class Model:
             "kernels": _tabled(kernels, "model.kernels"),
         }
         """The arguments as they were given: `Model(**model.written)` is the same model."""
-        self._read({})
+        self._read({}, {})
 
-    def _read(self, factors: Mapping[str, sp.Expr]) -> None:
+    def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
         written = self.written
+        self.inputs = {**INPUTS, **inputs}
+        """The names that get their values from the place and the time, and how each varies."""
         routes = []
         for index, text in enumerate(written["flows"]):
             with blaming(f"model.flows[{index}]"):
@@ -98,7 +100,9 @@ class Model:
             for name, text in table.items()
             if name not in self.parameters
         }
-        self._names = Names([*self.compartments, *self.parameters], formulas, written["kernels"], factors)
+        self._names = Names(
+            [*self.compartments, *self.parameters, *self.inputs], formulas, written["kernels"], factors
+        )
         self.kernels = {
             name: read_kernel(name, spec, self._constant) for name, spec in written["kernels"].items()
         }
@@ -214,11 +218,16 @@ class Model:
         changed._check_values()
         return changed
 
-    def altered(self, factors: Mapping[str, sp.Expr], flows: Sequence[Flow] = ()) -> "Model":
-        """A working copy with parameters multiplied by `factors` and with extra flows, for interventions."""
+    def altered(
+        self,
+        factors: Mapping[str, sp.Expr],
+        flows: Sequence[Flow] = (),
+        inputs: Mapping[str, Varies] | None = None,
+    ) -> "Model":
+        """A working copy with parameters multiplied by `factors` and with extra flows, which may use new inputs."""
         changed = Model.__new__(Model)
         changed.written = self.written
-        changed._read(factors)
+        changed._read(factors, inputs or {})
         changed.flows += tuple(flows)
         return changed
 
@@ -282,6 +291,13 @@ class Model:
         sizes = (kernel.parameter_names for kernel in self.kernels.values())
         return frozenset(names_in(*self.expressions).union(*sizes))
 
+    def varies(self, names: Iterable[str] | None = None) -> Varies:
+        """How something changes that is made of these names; by default, the rates and the movement."""
+        found = Varies.NEVER
+        for name in self.names_used if names is None else names:
+            found |= self.inputs.get(name, Varies.NEVER)
+        return found
+
     @cached_property
     def is_linear(self) -> bool:
         """Whether every rate is in proportion to the state, so that nothing checks growth."""
@@ -295,15 +311,6 @@ class Model:
     def is_spatial(self) -> bool:
         return bool(self.moving or self.contacts)
 
-    def __copy__(self) -> "Model":
-        """Without this, a copy would be read from the text again, like a pickle."""
-        twin = Model.__new__(Model)
-        twin.__dict__.update(self.__dict__)
-        return twin
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.written,)
-
     def __repr__(self) -> str:
         given = [f"{key}={value!r}" for key, value in self.written.items() if value and key != "flows"]
         return f"Model({', '.join([repr(self.written['flows']), *given])})"
@@ -316,10 +323,6 @@ class Model:
                     f"{kind}: {', '.join(f'{name} = {v}' for name, v in self.written[kind].items())}"
                 )
         return f"<pre>{html.escape(chr(10).join(lines))}</pre>"
-
-
-def _rebuild(written: Mapping[str, Any]) -> Model:
-    return Model(**written)
 
 
 def _tabled(table: Mapping[str, Any] | None, key: str) -> dict[str, Any]:

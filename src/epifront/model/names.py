@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from enum import Flag, auto
 from graphlib import CycleError, TopologicalSorter
 
 import sympy as sp
@@ -10,9 +11,19 @@ from epifront.errors import InputError, blaming
 from epifront.model.expressions import NAME, parse, symbol
 from epifront.model.functions import LOGIC
 
+
+class Varies(Flag):
+    """How an input changes. A parameter does not."""
+
+    NEVER = 0
+    IN_SPACE = auto()
+    IN_TIME = auto()
+
+
 PLACE = ("x", "y", "density", "max_density")
 TIME = "t"
-RESERVED = (*PLACE, TIME, *LOGIC)
+INPUTS = {**dict.fromkeys(PLACE, Varies.IN_SPACE), TIME: Varies.IN_TIME}
+RESERVED = (*INPUTS, *LOGIC)
 
 
 def check_names(names_by_key: Mapping[str, Collection[str]]) -> None:
@@ -53,7 +64,7 @@ class Names(Mapping[str, sp.Expr]):
         kernels: Collection[str],
         factors: Mapping[str, sp.Expr],
     ) -> None:
-        self._known = {name: symbol(name) * factors.get(name, 1) for name in (*plain, *PLACE, TIME)}
+        self._known = {name: symbol(name) * factors.get(name, 1) for name in plain}
         self._formulas = formulas
         self._kernels = kernels
         self._factors = factors

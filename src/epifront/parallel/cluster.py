@@ -30,11 +30,14 @@ _UNPACKING = threading.Lock()
 
 
 @contextmanager
-def cluster_mapper(scheduler: Any) -> Iterator["_Mapper"]:
+def cluster_mapper(scheduler: Any) -> Iterator[Any]:
     """A function like `map` that runs on a cluster, and gives its results in any order.
 
-    `scheduler` is an address, a Dask cluster, or a Client, which is left open.
+    `scheduler` is an address, a Dask cluster, or a Client, which is left open; or such a function already.
     """
+    if callable(scheduler):
+        yield scheduler
+        return
     distributed = from_extra("distributed", "cluster", "scheduler")
     if isinstance(scheduler, distributed.Client):
         yield _Mapper(scheduler)

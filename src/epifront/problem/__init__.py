@@ -3,6 +3,7 @@
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
+from epifront.problem.problem import Problem
 from epifront.problem.settings import Settings
 
-__all__ = ["Intervention", "Introduction", "Outbreak", "Settings"]
+__all__ = ["Intervention", "Introduction", "Outbreak", "Problem", "Settings"]

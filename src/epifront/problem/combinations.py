@@ -1,100 +1,139 @@
-"""What can be run with what. Anything else is refused here, by name, before any work starts.
+"""What works with what: the one table from which the refusals and docs/combinations.md both come."""
 
-docs/combinations.md has the same as tables.
-"""
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
 
-from epifront.errors import InputError, blaming
+from epifront.cautions import Caution
+from epifront.errors import InputError
 from epifront.model import Model, names_in
-from epifront.problem.outbreak import Outbreak
-from epifront.problem.settings import Settings
-from epifront.simulation.output.netcdf import RESERVED
 from epifront.space import Domain
-from epifront.space.triangulation import require_mesher
-
-_PLACES = {None: set(), "map": {"x", "y", "density", "max_density"}, "plane": {"x", "y"}}
-_KERNELS, _ADVECTION, _TAXIS = "contact kernels", "advection", "taxis"
-_CROWDING, _EDGES = "movement that depends on the state", "edges that are not closed"
-_MOVING_WINDOW = "diffusion in a window that follows the front"
 
 
-def check_support(outbreak: Outbreak, settings: Settings) -> None:
-    model, domain = outbreak.model, outbreak.domain
-    for name in {*RESERVED} & {*model.compartments}:
-        raise InputError(
-            f"results use the name '{name}' for something else", "Rename it.", key="model.compartments"
+@dataclass(frozen=True)
+class Feature:
+    """Something that a scenario may have: its words in a message, its key, and how to tell."""
+
+    phrase: str
+    key: str
+    present: Callable[[Model, Domain | None, str], object]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """`who`, a question or a feature, cannot be combined with any of `features`, in the questions named by `asked`."""
+
+    who: str
+    features: tuple[str, ...]
+    advice: str
+    asked: tuple[str, ...] = ("run", "stochastic", "risk", "fit", "assimilate")
+
+    def clashes(self, question: str, present: Collection[str]) -> list[str]:
+        applies = (
+            self.who == question if self.who in QUESTIONS else self.who in present and question in self.asked
         )
-    _check_places(outbreak)
-    for index, introduction in enumerate(outbreak.introductions):
-        with blaming(f"introduction[{index}].compartment"):
-            introduction.route(model)
-        with blaming(f"introduction[{index}].at"):
-            introduction.point(domain)
-    if domain is not None:
-        _check_movement(model, domain, settings.scheme)
+        return [name for name in self.features if applies and name in present]
 
 
-def domain_warnings(outbreak: Outbreak) -> list[str]:
-    """The domain's own warnings, and the movement for which it has no room."""
-    model, domain = outbreak.model, outbreak.domain
-    if domain is None:
-        mixed = "There is no domain, so the model's movement is left out: everyone meets everyone alike."
-        return [mixed] if model.is_spatial else []
-    if domain.kind == "line" and _drifts_across(model):
-        return [*domain.warnings, "A line has no y, so the drift along y is left out."]
-    return list(domain.warnings)
+def _kind(kind: str) -> Feature:
+    phrase = f"a {kind} domain" if kind == "radial" else f"a {kind}"
+    return Feature(phrase, "domain.kind", lambda m, d, s: d and d.kind == kind)
 
 
-def _drifts_across(model: Model) -> bool:
-    return any(across != 0 for _, across in model.advection.values())
+QUESTIONS = {
+    "run": "a run",
+    "stochastic": "stochastic simulation",
+    "analyse": "analyse",
+    "wave": "wave",
+    "risk": "risk",
+    "barrier": "barrier",
+    "breach": "the probability of a breach",
+    "fit": "a fit",
+    "assimilate": "the filter",
+}
+
+FEATURES = {
+    "none": Feature("a model in which nothing moves", "model", lambda m, d, s: not m.is_spatial),
+    "diffusion": Feature("diffusion", "model.diffusion", lambda m, d, s: m.diffusion),
+    "advection": Feature("advection", "model.advection", lambda m, d, s: m.advection),
+    "cross-drift": Feature(
+        "drift along y", "model.advection", lambda m, d, s: any(y != 0 for _, y in m.advection.values())
+    ),
+    "taxis": Feature("taxis", "model.taxis", lambda m, d, s: m.taxis),
+    "kernel": Feature("contact kernels", "model.kernels", lambda m, d, s: m.contacts),
+    "state-dependent": Feature(
+        "movement that depends on the state",
+        "model.diffusion",
+        lambda m, d, s: names_in(*m.expressions[len(m.flows) :]) & {*m.compartments},
+    ),
+    "well-mixed": Feature("a well-mixed population", "domain", lambda m, d, s: d is None),
+    **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map")},
+    "window": Feature(
+        "a window that follows the front", "domain.follow_front", lambda m, d, s: d and d.follow_front
+    ),
+    "mesh": Feature("a mesh", "domain.method", lambda m, d, s: d and d.method == "mesh"),
+    "edges": Feature("edges that are not closed", "domain.edges", lambda m, d, s: d and d.edges.kinds),
+    "window-diffusion": Feature(
+        "diffusion in a window that follows the front",
+        "model.diffusion",
+        lambda m, d, s: d and d.follow_front and m.diffusion,
+    ),
+    "heun": Feature("the heun scheme", "run.scheme", lambda m, d, s: s == "heun"),
+    "semi-implicit": Feature("the semi-implicit scheme", "run.scheme", lambda m, d, s: s == "semi-implicit"),
+    "classic": Feature("a classic scheme", "run.scheme", lambda m, d, s: d and s != "default"),
+}
+
+_SCHEMES = ("heun", "semi-implicit")
+_NO_TAXIS = (
+    "Individuals cannot follow a gradient: use diffusion, advection or kernels, or run it as densities."
+)
+_ON_A_FIXED_GRID = 'Use method = "grid", and no follow_front.'
+
+REFUSED = (
+    *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
+    *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
+    Rule("taxis", ("line", "radial", "plane", "map"), _NO_TAXIS, asked=("stochastic", "risk")),
+    Rule("breach", ("taxis",), _NO_TAXIS),
+    Rule("stochastic", ("radial",), "Use a plane."),
+    Rule("wave", ("none",), "There is no travelling wave without diffusion, advection or a kernel."),
+    Rule("radial", ("kernel",), "Use a plane."),
+    Rule("radial", ("cross-drift",), "Its only velocity is outward: give one value, or use a plane."),
+    Rule("window", ("edges",), "Remove edges or follow_front."),
+    Rule(
+        "classic",
+        ("advection", "taxis", "state-dependent", "edges", "window-diffusion"),
+        "Use the default scheme.",
+    ),
+    Rule("mesh", ("kernel", "taxis", "state-dependent", "edges"), 'Use method = "grid".'),
+    Rule("mesh", ("heun",), "Use the default scheme or semi-implicit."),
+)
+
+LEFT_OUT = (
+    Rule(
+        "well-mixed",
+        ("diffusion", "advection", "taxis", "kernel"),
+        "There is no domain, so the model's movement is left out: everyone meets everyone alike.",
+    ),
+    Rule("line", ("cross-drift",), "A line has no y, so the drift along y is left out."),
+)
 
 
-def _check_places(outbreak: Outbreak) -> None:
-    kind = None if outbreak.domain is None else outbreak.domain.kind
-    missing = _PLACES["map"] - _PLACES.get(kind, {"x"})
-    used = {
-        "model": outbreak.model.names_used,
-        "background": names_in(*outbreak.background_expressions.values()),
-        "initial": names_in(*outbreak.initial_expressions.values()),
-    }
-    for key, names in used.items():
-        for name in sorted(names & missing):
-            where = "in a well-mixed population" if kind is None else f"on a {kind} domain"
-            raise InputError(
-                f"'{name}' has no value {where}", "Put a number in its place, or change the domain.", key=key
-            )
+def refuse(question: str, model: Model, domain: Domain | None, scheme: str = "default") -> None:
+    present = _present(model, domain, scheme)
+    for rule in REFUSED:
+        if found := rule.clashes(question, present):
+            features = " or ".join(FEATURES[name].phrase for name in found)
+            key = FEATURES[found[0] if rule.who in QUESTIONS else rule.who].key
+            raise InputError(f"{called(rule.who)} cannot be combined with {features}", rule.advice, key=key)
 
 
-def _check_movement(model: Model, domain: Domain, scheme: str) -> None:
-    present = {
-        _KERNELS: model.contacts,
-        _ADVECTION: model.advection,
-        _TAXIS: model.taxis,
-        _CROWDING: names_in(*model.expressions[len(model.flows) :]) & {*model.compartments},
-        _EDGES: domain.edges.kinds,
-        _MOVING_WINDOW: domain.follow_front and model.diffusion,
-    }
+def left_out(question: str, model: Model, domain: Domain | None) -> Iterator[Caution]:
+    present = _present(model, domain, "default")
+    return (Caution("movement-left-out", rule.advice) for rule in LEFT_OUT if rule.clashes(question, present))
 
-    def refuse(who: str, features: list[str], fix: str, key: str) -> None:
-        if found := [feature for feature in features if present[feature]]:
-            raise InputError(f"{who} cannot take {' or '.join(found)}", fix, key=key)
 
-    if domain.kind == "radial":
-        refuse("a radial domain", [_KERNELS], "Use a plane.", "domain.kind")
-        if _drifts_across(model):
-            raise InputError(
-                "a radial domain has only a velocity outward",
-                "Give one value, or use a plane.",
-                key="model.advection",
-            )
-    if domain.follow_front:
-        refuse("a window that follows the front", [_EDGES], "Remove edges or follow_front.", "domain.edges")
-    if scheme != "default":
-        features = [_ADVECTION, _TAXIS, _CROWDING, _EDGES, _MOVING_WINDOW]
-        refuse(f"the {scheme} scheme", features, "Use the default scheme.", "run.scheme")
-    if domain.method == "mesh":
-        refuse("a mesh", [_KERNELS, _TAXIS, _CROWDING, _EDGES], 'Use method = "grid".', "domain.method")
-        if scheme == "heun":
-            raise InputError(
-                "a mesh cannot take the heun scheme", "Use the default or semi-implicit.", key="run.scheme"
-            )
-        require_mesher()
+def called(name: str) -> str:
+    return QUESTIONS.get(name) or FEATURES[name].phrase
+
+
+def _present(model: Model, domain: Domain | None, scheme: str) -> set[str]:
+    return {name for name, feature in FEATURES.items() if feature.present(model, domain, scheme)}

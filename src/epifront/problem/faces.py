@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epifront.arrays import Flags, Floats, Integers
+from epifront.arrays import Flags, Floats
 from epifront.errors import InputError
 from epifront.model import evaluate, names_in
-from epifront.simulation.layout import GHOSTS, Layout
 from epifront.space import Edge, Grid
 
 _SAMPLES = 8
@@ -18,33 +17,32 @@ _SAMPLES = 8
 class Faces:
     """The faces across one axis, the two on the domain's edges included."""
 
-    def __init__(self, layout: Layout, grid: Grid, axis: str, edges: tuple[Edge, Edge]) -> None:
-        self.layout, self.axis, self.edges = layout, axis, edges
-        self.stride = layout.stride(axis)
+    def __init__(self, grid: Grid, axis: str, edges: tuple[Edge, Edge]) -> None:
+        self._shape, self.axis, self.edges = grid.shape, axis, edges
         self.spacing = grid.dx if axis == "x" else grid.dy
-        self._index = -1 if axis == "x" else 0
+        self.index = -1 if axis == "x" else 0
         self._periodic = edges[0].kind == "periodic"
         ends = [self._end(grid.inside, side) & (edge.kind != "closed") for side, edge in enumerate(edges)]
         if grid.kind == "radial" and grid.x[0] < grid.dx * (0.5 + 1e-9):
             ends[0][...] = False  # the centre is no edge
-        self.open: Flags = np.concatenate([ends[0], grid.open_faces(axis), ends[1]], axis=self._index)
-        numbered = layout.cells(np.arange(layout.size))
-        self.on_edges: list[Integers] = [
-            self._end(numbered, side)[ends[side]] + side * self.stride for side in (0, 1)
-        ]
-        """The flat indices of the open faces on the low edge and on the high one."""
+        self.open: Flags = np.concatenate([ends[0], grid.open_faces(axis), ends[1]], axis=self.index)
+        self._open_ends = ends
+
+    def on_edge(self, values: Any, side: int) -> Any:
+        """The values of the cells that have an open face on the low edge (0) or on the high one (1)."""
+        return self._end(values, side)[self._open_ends[side]]
 
     def _end(self, values: Any, side: int) -> Any:
-        return np.take(values, [-side], axis=self._index)
+        return np.take(values, [-side], axis=self.index)
 
     def sides(self, values: Any) -> tuple[Any, Any]:
         """The cells' values below and above each face."""
         if not np.ndim(values):
             return values, values
-        cells = np.broadcast_to(values, self.layout.shape)
+        cells = np.broadcast_to(values, self._shape)
         first, last = self._end(cells, 0), self._end(cells, 1)
         low, high = (last, first) if self._periodic else (first, last)
-        return np.concatenate([low, cells], axis=self._index), np.concatenate([cells, high], axis=self._index)
+        return np.concatenate([low, cells], axis=self.index), np.concatenate([cells, high], axis=self.index)
 
     def gradient(self, values: Floats) -> Floats:
         below, above = self.sides(values)
@@ -89,18 +87,9 @@ class Faces:
                 on_faces[name] = (above if offset > 0 else below) if name in stepped else (below + above) / 2
         return evaluate(expression, on_faces)
 
-    def flatten(self, values: Floats) -> Floats:
-        """Face values at the index of the cell above each, 0 where closed, and continued past the edges."""
-        faces = np.moveaxis(np.where(self.open, values, 0.0), self._index, 0)
-        if not np.isfinite(faces).all():
+    def on_open(self, values: Floats) -> Floats:
+        """Face values, with 0 where a face is closed."""
+        values = np.where(self.open, values, 0.0)
+        if not np.isfinite(values).all():
             raise InputError("the value is undefined or infinite somewhere", "Look for a division by 0.")
-        flat = np.zeros(self.layout.size)
-        target = np.moveaxis(self.layout.padded(flat), self._index, 0)
-        if target.ndim == 2:
-            target = target[:, GHOSTS:-GHOSTS]
-        target[GHOSTS : 1 - GHOSTS] = faces
-        if self._periodic:
-            target[: GHOSTS + 1], target[-GHOSTS:] = faces[-GHOSTS - 1 :], [faces[-1], *faces[1:GHOSTS]]
-        else:
-            target[:GHOSTS], target[1 - GHOSTS :] = faces[GHOSTS:0:-1], faces[-2 : -GHOSTS - 1 : -1]
-        return flat
+        return values

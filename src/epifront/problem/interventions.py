@@ -1,23 +1,18 @@
 """Deliberate changes to an outbreak: vaccination, culling, quarantine, restocking."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, blaming, finite, one_of
-from epifront.model import Flow, Model, State, evaluate, names_in, symbol
+from epifront.errors import InputError, finite, one_of
+from epifront.model import Model, State, Varies, evaluate, names_in
 from epifront.model.flows import read_route
-from epifront.model.functions import AtMost, Below
 from epifront.model.states import check_densities
 from epifront.problem.sampling import cell_values
 from epifront.space import Domain, Grid, Mesh, Region
-from epifront.theory.linear.next_generation import reservoirs
-
-_NEARLY_ALL = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -72,6 +67,11 @@ class Intervention:
         """Whether it changes the state at one time, where the others change the model for a while."""
         return self.until is None and not self.scale
 
+    @property
+    def is_standing(self) -> bool:
+        """Whether it is in force from the start and for good."""
+        return self.time == 0 and self.until is None
+
     def route(self, model: Model) -> tuple[str, str | None]:
         source, target = read_route(str(self.move))
         if source is None:
@@ -86,26 +86,7 @@ class Intervention:
         """The share of each cell that it acts on."""
         if self.region is None:
             return 1.0
-        if domain is None or grid is None:
-            raise InputError("a well-mixed population has no regions", "Remove region, or add a domain.")
-        if isinstance(self.region, Region):
-            cover = (
-                grid.averaged(self.region.share(domain, grid.grid))
-                if isinstance(grid, Mesh)
-                else self.region.share(domain, grid)
-            )
-        else:
-            expression = model.parse(self.region)
-            if changing := names_in(expression) & {"t", *model.compartments}:
-                raise InputError(
-                    f"a region cannot depend on '{min(changing)}'", "Describe it by place alone."
-                )
-            cover = cell_values(expression, model.parameters, grid)
-            if cover.max() > 1 + 1e-9:
-                raise InputError(
-                    f"the region '{self.region}' exceeds 1", 'Write a condition, such as "x > 100".'
-                )
-        return np.minimum(cover, 1.0)
+        return region_cover(self.region, model, domain, grid)
 
     def amounts(
         self, model: Model, state: Floats, values: Mapping[str, Any], grid: Grid | Mesh | None
@@ -142,98 +123,22 @@ class Intervention:
         return change, np.abs(change).sum(axis=0)
 
 
-class Programme:
-    """A model with the lasting interventions written into it, as extra flows and factors on parameters.
-
-    Their times and strengths are named values, so that changing them does not recompile.
-    """
-
-    def __init__(self, model: Model, interventions: Sequence[Intervention]) -> None:
-        self._base, self.interventions = model, interventions
-        self._constants: dict[str, float] = {}
-        factors: dict[str, sp.Expr] = {}
-        flows: list[Flow] = []
-        self.flows_of: dict[int, list[int]] = {}
-        """For each lasting intervention that moves individuals, the indices of its flows in `model`."""
-        for index, each in enumerate(interventions):
-            with blaming(f"intervention[{index}]"):
-                self._check(each)
-                if each.is_sudden:
-                    continue
-                acting = self._acting(index, each)
-                for name, factor in (each.scale or {}).items():
-                    rise = self._named(f"rise {index} {name}", factor - 1)
-                    factors[name] = factors.get(name, 1) * (1 + rise * acting)
-                for flow in self._flows(index, each, acting):
-                    self.flows_of.setdefault(index, []).append(len(model.flows) + len(flows))
-                    flows.append(flow)
-        self.model = model.altered(factors, flows) if factors or flows else model
-
-    def _check(self, each: Intervention) -> None:
-        model = self._base
-        if each.move:
-            each.route(model)
-        for name, text in (each.add or each.set or {}).items():
-            one_of(name, model.compartments, "compartment")
-            if names_in(amount := model.parse(text)) <= {*model.parameters}:
-                check_densities(evaluate(amount, model.parameters))
-        for name in each.scale or {}:
-            one_of(name, [*model.written["parameters"], *model.written["definitions"]], "parameter")
-            if any(name in kernel.parameter_names for kernel in model.kernels.values()):
-                raise InputError(
-                    f"'{name}' sizes a kernel, which cannot change in a run", "Scale the contact rate."
-                )
-
-    def _named(self, name: str, value: float) -> sp.Symbol:
-        self._constants[name] = float(value)
-        return symbol(name)
-
-    def _acting(self, index: int, each: Intervention) -> sp.Expr:
-        t = symbol("t")
-        acting = symbol(f"strength {index}") * AtMost(self._named(f"from {index}", each.time), t)
-        return acting if each.until is None else acting * Below(t, self._named(f"until {index}", each.until))
-
-    def _flows(self, index: int, each: Intervention, acting: sp.Expr) -> list[Flow]:
-        if each.move:
-            source, target = each.route(self._base)
-            return [Flow(source, target, acting * symbol(source), each.label)]
-        return [
-            Flow(None, name, acting * self._base.parse(text), each.label)
-            for name, text in (each.add or {}).items()
-        ]
-
-    def tallies(self) -> dict[str, Floats]:
-        """The sums of flows that each cell keeps: cases first, net births if any, then individuals moved."""
-        flows, changes = np.arange(len(self.model.flows)), self.model.stoichiometry.sum(axis=0)
-        shed = reservoirs(self._base)
-        infections = [
-            index
-            for index, flow in enumerate(self._base.flows)
-            if flow in self._base.infections and flow.target not in shed
-        ]
-        tallies: dict[str, Any] = {
-            "cases": 1.0 * np.isin(flows, infections),
-            **({"net births": changes} if changes.any() else {}),
-        }
-        for index, own in self.flows_of.items():
-            tallies[f"moved {index}"] = 1.0 * np.isin(flows, own)
-        return tallies
-
-    def covers(self, domain: Domain | None, grid: Grid | Mesh | None) -> list[Any]:
-        covers = []
-        for index, each in enumerate(self.interventions):
-            with blaming(f"intervention[{index}].region"):
-                covers.append(each.cover(self._base, domain, grid))
-        return covers
-
-    def values(self, covers: Sequence[Any]) -> dict[str, Any]:
-        """What the names that were added to `model` stand for."""
-        values: dict[str, Any] = dict(self._constants)
-        for index, (each, cover) in enumerate(zip(self.interventions, covers, strict=True)):
-            if each.scale:
-                values[f"strength {index}"] = cover
-            elif each.until is not None:
-                # A constant hazard that would take exactly the share from a closed group.
-                total = -np.log1p(-np.minimum(each.share * cover, _NEARLY_ALL)) if each.move else cover
-                values[f"strength {index}"] = total / (each.until - each.time)
-        return values
+def region_cover(
+    region: Region | str, model: Model, domain: Domain | None, grid: Grid | Mesh | None
+) -> Floats:
+    """The share of each cell that lies in a region, or that meets a condition on place."""
+    if domain is None or grid is None:
+        raise InputError("a well-mixed population has no regions", "Remove region, or add a domain.")
+    if not isinstance(region, Region):
+        expression = model.parse(region)
+        for name in sorted(names_in(expression)):
+            if name in model.compartments or Varies.IN_TIME in model.varies([name]):
+                raise InputError(f"a region cannot depend on '{name}'", "Describe it by place alone.")
+        cover = cell_values(expression, model.parameters, grid)
+        if cover.max() > 1 + 1e-9:
+            raise InputError(f"the region '{region}' exceeds 1", 'Write a condition, such as "x > 100".')
+    elif isinstance(grid, Mesh):
+        cover = grid.averaged(region.share(domain, grid.grid))
+    else:
+        cover = region.share(domain, grid)
+    return np.minimum(cover, 1.0)

@@ -1,9 +1,9 @@
 """What is run: a model on a domain, from a starting state, with whatever happens to it on the way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
@@ -14,6 +14,7 @@ from epifront.model import Model, State, state_expressions, state_values
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.sampling import cell_values
+from epifront.questions import PARTS, parts_for
 from epifront.space import Domain, Grid, Mesh
 
 
@@ -29,6 +30,8 @@ class Outbreak:
     interventions: Sequence[Intervention] = ()
 
     def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"a {type(self.model).__name__} is not a model", "Give a Model or a scenario.")
         if not isinstance(self.domain, Domain | None):
             raise InputError(
                 f"{self.domain!r} is not a domain",
@@ -38,6 +41,26 @@ class Outbreak:
         if self.domain is not None:
             self.domain.edges.check(self.model.compartments)
         self.initial_expressions  # noqa: B018 - a mistake in them should show now
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        domain: Domain | None,
+        background: State | None,
+        initial: State | None,
+        introductions: Sequence[Introduction],
+        interventions: Sequence[Intervention],
+    ) -> Self:
+        """From the arguments of a question."""
+        return cls(model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions))
+
+    def ask(self, function: Callable[..., Any], given: dict[str, Any]) -> Any:
+        """Call a question with as much of the outbreak as it takes."""
+        parts = parts_for(function, self, given)
+        for name in (name for name in PARTS if given.pop(name, None)):
+            raise InputError("the outbreak has its own", "Leave it out, or give a Model.", key=name)
+        return function(**given, **parts)
 
     @cached_property
     def background_expressions(self) -> dict[str, sp.Expr]:

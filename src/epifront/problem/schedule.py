@@ -1,21 +1,86 @@
-"""The times at which a run must stop: frames, events, and switches in the model's own expressions."""
+"""The times at which every engine must stop, and the one loop that takes it through them."""
 
 import math
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from epifront.arrays import Floats
-from epifront.errors import InputError
-from epifront.model import Model, evaluate, names_in, symbol
-from epifront.model.functions import AtMost, Below, Floor
+from epifront.errors import InputError, blaming
+from epifront.model import Model
+from epifront.problem.inputs import Inputs, Values
+from epifront.problem.interventions import Intervention
+from epifront.problem.introductions import Introduction
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.switches import switches, timers
 
 MAX_FRAMES = 100_000
-_SAMPLES = 4_001
+
+
+@dataclass(frozen=True)
+class Event:
+    """A sudden change of the state. `index` counts among the outbreak's introductions, or its interventions."""
+
+    action: Introduction | Intervention
+    index: int
+
+    @property
+    def key(self) -> str:
+        return f"{type(self.action).__name__.lower()}[{self.index}]"
+
+
+class Schedule:
+    """Between two stops no event falls, no input changes and no rate jumps."""
+
+    def __init__(self, outbreak: Outbreak, model: Model, inputs: Inputs, until: float) -> None:
+        self._model, self._inputs, self._until = model, inputs, until
+        self.timers = timers(model)
+        self.events: dict[float, list[Event]] = {}
+        """By time, with introductions first."""
+        sudden = [Event(each, index) for index, each in enumerate(outbreak.interventions) if each.is_sudden]
+        for event in (*(Event(each, index) for index, each in enumerate(outbreak.introductions)), *sudden):
+            self.events.setdefault(event.action.time, []).append(event)
+
+    @cached_property
+    def switches(self) -> list[float]:
+        """The times within the run at which an input changes or a rate jumps."""
+        return self._switches(0, self._until, {})
+
+    def _switches(self, start: float, stop: float, parameters: Values) -> list[float]:
+        known = {**self._inputs.constants, **parameters}
+        jumps = switches(self._model, known, start, stop).tolist() if self.timers else ()
+        return sorted({*jumps, *(t for t in self._inputs.changes if start < t < stop)})
+
+    def stops(self, start: float, times: Sequence[float], parameters: Values | None = None) -> list[float]:
+        """From `start` to the last of the ascending `times`, with all that falls between."""
+        end, parameters = times[-1], parameters or {}
+        as_planned = end <= self._until and self.timers.isdisjoint(parameters)
+        turns = self.switches if as_planned else self._switches(start, end, parameters)
+        return sorted(t for t in {start, *times, *self.events, *turns} if start <= t <= end)
+
+    def follow(
+        self,
+        advance: Callable[[float, float], None],
+        apply: Callable[[Event], None],
+        start: float,
+        times: Sequence[float],
+        parameters: Values | None = None,
+        *,
+        applied: bool = False,
+    ) -> Iterator[float]:
+        """The time loop. It advances to each stop, applies the events there, and then yields the stop.
+
+        With `applied`, the events at `start` have been applied already.
+        """
+        for stop in self.stops(start, times, parameters)[applied:]:
+            if stop > start:
+                advance(start, stop)
+            for event in self.events.get(stop, ()):
+                with blaming(event.key):
+                    apply(event)
+            yield (start := stop)
 
 
 def frame_times(until: float, save_every: float | None, values: int, dimensions: int) -> Floats:
@@ -32,69 +97,3 @@ def frame_times(until: float, save_every: float | None, values: int, dimensions:
         )
     count = max(1, math.ceil(until / save_every - 1e-9))
     return np.array([*(float(f"{index * save_every:.15g}") for index in range(count)), until])
-
-
-def switches(model: Model, values: Mapping[str, Any], start: float, stop: float) -> Floats:
-    """The times between `start` and `stop` at which a comparison or floor of time alone jumps."""
-    known = {name: value for name, value in values.items() if not np.ndim(value)}
-    found: list[Any] = []
-    for jump, root in _jumps(model.expressions):
-        if names_in(jump) <= {"t", *known}:
-            found += [evaluate(root, known)] if root is not None else [*_bisected(jump, known, start, stop)]
-    times = np.unique(np.array(found, dtype=float))
-    return times[(times > start) & (times < stop)]
-
-
-def changing_time(
-    model: Model, expressions: Sequence[sp.Expr], values: Mapping[str, Any], until: float
-) -> float:
-    """The shortest time in which some part of `expressions` changes smoothly by its own size.
-
-    `values` are those of one place. Jumps do not count, since a run stops at them.
-    """
-    parts = {part for each in expressions for part in _timed_parts(each, {"t", *values})}
-    if not parts:
-        return math.inf
-    times, shortest = np.linspace(0, until, _SAMPLES), math.inf
-    smooth = np.ones(_SAMPLES + 1, dtype=bool)
-    for nudge in (-1e-9 * until, 1e-9 * until):
-        smooth[np.searchsorted(times, switches(model, values, -times[1], until + times[1]) + nudge)] = False
-    for part in parts:
-        sampled = np.nan_to_num(evaluate(part, {**values, "t": times}), posinf=0, neginf=0)
-        if change := float(np.abs(np.diff(sampled)).max(initial=0, where=smooth[1:-1])):
-            shortest = min(shortest, times[1] * float(np.abs(sampled).max()) / change)
-    return shortest
-
-
-def _timed_parts(node: sp.Expr, known: set[str]) -> list[sp.Expr]:
-    """The largest factors that depend on time and on nothing unknown."""
-    if "t" not in (names := names_in(node)):
-        return []
-    if names <= known and not node.is_Mul and not node.has(AppliedUndef):
-        return [node]
-    return [part for argument in node.args for part in _timed_parts(argument, known)]
-
-
-@lru_cache(maxsize=256)
-def _jumps(expressions: tuple[sp.Expr, ...]) -> list[tuple[sp.Expr, sp.Expr | None]]:
-    """Each jumping part that depends on time, with the time of its jump where that has a formula."""
-    t = symbol("t")
-    jumps = []
-    for jump in {jump for each in expressions for jump in each.atoms(Below, AtMost, Floor) if jump.has(t)}:
-        gap = jump.args[0] - jump.args[-1]
-        slope = gap.diff(t)
-        straight = slope != 0 and not slope.has(t) and not gap.has(Below, AtMost, Floor)
-        jumps.append((jump, -gap.xreplace({t: sp.S.Zero}) / slope if straight else None))
-    return jumps
-
-
-def _bisected(jump: sp.Expr, values: Mapping[str, Any], start: float, stop: float) -> Floats:
-    samples = np.linspace(start, stop, _SAMPLES)
-    sampled = evaluate(jump, {**values, "t": samples})
-    changes = np.flatnonzero(np.diff(sampled))
-    low, high = samples[changes], samples[changes + 1]
-    for _ in range(50 if changes.size else 0):
-        middle = (low + high) / 2
-        same = evaluate(jump, {**values, "t": middle}) == sampled[changes]
-        low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return high

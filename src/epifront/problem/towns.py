@@ -1,39 +1,74 @@
-"""What a run on a map means for each town."""
+"""The one table of towns: which cell stands for each, and rows of whatever a result says about them."""
 
 import math
-from collections.abc import Sequence
-from os import PathLike
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epifront.arrays import Floats, Integers
-from epifront.errors import InputError
-from epifront.space import Grid
-from epifront.tables.write import write_csv
+from epifront.space import Domain, Grid
+from epifront.units import Units
 
 if TYPE_CHECKING:
     from epifront.geo import Town
-    from epifront.simulation import Result
 
-_TOWN = ("name", "country", "lon", "lat", "population")
+Place = dict[str, Any]
+"""A row of the table: the columns of IDENTITY, and then a result's own. What does not exist is None."""
+
+IDENTITY = ("name", "country", "lon", "lat", "population")
 _CENTRE_ERROR = 2.0  # km by which a listed centre may miss the cells that a census gives the town
+_NEVER = 1e300  # not infinity, between which and a time NumPy cannot interpolate
+_QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 
 
-def places(result: "Result", baseline: "Result | None" = None) -> list[dict[str, Any]]:
-    """One row for each town, largest first, with the values of the cell in which its centre lies.
+def towns_of(domain: Domain | None) -> list["Town"]:
+    """Largest first. Only a map has any."""
+    return domain.towns() if hasattr(domain, "towns") else []  # type: ignore[union-attr]
 
-    `arrival_time` is None for a town that is not reached, and `peak_time` also for one whose peak is still to
-    come. Dates are there when the run has a start. With the `baseline` that had no interventions,
-    `time_gained` is how much later the town is reached, if it is in both runs.
+
+def at_towns(field: Floats, domain: Domain | None, grid: Grid | None) -> Floats:
+    """The value of a field at each town."""
+    towns = towns_of(domain)
+    return field[cells_of(towns, grid)].astype(float) if towns and grid else np.zeros(0)
+
+
+def town_table(
+    domain: Domain | None,
+    columns: Mapping[str, Any],
+    dated: Sequence[str] = (),
+    start: date | None = None,
+    units: Units | None = None,
+) -> list[Place]:
+    """Rows from columns of numbers by town. With a `start`, each of the `dated` times is followed by its date."""
+    rows = [{key: getattr(town, key) for key in IDENTITY} for town in towns_of(domain)]
+    for name, values in columns.items():
+        for row, value in zip(rows, np.asarray(values, dtype=float).tolist(), strict=True):
+            row[name] = value if math.isfinite(value) else None
+            if start and units and name in dated:
+                row[f"{name.removesuffix('_time')}_date"] = (
+                    units.date(value, start) if row[name] is not None else None
+                )
+    return rows
+
+
+def arrival_quantiles(times: Floats) -> dict[str, Floats]:
+    """Columns from the times by sample and town, which are NaN where a sample does not reach a town.
+
+    In `arrival_q05` and its kin such a sample counts as later than all others, and a quantile that falls among
+    them is NaN. `arrival_if_reached_q05` and its kin leave it out.
     """
-    columns = _columns(result, baseline)
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def write_places(result: "Result", path: str | PathLike[str], baseline: "Result | None" = None) -> None:
-    """The rows of `places` as a CSV file."""
-    write_csv(path, _columns(result, baseline))
+    reached, found = np.isfinite(times), {}
+    every, some = np.where(reached, times, _NEVER), np.where(reached.any(axis=0), times, 0.0)
+    for name, share in _QUANTILES.items():
+        known = np.quantile(every, share, axis=0, method="higher") < _NEVER
+        found[f"arrival_{name}"] = np.where(known, np.quantile(every, share, axis=0), np.nan)
+    for name, share in _QUANTILES.items():
+        found[f"arrival_if_reached_{name}"] = np.where(
+            reached.any(axis=0), np.nanquantile(some, share, axis=0), np.nan
+        )
+    return found
 
 
 def cells_of(towns: Sequence["Town"], grid: Grid) -> tuple[Integers, Integers]:
@@ -59,40 +94,3 @@ def cells_of(towns: Sequence["Town"], grid: Grid) -> tuple[Integers, Integers]:
                 np.hypot(grid.x[near[:, 1]] - x[at], grid.y[near[:, 0]] - y[at]).argmin()
             ]
     return rows, columns
-
-
-def _columns(result: "Result", baseline: "Result | None") -> dict[str, list[Any]]:
-    domain: Any = result.outbreak.domain
-    if domain is None or domain.kind != "map":
-        raise InputError("only a run on a map has towns", "Run the model on a map.", key="domain.kind")
-    towns, settings = domain.towns(), result.settings
-    found = _at_towns(result, towns)
-    if baseline is not None:
-        without = _at_towns(baseline, towns)
-        found["baseline_arrival_time"] = without["arrival_time"]
-        found["baseline_attack_rate"] = without["attack_rate"]
-        found["time_gained"] = found["arrival_time"] - without["arrival_time"]
-    columns = {name: [getattr(town, name) for town in towns] for name in _TOWN}
-    for name, values in found.items():
-        columns[name] = [value if math.isfinite(value) else None for value in values.tolist()]
-        if name in ("arrival_time", "peak_time") and settings.start is not None:
-            columns[name.replace("time", "date")] = [
-                None if time is None else settings.units.date(time, settings.start) for time in columns[name]
-            ]
-    return columns
-
-
-def _at_towns(result: "Result", towns: Sequence["Town"]) -> dict[str, Floats]:
-    assert result.grid is not None
-    cells = cells_of(towns, result.grid)
-    arrival, peak, cases, people = (
-        result.field(name)[cells].astype(float)
-        for name in ("arrival_time", "peak_time", "cases", "population")
-    )
-    has_peaked = np.isfinite(arrival) & (peak < result.settings.until * (1 - 1e-6))
-    countable = (people > 0) & bool(result.outbreak.model.susceptible)
-    return {
-        "arrival_time": arrival,
-        "peak_time": np.where(has_peaked, peak, np.nan),
-        "attack_rate": np.divide(cases, people, out=np.full(len(towns), np.nan), where=countable),
-    }

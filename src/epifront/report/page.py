@@ -108,7 +108,7 @@ class Page:
 
     def inputs(self, inputs: Mapping[str, object]) -> None:
         """Rows for the closing list of what went in."""
-        self._inputs.update(inputs)
+        self._inputs |= {label: value for label, value in inputs.items() if value is not None}
 
     def section(self, title: str) -> Section:
         self.sections.append(Section(title))
@@ -147,20 +147,21 @@ class Page:
         return self._html(self._drawings())
 
     def write(self, directory: str | PathLike[str]) -> Path:
-        """Write report.html and figures/ into `directory`, and return the page's path."""
+        """Write report.html and figures/ into `directory`, or the page alone to an .html file. Returns its path."""
         drawings = self._drawings()
         folder = Path(directory)
-        files = {}
-        for name, figure in self.figures.items():
+        is_alone = folder.suffix.lower() in (".html", ".htm") and not folder.is_dir()
+        page, files = folder if is_alone else folder / "report.html", {}
+        for name, figure in () if is_alone else self.figures.items():
             stem = "".join(letter if letter.isalnum() or letter in "-_" else "-" for letter in name)
             files[folder / "figures" / f"{stem}.svg"] = drawings[name]
             files[folder / "figures" / f"{stem}.png"] = render(figure, "png")
-        files[folder / "report.html"] = self._html(drawings).encode(errors="replace")
+        files[page] = self._html(drawings).encode(errors="replace")
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as scratch:
                 scratch.write_bytes(content)
-        return folder / "report.html"
+        return page
 
     def _drawings(self) -> dict[str, bytes]:
         for figure in self.figures.values():

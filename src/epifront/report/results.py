@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from epifront.errors import one_of
-
 if TYPE_CHECKING:
     from epifront.simulation import Result
 
@@ -23,17 +21,12 @@ def write(
 
     `baseline` is the same run without its interventions, to set it beside.
     """
-    from epifront.report.pages.run import run_page
-
-    return run_page(result, title, baseline).write(directory)
+    return result.report(directory, title=title, baseline=baseline)
 
 
 def plot(result: "Result", name: str | None = None, *, baseline: "Result | None" = None) -> Figure:
     """One figure of a run's report, by the name of its file; the first if none is named."""
-    from epifront.report.pages.run import run_page
-
-    figures = run_page(result, baseline=baseline).figures
-    return figures[one_of(name or next(iter(figures)), figures, "figure")]
+    return result.plot(name, baseline=baseline)
 
 
 def write_gif(result: "Result", path: str | PathLike[str]) -> None:

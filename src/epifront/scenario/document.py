@@ -4,8 +4,9 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from epifront.errors import InputError
+from epifront.errors import InputError, blaming, refuse_newer
 from epifront.scenario.sections.assimilate import AssimilateSection
+from epifront.scenario.sections.barrier import BarrierSection
 from epifront.scenario.sections.base import Expression, Section, Several
 from epifront.scenario.sections.data import DataSection
 from epifront.scenario.sections.domain import DomainSection
@@ -36,6 +37,7 @@ class Document(Section):
     fit: FitSection | None = None
     assimilate: AssimilateSection | None = None
     sweep: SweepSection | None = None
+    barrier: BarrierSection | None = None
 
     @model_validator(mode="after")
     def _measures_maps_in_km(self) -> Self:
@@ -51,9 +53,6 @@ class Document(Section):
 def check_format(tables: dict[str, Any]) -> None:
     """Refuse a file from a later release, before its new keys are taken for mistakes."""
     number = tables.get("format", FORMAT)
-    if isinstance(number, int | float) and number > FORMAT:
-        raise InputError(
-            f"the file has format {number}, which is newer than this epifront reads ({FORMAT})",
-            "Upgrade epifront.",
-            key="format",
-        )
+    if isinstance(number, int | float):
+        with blaming("format"):
+            refuse_newer(number, FORMAT, "file")

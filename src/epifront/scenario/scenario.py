@@ -9,17 +9,19 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import epifront
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.files import replacing
+from epifront.questions import parts_for
 from epifront.scenario import examples
+from epifront.scenario.arguments import ARGUMENTS
 from epifront.scenario.checking import checked
 from epifront.scenario.document import Document
 from epifront.scenario.overrides import is_parameter, overridden
 from epifront.scenario.saving import as_toml, files_in, tables_of
-from epifront.scenario.sections.assimilate import assimilate_scenario
 from epifront.scenario.sections.base import Whereabouts
 from epifront.scenario.sections.domain import DomainSection
-from epifront.scenario.sections.fit import fit_scenario
 from epifront.scenario.sections.run import Calendar, RunSection
 from epifront.scenario.text import read_tables
 from epifront.units import Units
@@ -66,7 +68,7 @@ def _find(source: str | PathLike[str]) -> Path:
 class Scenario:
     """Everything that a scenario file says. `document` holds its tables, checked but not yet built."""
 
-    def __init__(self, document: Document, path: Path, warnings: Sequence[str] = ()) -> None:
+    def __init__(self, document: Document, path: Path, warnings: Sequence[Caution] = ()) -> None:
         self.document = document
         self.path = path
         self.title = document.title or path.stem
@@ -143,10 +145,15 @@ class Scenario:
             return self.document.run.build(self.calendar)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What may not be as its writer meant. Every command passes these on."""
         values = ", ".join(f"{name} = {self._model_arguments['parameters'][name]:g}" for name in self._unset)
-        unset = [f"[parameters] leaves the catalogue's illustrative values in place: {values}."]
+        unset = [
+            Caution(
+                "illustrative-values",
+                f"[parameters] leaves the catalogue's illustrative values in place: {values}.",
+            )
+        ]
         return self._reading_warnings + (unset if values else [])
 
     def section(self, name: str) -> Any:
@@ -158,27 +165,35 @@ class Scenario:
             )
         return table
 
+    def ask(self, function: Callable[..., Any], given: Mapping[str, Any]) -> Any:
+        """Put a question, such as `analyse`, to the scenario. Arguments that are None are left to it."""
+        given = {name: value for name, value in given.items() if value is not None}
+        with blaming(file=self.path):
+            scenario, found = ARGUMENTS.get(function.__name__, lambda *_: (self, {}))(self, given)
+            parts = parts_for(function, scenario, given)
+            result = function(**{"units": self.units} | parts | found | given)
+        warnings = self.warnings
+        if self.document.intervention and "interventions" not in parts:
+            warnings.append(Caution("interventions-left-out", "The scenario's interventions are left out."))
+        if self.document.run.replicates and function.__name__ == "simulate":
+            text = "This is the deterministic run: run.stochastic plays no part in it."
+            warnings.append(Caution("deterministic-run", text))
+        result.belongs_to(self.title, self.path.name, warnings)
+        return result
+
     def simulate(
         self, *, store: str | PathLike[str] | None = None, progress: Callable[[float], None] | None = None
     ) -> "Result":
-        """Run the scenario deterministically. With `store`, its frames go to that NetCDF file."""
-        from epifront.simulation import Simulation
-
-        with blaming(file=self.path):
-            simulation = Simulation(self.outbreak, self.settings)
-            result = simulation.run(store=None if store is None else Path(store), progress=progress)
-        result.warnings[:0] = self.warnings
-        if self.document.run.replicates:
-            result.warnings.append("This is the deterministic run: run.stochastic plays no part in it.")
-        return result
+        """The same as `simulate(scenario)`."""
+        return epifront.simulate(self, store=store, progress=progress)
 
     def fit(self) -> "Fit":
-        """Estimate what [fit] names from [data]."""
-        return fit_scenario(self)
+        """The same as `fit(scenario)`."""
+        return epifront.fit(self)
 
     def assimilate(self, *, state: str | PathLike[str] | None = None) -> "Assimilation":
-        """Follow [data] with the filter, perhaps from a saved `state`."""
-        return assimilate_scenario(self, state)
+        """The same as `assimilate(scenario)`."""
+        return epifront.assimilate(self, state=state)
 
     def changed(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with new values, by a parameter's name or by a whole key. None removes a key."""

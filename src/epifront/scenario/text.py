@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.files import decode
 
@@ -35,7 +36,7 @@ _ADVICE = (
 _GENERAL = "Check the quotes, commas and brackets on this line and the one above."
 
 
-def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
+def read_tables(path: Path) -> tuple[dict[str, Any], list[Caution]]:
     """The tables of a TOML file, and warnings about how it was read."""
     try:
         with path.open("rb") as file:
@@ -51,7 +52,12 @@ def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
     tables = parse_tables(text)
     if encoding.startswith("utf") or str(tables).isascii():
         return tables, []
-    return tables, [f"{path.name} is not UTF-8, and was read as {encoding}: check its accented letters."]
+    return tables, [
+        Caution(
+            "guessed-encoding",
+            f"{path.name} is not UTF-8, and was read as {encoding}: check its accented letters.",
+        )
+    ]
 
 
 def parse_tables(text: str) -> dict[str, Any]:

@@ -1,26 +1,62 @@
 """A run's state on disk, so that it can go on after being stopped."""
 
-import hashlib
 import json
 import os
 import time
 import zipfile
-from dataclasses import asdict, dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
-from epifront.errors import InputError
+from epifront.errors import InputError, blaming, refuse_newer
 from epifront.files import replacing
+from epifront.problem.fingerprint import Fingerprint, differing, mark
+from epifront.problem.format_1 import run_identity
 from epifront.simulation.accuracy.error_estimate import Trial
 from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
-FORMAT = 1
+FORMAT = 2
+_AGAIN = "Run again without resuming."
+
+# The format: each array's name in the file, the field of `RunState` that it holds, and how that is restored.
+_ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "values": ("values", np.asarray),
+    "arrival_time": ("arrival_time", np.asarray),
+    "peak_time": ("peak_time", np.asarray),
+    "peak_infected": ("peak_infected", np.asarray),
+    "treated": ("treated", np.asarray),
+    "left_behind": ("left_behind", np.asarray),
+    "resting": ("resting", np.asarray),
+    "edge_flows": ("edge_flows", np.asarray),
+    "tails": ("tails", np.asarray),
+    "t": ("t", float),
+    "largest_step": ("largest_step", float),
+    "allowed_step": ("allowed_step", float),
+    "pace": ("pace", float),
+    "population": ("population", float),
+    "entered": ("entered", float),
+    "minimum": ("minimum", float),
+    "highest": ("highest", float),
+    "level": ("level", float),
+    "misjudged": ("misjudged", float),
+    "steps": ("steps", int),
+    "substeps": ("substeps", int),
+    "window_shift": ("window_shift", int),
+    "box": ("box", np.ndarray.tolist),
+    "front": ("front", np.ndarray.tolist),
+    "extent": ("extent", np.ndarray.tolist),
+    "recent": ("recent", np.ndarray.tolist),
+    "around_peak": ("around_peak", np.ndarray.tolist),
+    "curves": ("curves", np.ndarray.tolist),
+    "frames": ("frames", np.ndarray.tolist),
+    "samples": ("samples", list),
+}
 
 
 @dataclass
@@ -36,7 +72,7 @@ class Checkpoint:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.frames_path = path.with_name(f"{path.name}.frames")
-        self._stored_identity = ""
+        self._header: dict[str, Any] = {}
         self._interval = float(os.environ.get("EPIFRONT_CHECKPOINT_SECONDS", 5))
         self._due = time.monotonic() + self._interval
 
@@ -49,18 +85,26 @@ class Checkpoint:
             self._due = now + max(self._interval, 20 * (now - began) if self._interval else 0)
 
     def check_belongs_to(self, setup: Run) -> None:
-        if self._stored_identity != _identity(setup):
+        if self._header["format"] == 1:
+            changed = ["something"] * (self._header["identity"] != run_identity(setup.problem))
+        else:
+            changed = differing(self._header["fingerprint"], _fingerprint(setup))
+        if changed:
             raise InputError(
-                "the checkpoint belongs to another scenario, or the scenario has changed since",
+                f"the checkpoint belongs to another scenario, or the scenario has changed since ({changed[0]})",
                 "Undo the change, or run again without resuming.",
                 file=self.path,
             )
 
     def _save(self, setup: Run, saved: Saved) -> None:
-        header = {"format": FORMAT, "identity": _identity(setup), "resolution": asdict(saved.resolution)}
-        arrays = {field.name: np.asarray(getattr(saved.run, field.name)) for field in fields(RunState)}
+        header = {
+            "format": FORMAT,
+            "fingerprint": _fingerprint(setup),
+            "resolution": _stored(saved.resolution),
+        }
+        arrays = {name: np.asarray(getattr(saved.run, field)) for name, (field, _) in _ARRAYS.items()}
         if saved.coarser is not None:
-            header["coarser"] = {**asdict(saved.coarser.resolution), "error": saved.coarser.error}
+            header["coarser"] = {**_stored(saved.coarser.resolution), "error": saved.coarser.error}
             arrays["coarser_samples"] = np.array(saved.coarser.samples)
         with replacing(self.path) as scratch, scratch.open("wb") as file:
             np.savez(file, header=json.dumps(header), allow_pickle=False, **arrays)
@@ -68,51 +112,35 @@ class Checkpoint:
     def load(self) -> Saved | None:
         if not self.path.exists():
             return None
-        try:
-            with np.load(self.path, allow_pickle=False) as stored:
-                arrays = dict(stored)
-            header = json.loads(arrays.pop("header").item())
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                "this is not a whole checkpoint", "Run again without resuming.", file=self.path
-            ) from None
-        if header["format"] > FORMAT:
-            raise InputError(
-                f"the checkpoint has format {header['format']}, and this epifront reads up to {FORMAT}",
-                "Upgrade epifront.",
-                file=self.path,
-            )
-        self._stored_identity = header["identity"]
-        coarser = None
-        if "coarser" in header:
-            error = header["coarser"].pop("error")
-            coarser = Trial(Resolution(**header["coarser"]), list(arrays.pop("coarser_samples")), error)
-        # A field that is newer than the checkpoint keeps its default.
-        kept = [field for field in fields(RunState) if field.name in arrays]
-        run = RunState(**{field.name: _restored(arrays[field.name], field.type) for field in kept})
-        return Saved(Resolution(**header["resolution"]), run, coarser)
+        with blaming(file=self.path):
+            try:
+                with np.load(self.path, allow_pickle=False) as arrays:
+                    self._header = json.loads(arrays["header"].item())
+                    refuse_newer(self._header["format"], FORMAT, "checkpoint")
+                    return _restored(self._header, arrays)
+            except InputError:
+                raise
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                raise InputError("this is not a whole checkpoint", _AGAIN) from None
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
         self.frames_path.unlink(missing_ok=True)
 
 
-def _identity(setup: Run) -> str:
-    """A digest of all that the run depends on. Files count by what they put in the cells."""
-    outbreak, domain = setup.outbreak, setup.outbreak.domain
-    described = {
-        "model": outbreak.model.written,
-        "settings": asdict(setup.settings),
-        "domain": domain and [domain.spacing, domain.edges.spec, domain.follow_front, domain.method],
-        "introductions": [asdict(each) for each in outbreak.introductions],
-        "interventions": [asdict(replace(each, region=None)) for each in outbreak.interventions],
-    }
-    digest = hashlib.sha256(json.dumps(described, sort_keys=True, default=str).encode())
-    for array in (setup.start, *setup.covers, *(() if setup.grid is None else setup.grid.variables.values())):
-        # Single precision, so that a library's last digit does not make it another run.
-        digest.update(np.clip(array, -1e38, 1e38).astype("<f4").tobytes())
-    return digest.hexdigest()
+def _fingerprint(setup: Run) -> Fingerprint:
+    return setup.problem.fingerprint | {"settings": mark(setup.problem.settings)}
 
 
-def _restored(array: Any, kind: Any) -> Any:
-    return array if kind == Floats else list(array) if kind == list[Floats] else array.tolist()
+def _stored(resolution: Resolution) -> dict[str, float | None]:
+    return {"spacing": resolution.spacing, "aim": resolution.aim}
+
+
+def _restored(header: dict[str, Any], arrays: Any) -> Saved:
+    run = RunState(**{field: restore(arrays[name]) for name, (field, restore) in _ARRAYS.items()})
+    coarser = None
+    if rough := header.get("coarser"):
+        coarser = Trial(
+            Resolution(rough["spacing"], rough["aim"]), list(arrays["coarser_samples"]), rough["error"]
+        )
+    return Saved(Resolution(header["resolution"]["spacing"], header["resolution"]["aim"]), run, coarser)

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
-from epifront.errors import InputError
-from epifront.problem.combinations import check_support
-from epifront.problem.outbreak import Outbreak
-from epifront.problem.schedule import switches
-from epifront.problem.settings import Settings
-from epifront.simulation.accuracy.resolution import Resolution, choose
+from epifront.model import Model
+from epifront.problem import Outbreak, Settings
+from epifront.problem.checks import check
+from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.run import Run
 
 
@@ -24,51 +22,35 @@ class Propagator:
     """
 
     def __init__(self, outbreak: Outbreak, settings: Settings, resolution: Resolution | None = None) -> None:
-        check_support(outbreak, settings)
-        if outbreak.domain and (outbreak.domain.method == "mesh" or outbreak.domain.follow_front):
-            raise InputError(
-                "fitting and filtering need a fixed grid, not a mesh or a window that moves",
-                "Remove method and follow_front.",
-                key="domain",
-            )
-        self._run = Run(outbreak, settings, *choose(outbreak, settings, resolution), from_any_state=True)
-        self.grid, self.resolution = self._run.grid, self._run.resolution
-        self.arrival_threshold = self._run.recorder.threshold
+        check("fit", outbreak)
+        self._run = Run.of(outbreak, settings, resolution, from_any_state=True)
+        self.problem, self.resolution = self._run.problem, self._run.resolution
+        self.grid, self.arrival_threshold = self.problem.grid, self._run.recorder.threshold
         self.arrival_time: Floats = np.zeros(0)
         """In the last call, when infection first reached the threshold in each cell; NaN where it did not."""
-        self._outbreak = outbreak
-        self._rows = len(outbreak.model.compartments) + 1
 
     def start(self, parameters: Mapping[str, float] | None = None) -> Floats:
         """The outbreak's own state at time 0, with the events of that time."""
-        setup = self._use(parameters)
-        run = setup.begin(setup.outbreak.initial_on(self.grid))
-        setup.apply_events(run)
-        return setup.layout.cells(run.values)[: self._rows].copy()
+        outbreak = replace(self.problem.outbreak, model=self._use(parameters))
+        state = self.problem.rows.with_cases(outbreak.initial_on(self.grid))
+        run = self._run.begin(state)
+        next(self._run.follow(run, [0.0]))
+        return self._run.layout.cells(run.values)[: len(state)].copy()
 
     def __call__(
         self, state: Floats, times: ArrayLike, parameters: Mapping[str, float] | None = None
     ) -> Floats:
         """The state at each of the ascending `times`, from `state` at the first. Later events are applied."""
-        setup, wanted = self._use(parameters), np.asarray(times, dtype=float)
-        run = setup.begin(state[: self._rows - 1], float(wanted[0]))
-        cells = setup.layout.cells(run.values)
-        cells[self._rows - 1] = state[-1]
-        setup.recorder.restart(run)
-        stops = np.unique(
-            [*wanted, *setup.event_times, *switches(setup.model, setup.values, wanted[0], wanted[-1])]
-        )
-        path = np.empty((wanted.size, *state.shape))
-        path[wanted == run.t] = state
-        for stop in stops[(stops > wanted[0]) & (stops <= wanted[-1])].tolist():
-            setup.advance(run, stop)
-            setup.apply_events(run)
-            path[wanted == stop] = cells[: self._rows]
-        self.arrival_time = setup.layout.cells(run.arrival_time)
+        self._use(parameters)
+        wanted = np.asarray(times, dtype=float)
+        run, cells = self._run.begin(state, float(wanted[0])), self._run.layout.cells
+        path = np.repeat(state[None], wanted.size, axis=0)
+        for stop in self._run.follow(run, wanted.tolist(), applied=True):
+            path[wanted == stop] = cells(run.values)[: len(state)]
+        self.arrival_time = cells(run.arrival_time)
         return path
 
-    def _use(self, parameters: Mapping[str, float] | None) -> Run:
-        model = self._outbreak.model.with_parameters(parameters)
-        if model.parameters != self._run.outbreak.model.parameters:
-            self._run.use(replace(self._outbreak, model=model))
-        return self._run
+    def _use(self, parameters: Mapping[str, float] | None) -> Model:
+        model = self.problem.outbreak.model.with_parameters(parameters)
+        self._run.parameters = model.parameters
+        return model

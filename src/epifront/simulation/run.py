@@ -1,200 +1,224 @@
-"""One run at one resolution: its set-up, and the time loop."""
+"""One run of a problem: its stepper and its recorder, and the steps between two stops."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
-from epifront.problem.events import intervene, introduce
-from epifront.problem.interventions import Programme
-from epifront.problem.outbreak import Outbreak
-from epifront.problem.schedule import frame_times, switches
-from epifront.problem.settings import Settings
+from epifront.model import Varies
+from epifront.problem import Introduction, Outbreak, Problem, Settings
+from epifront.problem.events import apply_event
+from epifront.problem.inputs import Values
+from epifront.problem.schedule import Event, frame_times
 from epifront.simulation.accuracy import active_cells
-from epifront.simulation.accuracy.resolution import Chooser, Resolution
+from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim, movers
 from epifront.simulation.output.recorder import Recorder
 from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
-from epifront.simulation.steppers.strang_splitting import MixedStepper, SplitStepper, Stepper
+from epifront.simulation.steppers.stepper import Stepper
+from epifront.simulation.steppers.strang_splitting import SplitStepper
+from epifront.simulation.steppers.well_mixed import MixedStepper
 from epifront.simulation.window import Window
-from epifront.space import Grid, Mesh, check_cell_count
 
 Observer = Callable[[RunState], None]
-
 _SAMPLED_AT = np.array([0.25, 0.5, 0.75, 1.0])
 _MANY_SWITCHES = 200
 
 
 class Run:
-    """Everything that stays fixed while a `RunState` is stepped to the end."""
+    """Everything that stays fixed while a `RunState` is stepped to the end. `aim` is the steps' tolerance."""
 
     def __init__(
-        self,
-        outbreak: Outbreak,
-        settings: Settings,
-        resolution: Resolution,
-        chooser: Chooser | None,
-        from_any_state: bool = False,
+        self, problem: Problem, aim: float, chooser: Chooser | None, from_any_state: bool = False
     ) -> None:
-        self.outbreak, self.settings, self.resolution, self.chooser = outbreak, settings, resolution, chooser
+        self.problem, self.chooser, grid, settings = problem, chooser, problem.grid, problem.settings
+        self.resolution = Resolution(problem.spacing, aim)
+        self.parameters: Values = {}
+        """Values in place of the problem's own."""
+        self._here = problem
+        self._in_use: tuple[Values, Values] = (problem.inputs.at(0), {})
         self._fastest_growth = max(0.0, chooser.scales.fastest_growth) if chooser else 0.0
-        self.programme = Programme(outbreak.model, outbreak.interventions)
-        self.model, self.tallies = self.programme.model, self.programme.tallies()
-        self.grid = self._grid()
-        domain = outbreak.domain
-        self.mesh = Mesh.of(domain, self.grid) if domain and self.grid and domain.method == "mesh" else None
-        self.layout = Layout(self.mesh or self.grid)
-        self.start = outbreak.initial_on(self.layout.cut)
-        self.sick = np.array([name in self.model.infected for name in self.model.compartments])
-        self.typical = outbreak.typical_density(self.start)
-        self._place(self.layout.cut)
-        self._rim = None if outbreak.domain is None else Rim(outbreak.domain.edges)
+        self.layout = Layout(problem.cut)
+        self._rim = None if grid is None else Rim(problem.edges)
         self.window = self._window()
         self.stepper = self._stepper()
-        self.stepper.use(self.values)
-        threshold = settings.arrival_threshold or 1e-3 * self.typical
+        self.stepper.use(problem.inputs.at(0))
+        threshold = settings.arrival_threshold or 1e-3 * problem.typical_density
         faintest = self._faintest(from_any_state)
         self.recorder = Recorder(
-            self.model, self.layout, len(self.start) + len(self.tallies), settings.until, threshold, faintest
+            problem.model, self.layout, len(problem.rows), settings.until, threshold, faintest
         )
-        self.frame_times = frame_times(
-            settings.until, settings.save_every, self.start.size, 0 if domain is None else domain.dimensions
+
+    @classmethod
+    def of(
+        cls,
+        outbreak: Outbreak,
+        settings: Settings,
+        resolution: Resolution | None = None,
+        from_any_state: bool = False,
+    ) -> Self:
+        """At the resolution that theory suggests, unless one is given."""
+        resolution, chooser = choose(outbreak, settings, resolution)
+        return cls(
+            Problem.of(outbreak, settings, resolution.spacing), resolution.aim, chooser, from_any_state
         )
-        self._sample_times = {
-            *self.frame_times[np.searchsorted(self.frame_times, _SAMPLED_AT * settings.until)]
-        }
-        self.event_times = {each.time for each in outbreak.introductions}
-        self.event_times |= {each.time for each in outbreak.interventions}
-        turns = switches(self.model, self.values, 0, settings.until).tolist()
-        # Many switches keep the steps short by themselves.
-        self._fresh_starts = {0.0, *self.event_times, *(turns if len(turns) < _MANY_SWITCHES else ())}
-        stops = np.unique([*self.frame_times, *self.event_times, *turns])
-        self._stops: list[float] = stops[stops <= settings.until].tolist()
 
-    def _grid(self) -> Grid | None:
-        domain, spacing = self.outbreak.domain, self.resolution.spacing
-        if domain is None or spacing is None:
-            return None
-        rows = 2 * len(self.model.compartments) + len(self.tallies) + 4 * len(self.model.moving) + 12
-        check_cell_count(domain.cell_count(spacing), spacing, domain.dimensions, 8 * rows)
-        return domain.grid(spacing)
+    def at(self, resolution: Resolution) -> "Run":
+        if resolution == self.resolution:
+            return self
+        problem = Problem.of(self.problem.outbreak, self.problem.settings, resolution.spacing)
+        return Run(problem, resolution.aim, self.chooser)
 
-    def _place(self, grid: Grid | Mesh | None) -> None:
-        self._here = grid
-        self.covers = self.programme.covers(self.outbreak.domain, grid)
-        self.values = {**self.outbreak.values_on(grid), **self.programme.values(self.covers)}
-
-    def use(self, outbreak: Outbreak) -> None:
-        """Take the same outbreak with other parameter values."""
-        self.outbreak = outbreak
-        self.values = {**self.values, **outbreak.model.parameters}
-        self.stepper.use(self.values)
+    @cached_property
+    def frame_times(self) -> Floats:
+        problem, settings = self.problem, self.problem.settings
+        dimensions = len(problem.grid.shape) if problem.grid else 0
+        return frame_times(settings.until, settings.save_every, problem.start.size, dimensions)
 
     def _window(self) -> Window | None:
-        domain, grid = self.outbreak.domain, self.grid
-        if not (domain and grid and self.chooser and self._rim and domain.follow_front):
+        domain = self.problem.outbreak.domain
+        if not (domain and self.chooser and self._rim and domain.follow_front):
             return None
         self._rim.tails = np.ones(2)
         front = self.chooser.scales.typical.compact_front
-        decays = [front.reverse_decay_rate, front.decay_rate]
-        return Window(self.outbreak, self.layout, grid, self.start[self.sick].sum(axis=0), decays)
+        return Window(self.problem, self.layout, [front.reverse_decay_rate, front.decay_rate])
 
     def _stepper(self) -> Stepper:
-        model, layout, grid, rim, aim = self.model, self.layout, self.grid, self._rim, self.resolution.aim
-        tallies, until = list(self.tallies.values()), self.settings.until
+        problem, layout, rim, aim = self.problem, self.layout, self._rim, self.resolution.aim
+        model, grid, settings = problem.model, problem.grid, problem.settings
+        tallies = list(problem.rows.tallies.values())
         contacts = Contacts(model, layout, grid, rim) if model.contacts and grid and rim else None
         pacing = self.chooser.pacing(grid.spacing, aim) if self.chooser and grid else None
-        if self.settings.scheme != "default":
+        if settings.scheme != "default":
             from epifront.simulation.steppers.classic import HeunStepper, SemiImplicitStepper
 
-            step = (
-                pacing.step(self.chooser.scales.fastest_growth) / 4
-                if pacing and self.chooser
-                else until / 2_000
+            step = pacing.step(self._fastest_growth) / 4 if pacing else settings.until / 2_000
+            return (HeunStepper if settings.scheme == "heun" else SemiImplicitStepper)(
+                problem, layout, contacts, step
             )
-            classic = HeunStepper if self.settings.scheme == "heun" else SemiImplicitStepper
-            return classic(model, tallies, layout, contacts, step)
         if grid is None or rim is None or pacing is None:
-            return MixedStepper(model, tallies, until, aim)
-        reactions = Reactions(model, tallies, layout, self.values, self.typical, aim)
-        if self.mesh is not None:
+            return MixedStepper(model, tallies, settings.until, aim)
+        reactions = Reactions(model, tallies, layout, problem.inputs.at(0), problem.typical_density, aim)
+        if problem.mesh is not None:
             from epifront.simulation.steppers.crank_nicolson import MeshStepper
 
-            return MeshStepper(layout, self.mesh, reactions, pacing)
+            return MeshStepper(problem, layout, reactions, pacing)
         return SplitStepper(layout, reactions, movers(model, layout, grid, rim), contacts, pacing)
 
     def density_on_grid(self, cells: Floats) -> Floats:
         """Densities as results hold them: on the grid, and NaN at sea."""
-        cells = cells if self.mesh is None else self.mesh.density_on_grid(cells)
-        return (
-            np.array(cells)
-            if self.grid is None or self.grid.land is None
-            else np.where(self.grid.land, cells, np.nan)
-        )
+        grid, mesh = self.problem.grid, self.problem.mesh
+        cells = cells if mesh is None else mesh.density_on_grid(cells)
+        return np.array(cells) if grid is None or grid.land is None else np.where(grid.land, cells, np.nan)
 
     def times_on_grid(self, flat: Floats) -> Floats:
-        cells = self.layout.cells(flat)
-        return cells.copy() if self.mesh is None else self.mesh.times_on_grid(cells)
+        cells, mesh = self.layout.cells(flat), self.problem.mesh
+        return cells.copy() if mesh is None else mesh.times_on_grid(cells)
 
     def _faintest(self, from_any_state: bool) -> active_cells.Faintest | None:
-        model, domain = self.model, self.outbreak.domain
+        problem, model, domain = self.problem, self.problem.model, self.problem.outbreak.domain
         if not (self.chooser and domain and isinstance(self.stepper, SplitStepper)):
             return None
-        steady = not (from_any_state or "t" in model.names_used or self.outbreak.interventions)
+        steady = not (from_any_state or Varies.IN_TIME in model.varies() or problem.outbreak.interventions)
         if not active_cells.can_skip_cells(model, domain, self.layout.size) or not (
             active_cells.rests_in_any_state(model)
-            or (steady and active_cells.rests_in(model, self.start, self.values))
+            or (steady and active_cells.rests_in(model, problem.start, problem.inputs.at(0)))
         ):
             return None
-        seed = min(self.typical, self.start[self.sick].max() or self.typical)
+        typical = problem.typical_density
+        seed = min(typical, problem.start[problem.rows.infected].max() or typical)
         growth = self.chooser.scales.fastest_growth if steady else None
-        return active_cells.faintest_that_matters(seed, self.resolution.aim, growth, self.settings.until)
+        return active_cells.faintest_that_matters(seed, self.resolution.aim, growth, problem.settings.until)
 
     def begin(self, start: Floats | None = None, t: float = 0.0) -> RunState:
-        start, size = self.start if start is None else start, self.layout.size
-        values = np.zeros((len(start) + len(self.tallies), size))
-        self.layout.cells(values)[: len(start)] = start
-        population = float(self.layout.total(values).sum())
-        self.layout.cells(values)[len(start)] = start[self.sick].sum(axis=0)  # the first cases
+        """`start` has the compartments and then the cases; by default it is the problem's own."""
+        rows, size = self.problem.rows, self.layout.size
+        values = np.zeros((len(rows), size))
+        self.layout.cells(values)[: rows.cases + 1] = (
+            rows.with_cases(self.problem.start) if start is None else start
+        )
         return RunState(
             values,
             arrival_time=np.full(size, np.nan),
             peak_time=np.full(size, np.nan),
             peak_infected=np.zeros(size),
-            treated=np.zeros(len(self.outbreak.interventions)),
-            left_behind=np.zeros(len(self.tallies)),
+            treated=np.zeros(len(self.problem.outbreak.interventions)),
+            left_behind=np.zeros(len(rows.tallies)),
             box=self.layout.whole,
             t=t,
-            population=population,
+            population=float(self.layout.total(values[: rows.cases]).sum()),
             pace=self._fastest_growth,
         )
 
     def finish(
         self, run: RunState, save_frame: Callable[[Floats], None] | None, *observers: Observer
     ) -> None:
-        """Go through every stop. `run` may come from `begin`, or from a checkpoint taken after any step."""
+        """Go on to the end. `run` may come from `begin`, or from a checkpoint taken after any step."""
+        problem, times = self.problem, self.frame_times
+        sampled = {*times[np.searchsorted(times, _SAMPLED_AT * problem.settings.until)]}
         if self.window and self._rim:
             self._rim.tails = run.tails
-            self._move_window(self.window, run)
-        for stop in self._stops[run.next_stop :]:
-            self.advance(run, stop, observers)
-            self.apply_events(run)
-            if stop in self._sample_times and self.grid is not None:
+            self._here = problem.on(self.window.grid_at(run))
+        for stop in self.follow(run, times.tolist(), observers):
+            if stop in sampled and problem.grid is not None:
                 run.samples.append(self.layout.cells(self.recorder.infected(run)).copy())
-            if save_frame is not None and stop == self.frame_times[len(run.frames)]:
-                save_frame(self.density_on_grid(self.layout.cells(run.values)[: len(self.start)]))
+            if save_frame is not None and stop == times[len(run.frames)]:
+                save_frame(self.density_on_grid(self.layout.cells(run.values)[: problem.rows.cases]))
                 run.frames.append([stop, run.window_shift])
-            run.next_stop += 1
+
+    def follow(
+        self,
+        run: RunState,
+        times: Sequence[float],
+        observers: Sequence[Observer] = (),
+        *,
+        applied: bool = False,
+    ) -> Iterator[float]:
+        """Take `run` through the schedule to the last of `times`, and yield each stop."""
+        schedule = self.problem.schedule
+        # Many switches keep the steps short by themselves.
+        sharp = {
+            0.0,
+            *schedule.events,
+            *(schedule.switches if len(schedule.switches) < _MANY_SWITCHES else ()),
+        }
+        if applied:
+            self.recorder.restart(run)
+        for stop in schedule.follow(
+            lambda _, stop: self.advance(run, stop, observers),
+            partial(self._apply, run),
+            run.t,
+            times,
+            self.parameters,
+            applied=applied,
+        ):
+            if stop in sharp:  # the last step's pace says nothing of what follows
+                run.allowed_step, run.pace = 0.0, max(run.pace, self._fastest_growth)
+            if stop in schedule.events or not stop:
+                self.recorder.restart(run)
+            yield stop
+
+    def _apply(self, run: RunState, event: Event) -> None:
+        effect = apply_event(self._here, event, self.layout.cells(run.values), self.parameters)
+        if not isinstance(event.action, Introduction):
+            run.treated[event.index] = effect.treated
+        if isinstance(event.action, Introduction) and not run.t:
+            run.population += effect.entered
+        else:
+            run.entered += effect.entered
 
     def advance(self, run: RunState, stop: float, observers: Sequence[Observer] = ()) -> None:
-        """The time loop: even steps from `run.t` to `stop`, as long as accuracy allows."""
+        """Even steps from `run.t` to `stop`, as long as accuracy allows."""
         while run.t < stop:
-            run.allowed_step = self.settings.step or self.stepper.longest_step(run)
+            self._take_inputs(run.t)
+            run.allowed_step = self.problem.settings.step or self.stepper.longest_step(run)
             remaining = math.ceil((stop - run.t) / run.allowed_step - 1e-9)
             if remaining > 1e9:
                 raise ComputationError(
@@ -211,22 +235,13 @@ class Run:
             run.steps, run.largest_step = run.steps + 1, max(run.largest_step, dt)
             self.recorder.after_step(run, dt, run.t == stop)
             if self.window and self.window.follow(run):
-                self._move_window(self.window, run)
+                self._here = self.problem.on(self.window.grid_at(run))
             for observe in observers:
                 observe(run)
 
-    def apply_events(self, run: RunState) -> None:
-        if run.t not in self._fresh_starts:
-            return
-        # The last step's pace says nothing of what follows.
-        run.allowed_step, run.pace = 0.0, max(run.pace, self._fastest_growth)
-        state = self.layout.cells(run.values)
-        introduced = introduce(self.outbreak, self._here, run, state)
-        changed = intervene(self.outbreak, self._here, run, state, self.covers, self.values)
-        if introduced or changed or not run.t:
-            self.recorder.restart(run)
-
-    def _move_window(self, window: Window, run: RunState) -> None:
-        self._place(window.grid_at(run))
-        if "x" in self.model.names_used or self.outbreak.interventions:
-            self.stepper.use(self.values)
+    def _take_inputs(self, t: float) -> None:
+        moves = self.window and Varies.IN_SPACE in self.problem.model.varies()
+        values = (self._here if moves else self.problem).inputs.at(t)
+        if values is not self._in_use[0] or self.parameters != self._in_use[1]:
+            self._in_use = values, self.parameters
+            self.stepper.use({**values, **self.parameters})

@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from epifront.model import Model, State
-from epifront.problem.combinations import check_support
+from epifront.problem.checks import check
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
+from epifront.questions import question
 from epifront.simulation.accuracy import error_estimate
-from epifront.simulation.accuracy.resolution import Resolution, choose
+from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.checkpoints import Checkpoint, Saved
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.run_result import Result
@@ -34,14 +35,11 @@ class Simulation:
     """
 
     def __init__(self, outbreak: Outbreak, settings: Settings, resolution: Resolution | None = None) -> None:
-        check_support(outbreak, settings)
+        check("run", outbreak, settings.scheme)
         self.outbreak, self.settings = outbreak, settings
-        first, self._chooser = choose(outbreak, settings, resolution)
-        self._setup = self._set_up(first)
+        self._setup = Run.of(outbreak, settings, resolution)
+        self._setup.frame_times  # noqa: B018 - too many should be refused now
         self._refines = resolution is None and error_estimate.can_refine(outbreak, settings)
-
-    def _set_up(self, resolution: Resolution) -> Run:
-        return Run(self.outbreak, self.settings, resolution, self._chooser)
 
     def run(
         self,
@@ -62,7 +60,7 @@ class Simulation:
             if (finer := error_estimate.next_resolution(setup, trial, saved.coarser)) is None:
                 break
             frames.close()
-            setup = self._set_up(finer)
+            setup = setup.at(finer)
             saved = Saved(finer, setup.begin(), trial)
         result = gather(setup, saved.run, frames, trial.error)
         if store is not None:
@@ -78,12 +76,12 @@ class Simulation:
     def _starting_point(self, keeper: Checkpoint | None) -> tuple[Run, Saved]:
         setup = self._setup
         if keeper and (saved := keeper.load()):
-            setup = setup if saved.resolution == setup.resolution else self._set_up(saved.resolution)
+            setup = setup.at(saved.resolution)
             keeper.check_belongs_to(setup)
             return setup, saved
         coarser = None
         if self._refines:
-            rough = self._set_up(error_estimate.coarser_than(setup.resolution))
+            rough = setup.at(error_estimate.coarser_than(setup.resolution))
             rough.finish(run := rough.begin(), None)
             coarser = error_estimate.judge(rough, run, None)
         return setup, Saved(setup.resolution, setup.begin(), coarser)
@@ -94,7 +92,8 @@ class Simulation:
         run = saved.run
         if keeper and not run.steps:
             keeper.remove()
-        shape = (len(setup.start), *(setup.grid.shape if setup.grid else ()))
+        grid = setup.problem.grid
+        shape = (setup.problem.rows.cases, *(grid.shape if grid else ()))
         frames = Frames(
             shape, len(setup.frame_times), keeper.frames_path if keeper else on_disk, len(run.frames)
         )
@@ -111,6 +110,7 @@ class Simulation:
         return frames
 
 
+@question
 def simulate(
     model: Model,
     domain: Domain | None = None,
@@ -136,9 +136,7 @@ def simulate(
     `tolerance` is the largest error of the infected density as a share of its peak; spacing and step follow
     from it unless they are given. `store` is a NetCDF file to write the frames to.
     """
-    outbreak = Outbreak(
-        model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
-    )
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
     settings = Settings(
         until, save_every, tolerance, scheme, step, start, arrival_threshold, units or Units()
     )

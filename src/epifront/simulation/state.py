@@ -1,4 +1,4 @@
-"""Everything that changes during a run. A checkpoint is this object, written out."""
+"""Everything that changes during a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,6 @@ class RunState:
     box: Sequence[int]
     """The cells being stepped. Beyond them, infection is still too faint to matter."""
     t: float = 0.0
-    next_stop: int = 0
     steps: int = 0
     largest_step: float = 0.0
     allowed_step: float = 0.0

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.model import names_in
-from epifront.problem.outbreak import Outbreak
+from epifront.model import Varies, names_in
+from epifront.problem import Problem
 from epifront.simulation.layout import Layout
 from epifront.simulation.state import RunState
 from epifront.space import Grid
@@ -32,11 +32,11 @@ class Window:
     instead: carried into more fertile ground, it would drag the front along too fast for ever.
     """
 
-    def __init__(
-        self, outbreak: Outbreak, layout: Layout, grid: Grid, infected: Floats, decays: list[float | None]
-    ) -> None:
-        self._outbreak, self._layout, self._grid = outbreak, layout, grid
-        self._sick = np.array([name in outbreak.model.infected for name in outbreak.model.compartments])
+    def __init__(self, problem: Problem, layout: Layout, decays: list[float | None]) -> None:
+        outbreak, grid = problem.outbreak, problem.grid
+        assert grid is not None
+        self._outbreak, self._layout, self._grid, self._sick = outbreak, layout, grid, problem.rows.infected
+        infected = problem.start[self._sick].sum(axis=0)
         infected = infected + sum(each.heads(outbreak.domain, grid, None) for each in outbreak.introductions)
         cells = np.arange(infected.size)
         self.side = int((infected * cells).sum() <= infected.sum() * cells.mean())
@@ -44,13 +44,8 @@ class Window:
         self._outward = slice(None, None, 2 * self.side - 1)
         tail, minimal = starting_tail(infected[self._outward], grid.dx), decays[self.side] or 0.0
         self._held = tail is not None and tail < minimal
-        changing = {"x", "t"} & {
-            *outbreak.model.names_used,
-            *names_in(*outbreak.background_expressions.values()),
-        }
-        self.cut_off = not self._held and bool(
-            changing or any(not each.is_sudden for each in outbreak.interventions)
-        )
+        names = problem.model.names_used | names_in(*outbreak.background_expressions.values())
+        self.cut_off = not self._held and problem.model.varies(names) != Varies.NEVER
         minimal = math.inf if self.cut_off else minimal
         self._flattest = math.exp(-grid.dx * (tail if tail is not None and self._held else minimal))
 

@@ -1,7 +1,6 @@
-"""What cannot happen by chance, refused by name."""
+"""Rates that cannot be rates of events."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,79 +8,26 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.model import Model
-from epifront.problem import Outbreak, Settings
-from epifront.problem.combinations import check_support
-from epifront.problem.links import Lattice
+from epifront.problem import Problem
 from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF
 from epifront.theory.equations import equations_of
 
 
-def check_outbreak(outbreak: Outbreak, settings: Settings) -> None:
-    """What holds for the chance of take-off, and for runs alike."""
-    domain = outbreak.domain
-    if settings.scheme != "default":
-        raise InputError(
-            f"the {settings.scheme} scheme is for densities, not individuals", "Remove it.", key="run.scheme"
-        )
-    if domain is not None:
-        if domain.method != "grid":
-            raise InputError(
-                "chance is worked out on a grid, not a mesh", 'Set method = "grid".', key="domain.method"
-            )
-        if domain.follow_front:
-            raise InputError(
-                "a window cannot follow a front by chance",
-                "Remove follow_front, and take a longer line.",
-                key="domain.follow_front",
-            )
-        check_movement(outbreak.model)
-    check_support(outbreak, settings)
-    for index, each in enumerate(outbreak.introductions):
-        if each.count != round(each.count):
-            raise InputError(
-                f"{each.count:g} is not a number of individuals",
-                "Give a whole number.",
-                key=f"introduction[{index}].count",
-            )
-
-
-def check_runs(outbreak: Outbreak, settings: Settings) -> None:
-    check_outbreak(outbreak, settings)
-    if outbreak.domain is not None and outbreak.domain.kind == "radial":
-        raise InputError("individuals cannot be run on a radial domain", "Use a plane.", key="domain.kind")
-
-
-def check_movement(model: Model) -> None:
-    if model.taxis:
-        raise InputError(
-            "taxis is not available for individuals",
-            "Use diffusion, advection or kernels, or run it as densities.",
-            key="model.taxis",
-        )
-
-
-def whole_number(value: object, key: str, least: int = 0, most: float = np.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        limit = f"from {least} to {most:,.0f}" if most < np.inf else f"of {least} or more"
-        raise InputError(f"{value!r} cannot be used here", f"Give a whole number {limit}.", key=key)
-    return int(value)
-
-
-def check_signs(model: Model, start: Floats, values: Mapping[str, Any], lattice: Lattice) -> None:
+def check_signs(problem: Problem, start: Floats) -> None:
     """Refuse a rate that is negative beside one infective, once the compartments that flows drain have fallen.
 
-    `start` holds the densities in the lattice's cells. What this misses is caught when a run meets it.
+    `start` holds the densities in the problem's cells. What this misses is caught when a run meets it.
     """
-    equations = equations_of(model)
-    known = {name: lattice.pack(value) if np.ndim(value) else value for name, value in values.items()}
+    model, cells = problem.outbreak.model, problem.cells
+    equations, known = equations_of(model), problem.inputs.sampled(cells.pack)(0)
     drained = (equations.stoichiometry < 0).any(axis=1, keepdims=True)
     for left in (0.5, 0.0):
         state = np.where(equations.sick[:, None], 0.0, np.where(drained, left * start, start))
-        state[equations.sick] = np.minimum(1 / lattice.sizes, start.sum(axis=0) / (2 * len(state)))
-        if lattice.grid is None:
+        state[equations.sick] = np.minimum(1 / cells.sizes, start.sum(axis=0) / (2 * len(state)))
+        if cells.grid is None:
             state = np.where(equations.sick[:, None], 1.0, np.floor(state))
         rates = equations.rates(equations.uniform(state, {**known, "t": 0.0}), state.shape[1:])
-        for flow, cell in np.argwhere(rates * lattice.sizes < -ROUND_OFF)[:1]:
+        for flow, cell in np.argwhere(rates * cells.sizes < -ROUND_OFF)[:1]:
             named = zip(model.compartments[:8], state[:, cell], strict=False)
             raise negative_rate(
                 model, flow, "at " + ", ".join(f"{name} = {value:.4g}" for name, value in named)

@@ -1,11 +1,9 @@
 """Results by chance as datasets, laid out like a deterministic run's."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epifront.arrays import Floats
-from epifront.files import replacing
 from epifront.model import Model
 from epifront.problem import Settings
 from epifront.simulation.output.netcdf import describe
@@ -35,12 +33,3 @@ def dataset(
     for row, (name, about) in enumerate(contents.compartments.items() if len(times) else ()):
         variables[name] = (contents.frame_dims, frames[:, row], about)
     return xr.Dataset(variables, attrs=contents.attributes | attributes)
-
-
-def save(data: "xr.Dataset", path: str | Path) -> None:
-    encoding: dict[Any, Any] = {
-        name: {"zlib": True, "complevel": 1} for name in data if data[name].size > 1e5
-    }
-    encoding |= {name: {"_FillValue": None} for name in data.coords}
-    with replacing(Path(path)) as scratch:
-        data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)

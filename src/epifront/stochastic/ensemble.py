@@ -4,24 +4,24 @@ import datetime
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, one_of
+from epifront.errors import InputError, one_of, whole_number
 from epifront.model import Model, State
+from epifront.parallel.workers import Workers
 from epifront.probability.estimates import RANGE, Chance, spread
 from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.problem.towns import Place, arrival_quantiles, cells_of, town_table, towns_of
+from epifront.questions import question
 from epifront.results import Answer
 from epifront.space import Domain, Grid
 from epifront.stochastic import datasets
-from epifront.stochastic.checks import whole_number
 from epifront.stochastic.outcomes import TICKS, Outcomes
 from epifront.stochastic.replicates import Mapper, Replicates
 from epifront.stochastic.summary import summarise
-from epifront.stochastic.towns import town_rows, towns_of
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class Ensemble(Answer):
     outcomes: Outcomes
 
     _headline = ("runs", "seed", "mean_cases")
+    _page = "ensemble"
 
     @classmethod
     def of(
@@ -50,11 +51,13 @@ class Ensemble(Answer):
         spacing: float | None = None,
         mapper: Mapper | None = None,
         progress: Callable[[float], None] | None = None,
+        workers: Workers | None = None,
     ) -> "Ensemble":
         """That many runs, or the replicates in a range."""
 
         def town_cells(grid: Grid | None) -> list[Any]:
-            return list(zip(*towns_of(outbreak.domain, grid)[1], strict=True))
+            towns = towns_of(outbreak.domain)
+            return list(zip(*cells_of(towns, grid), strict=True)) if towns and grid else []
 
         job = Replicates(outbreak, settings, seed, spacing=spacing, watch=town_cells)
         count = len(runs) if isinstance(runs, range) else whole_number(runs, "run.stochastic", 1)
@@ -69,7 +72,7 @@ class Ensemble(Answer):
                 key="run.stochastic",
             )
         wanted = runs if isinstance(runs, range) else range(count)
-        return cls(job, job.run(wanted, mapper=mapper, progress=progress))
+        return cls(job, job.run(wanted, mapper=mapper, workers=workers, progress=progress))
 
     @property
     def runs(self) -> int:
@@ -145,27 +148,27 @@ class Ensemble(Answer):
 
     def field(self, name: str) -> Floats:
         """chance_reached, arrival_time (the mean of the runs that reach the cell) or cases (a mean density)."""
-        outcomes, lattice = self.outcomes, self.job.prepared.lattice
+        outcomes, cells = self.outcomes, self.job.problem.cells
         reached = np.where(outcomes.reached > 0, outcomes.reached, np.nan)
         fields = {
             "chance_reached": outcomes.reached / self.runs,
             "arrival_time": outcomes.arrival_ticks / reached * (self.settings.until / TICKS),
-            "cases": outcomes.cases_by_cell / (self.runs * lattice.sizes),
+            "cases": outcomes.cases_by_cell / (self.runs * cells.sizes),
         }
-        return lattice.unpack(fields[one_of(name, fields, "field")], np.nan)
+        return cells.unpack(fields[one_of(name, fields, "field")], np.nan)
 
     @cached_property
     def data(self) -> "xr.Dataset":
         """Each compartment's mean density over time and place, and the fields. The seed is an attribute."""
         job, units = self.job, self.settings.units
-        frames = job.prepared.lattice.unpack(
-            self.outcomes.frames / (self.runs * job.prepared.lattice.sizes), np.nan
+        frames = job.problem.cells.unpack(
+            self.outcomes.frames / (self.runs * job.problem.cells.sizes), np.nan
         )
         meanings = {
             "chance_reached": ("1", "share of the runs in which infection reaches the cell"),
             "arrival_time": (units.time, "mean time of arrival, in the runs that reach the cell"),
             "cases": (
-                f"{units.length}-{job.prepared.lattice.inside.ndim}",
+                f"{units.length}-{job.problem.cells.inside.ndim}",
                 "mean density of all infections so far",
             ),
         }
@@ -179,44 +182,41 @@ class Ensemble(Answer):
             job.outbreak.model, job.settings, job.grid, job.prepared.frame_times, frames, fields, **about
         )
 
-    def save(self, path: str | Path) -> None:
-        """Write `data` as a NetCDF file."""
-        datasets.save(self.data, path)
+    def _dataset(self) -> "xr.Dataset":
+        return self.data
 
     def averted(self, baseline: "Ensemble") -> tuple[float, list[float] | None]:
         """The mean of the cases that the same replicates have more without interventions, and its 95% interval."""
         found: Any = spread(baseline.outcomes.cases - self.outcomes.cases)
         return found["mean"], found["interval"]
 
-    def places(self, baseline: "Ensemble | None" = None) -> list[dict[str, Any]]:
-        """On a map, for each town: the chance that it is reached, and when in the runs that do reach it.
+    def places(self, baseline: "Ensemble | None" = None) -> list[Place]:
+        """On a map, for each town: the probability that it is reached, and the quantiles of its arrival time.
 
-        `arrival_time` is their median, and nine in ten lie from `arrival_low` to `arrival_high`. With the
-        `baseline` that had no interventions, `time_gained` is the difference between the medians.
+        `arrival_time`, `arrival_low` and `arrival_high` are older names of `arrival_if_reached_q50`, `_q05` and
+        `_q95`. With the `baseline` that had no interventions, `time_gained` is the difference between the medians.
         """
         settings, columns = self.settings, self._at_towns()
-        if settings.start is not None:
-            columns["arrival_date"] = [
-                None if time is None else settings.units.date(time, settings.start)
-                for time in columns["arrival_time"]
-            ]
         if baseline is not None:
             without = baseline._at_towns()
             columns |= {f"baseline_{name}": without[name] for name in ("chance_reached", "arrival_time")}
-            pairs = zip(columns["arrival_time"], without["arrival_time"], strict=True)
-            columns["time_gained"] = [None if None in pair else pair[0] - pair[1] for pair in pairs]
-        return town_rows(towns_of(self.outbreak.domain, self.grid)[0], columns)
+            columns["time_gained"] = columns["arrival_time"] - without["arrival_time"]
+        return town_table(self.outbreak.domain, columns, ["arrival_time"], settings.start, settings.units)
 
-    def _at_towns(self) -> dict[str, list[Any]]:
-        names = ("chance_reached", "chance_low", "chance_high", "arrival_time", "arrival_low", "arrival_high")
-        rows = []
-        for times in self.outcomes.arrivals.T:
-            found = spread(times)
-            when = (found["median"], *found["range"]) if found else (None, None, None)
-            rows.append((*Chance.of(int(np.isfinite(times).sum()), self.runs), *when))
-        return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+    def _at_towns(self) -> dict[str, Floats]:
+        times = self.outcomes.arrivals
+        chances = np.reshape(
+            [Chance.of(count, self.runs) for count in np.isfinite(times).sum(axis=0)], (-1, 3)
+        )
+        quantiles, older = arrival_quantiles(times), {"time": "q50", "low": "q05", "high": "q95"}
+        return (
+            dict(zip(("chance_reached", "chance_low", "chance_high"), chances.T, strict=True))
+            | {f"arrival_{old}": quantiles[f"arrival_if_reached_{new}"] for old, new in older.items()}
+            | quantiles
+        )
 
 
+@question
 def simulate_stochastic(
     model: Model,
     domain: Domain | None = None,
@@ -235,16 +235,19 @@ def simulate_stochastic(
     arrival_threshold: float | None = None,
     units: Units | None = None,
     progress: Callable[[float], None] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Ensemble:
     """Run `model` by chance, in whole individuals, `runs` times. The other arguments are those of `simulate`.
 
     Replicate k depends on `seed` and k alone, however many runs or threads there are. With no seed, one is
     drawn and kept in the result.
     """
-    outbreak = Outbreak(
-        model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
-    )
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
     settings = Settings(
         until, save_every, tolerance, "default", step, start, arrival_threshold, units or Units()
     )
-    return Ensemble.of(outbreak, settings, whole_number(runs, "runs", 1), seed, progress=progress)
+    count = whole_number(runs, "runs", 1)
+    return Ensemble.of(
+        outbreak, settings, count, seed, progress=progress, workers=Workers(workers, scheduler)
+    )

@@ -1,23 +1,21 @@
 """An outbreak made ready to be run by chance, any replicates at a time, on any thread or machine."""
 
-import math
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats, Integers
-from epifront.errors import InputError
-from epifront.problem import Outbreak, Settings
+from epifront.errors import InputError, whole_number
+from epifront.parallel.workers import Workers, in_chunks
+from epifront.problem import Outbreak, Problem, Settings
+from epifront.problem.checks import check
 from epifront.stochastic.algorithms.preparation import Preparation, Rules
 from epifront.stochastic.algorithms.realisation import Realisation
-from epifront.stochastic.checks import check_runs, whole_number
 from epifront.stochastic.outcomes import Outcomes
 from epifront.stochastic.resolution import spacing_for_runs
-from epifront.threads import thread_count
 
 Mapper = Callable[[Callable[[range], Outcomes], Sequence[range]], Iterable[Outcomes]]
 
@@ -40,20 +38,20 @@ class Replicates:
         watch: Callable[[Any], Sequence[Any]] | None = None,
         **rules: Any,
     ) -> None:
-        check_runs(outbreak, settings)
+        check("stochastic", outbreak, settings.scheme)
         domain = outbreak.domain
         self.outbreak, self.settings, self._rules = outbreak, settings, rules
         self.seed = secrets.randbits(31) if seed is None else whole_number(seed, "run.seed")
-        self.spacing, self.grid = None, None
+        self.spacing = None
         if domain is not None:
             self.spacing = spacing or domain.spacing or spacing_for_runs(outbreak, domain, settings)
-            self.grid = domain.grid(self.spacing)
-        self.prepared = Preparation(outbreak, settings, self.grid, Rules(**rules))
+        self.problem = Problem.of(outbreak, settings, self.spacing)
+        self.grid, self.prepared = self.problem.grid, Preparation(self.problem, Rules(**rules))
         self.warnings = self.prepared.warnings
         self.places = [self._cells(place) for place in watch(self.grid)] if watch else []
 
     def _cells(self, place: Any) -> Integers:
-        inside = self.prepared.lattice.inside
+        inside = self.problem.cells.inside
         chosen = np.zeros_like(inside)
         chosen[place] = True
         return np.flatnonzero(chosen[inside])
@@ -63,12 +61,12 @@ class Replicates:
         replicates: int | range,
         *,
         mapper: Mapper | None = None,
+        workers: Workers | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Outcomes:
         """That many replicates from 0, or those in a range.
 
-        `mapper(function, chunks)` may run the chunks anywhere and return them in any order; by default they
-        share this machine's cores. If it has `threads`, there are chunks enough for that many.
+        `mapper(function, chunks)` may take the place of `workers`, and return the chunks in any order.
         """
         wanted = range(replicates) if isinstance(replicates, int) else replicates
         if not wanted or wanted.step != 1 or wanted.start < 0:
@@ -82,13 +80,12 @@ class Replicates:
                     progress(done / len(wanted))
                 yield part
 
-        threads = getattr(mapper, "threads", None) or thread_count()
-        size = min(self.prepared.batch_size, math.ceil(len(wanted) / (4 * threads)))
-        return Outcomes.join(counted((mapper or _on_threads)(self, _split(wanted, size))))
+        sharing = workers or Workers(scheduler=mapper)
+        return Outcomes.join(counted(sharing.map_compiled(self, wanted, self.prepared.batch_size)))
 
     def __call__(self, replicates: range) -> Outcomes:
         """Run consecutive replicates on this thread."""
-        batches = _split(replicates, self.prepared.batch_size)
+        batches = in_chunks(replicates, self.prepared.batch_size)
         return Outcomes.join(
             Realisation(self.prepared, self.seed, each, self.places).follow() for each in batches
         )
@@ -100,15 +97,3 @@ class Replicates:
     def __reduce__(self) -> tuple[Any, ...]:
         rebuild = partial(Replicates, spacing=self.spacing, **self._rules)
         return rebuild, (self.outbreak, self.settings, self.seed), {"places": self.places}
-
-
-def _split(replicates: range, size: int) -> list[range]:
-    return [replicates[first : first + size] for first in range(0, len(replicates), size)]
-
-
-def _on_threads(work: Callable[[range], Outcomes], chunks: Sequence[range]) -> Iterator[Outcomes]:
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        yield from pool.map(work, chunks)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,16 +1,13 @@
 """Cells and steps for individuals, and for a map of risk."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.model import Model
-from epifront.problem import Outbreak, Settings
-from epifront.problem.links import Lattice
+from epifront.model import Varies
+from epifront.problem import Outbreak, Problem, Settings
 from epifront.simulation.accuracy.resolution import choose, round_down
 from epifront.space import Domain
 from epifront.theory.equations import equations_of
@@ -45,31 +42,27 @@ def _bounded(domain: Domain, spacing: float, fewest_across: int) -> float:
     return max(min(spacing, widest), (size / _MOST_CELLS) ** (1 / domain.dimensions))
 
 
-def step_for(
-    model: Model,
-    start: Floats,
-    values: Mapping[str, Any],
-    lattice: Lattice,
-    times: Floats,
-    settings: Settings,
-) -> float:
+def step_for(problem: Problem, start: Floats) -> float:
     """A share of the shortest time in which flows turn a compartment over, at the start or in mid-epidemic."""
+    model, cells, settings = problem.model, problem.cells, problem.settings
     if settings.step:
         return settings.step
+    ends = np.union1d(np.linspace(0, settings.until, 14), problem.schedule.switches[:50])
+    times = (ends[1:] + ends[:-1]) / 2
     equations = equations_of(model)
-    places = {name: lattice.pack(value) for name, value in values.items() if np.ndim(value)}
-    spread = np.linspace(0, lattice.count - 1, _PROBES).astype(int)
-    cells = np.union1d(spread, [field.argmax() for field in (*start, *places.values())])
-    known = {**values, **{name: field[cells] for name, field in places.items()}}
-    sick, hosts = equations.sick[:, None], start[:, cells]
+    fields = [cells.pack(value) for value in problem.inputs.at(0).values() if np.ndim(value)]
+    strongest = [field.argmax() for field in (*start, *fields, *map(cells.pack, problem.covers))]
+    chosen = np.union1d(np.linspace(0, cells.count - 1, _PROBES).astype(int), strongest)
+    known = problem.inputs.sampled(lambda field: cells.pack(field)[chosen])
+    sick, hosts = equations.sick[:, None], start[:, chosen]
     states = [np.where(sick, 1e-80, hosts), np.where(sick, hosts.sum(axis=0) / sick.sum(), hosts) / 2]
     pace = 0.0
-    for t in times if "t" in model.names_used else times[:1]:
+    for t in times if Varies.IN_TIME in model.varies() else times[:1]:
         for state in states:
-            here = equations.uniform(state, {**known, "t": t})
-            direct, through = np.split(np.abs(equations.rate_slopes(here, cells.shape)), [len(state)], 1)
+            here = equations.uniform(state, {**known(t), "t": t})
+            direct, through = np.split(np.abs(equations.rate_slopes(here, chosen.shape)), [len(state)], 1)
             with np.errstate(invalid="ignore", over="ignore"):
-                sources = np.abs(equations.source_slopes(here, cells.shape))
+                sources = np.abs(equations.source_slopes(here, chosen.shape))
                 slopes = direct + np.einsum("fkc,kjc->fjc", through, sources)
             slopes = np.where(slopes < 1e12, slopes, 0.0)
             turnover = np.einsum("if,fjc->cij", np.abs(equations.stoichiometry), slopes)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.probability.estimates import Chance, spread
 from epifront.results import plain
-from epifront.simulation.remarks import NO_ATTACK_RATE
+from epifront.simulation.output.summary import NO_ATTACK_RATE, NO_INFECTION
 from epifront.stochastic.outcomes import Outcomes
 from epifront.stochastic.replicates import Replicates
 
@@ -19,33 +20,34 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> dict[str,
     if not hosts:
         warnings.append(NO_ATTACK_RATE)
     if not outcomes.peak.any():
-        warnings.append(
-            "Nobody is ever infected. Add an introduction, or give an infected compartment an initial value."
-        )
+        warnings.append(NO_INFECTION)
     speed = _speed(job, outcomes, arrival)
     if speed is None and grid is not None:
         warnings.append(
-            "No front speed is given: by chance it is measured only for a steady front towards +x on a line."
+            Caution(
+                "no-stochastic-speed",
+                "No front speed is given: by chance it is measured only for a steady front towards +x on a line.",
+            )
         )
     largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
     summary = {
         "population": population,
         "totals": dict(zip(model.compartments, outcomes.curves[:, -1].mean(axis=0), strict=False)),
         "balance_error": (np.abs(outcomes.imbalance) / largest).max(),
-        "minimum": outcomes.lowest.min() / job.prepared.lattice.sizes[0],
+        "minimum": outcomes.lowest.min() / job.problem.cells.sizes[0],
         "peak": {"time": outcomes.peak_time.mean(), "infected": outcomes.peak.mean()},
         "cases": cases,
         "attack_rate": cases / population if hosts else None,
         "arrival_threshold": None
         if grid is None
-        else job.prepared.arrival_individuals / job.prepared.lattice.sizes[0],
+        else job.prepared.arrival_individuals / job.problem.cells.sizes[0],
         "front": {"speed": speed},
         "seed": job.seed,
         "stochastic": _between_runs(job, outcomes),
         "numerics": {
             "method": job.prepared.engine.method,
             "spacing": None if grid is None else grid.spacing,
-            "cells": job.prepared.lattice.count,
+            "cells": job.problem.cells.count,
             "largest_step": job.prepared.engine.step,
             "events": int(outcomes.events.sum()),
         },

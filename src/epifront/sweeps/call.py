@@ -5,24 +5,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epifront.errors import InputError
+from epifront.errors import InputError, whole_number
 from epifront.model import Model, State
-from epifront.parallel.journal import Journal
+from epifront.parallel.workers import Workers
 from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.questions import question
 from epifront.space import Domain
-from epifront.stochastic.checks import whole_number
 from epifront.sweeps.case import Case, find
 from epifront.sweeps.design import Design
 from epifront.sweeps.members import Plan
 from epifront.sweeps.questions import question_named
-from epifront.sweeps.running import compute
+from epifront.sweeps.running import compute, journal_of
 from epifront.sweeps.sweep_result import Sweep
 from epifront.units import Units
 
 _MOST_ARRIVALS = 50_000_000
-_MOST_WORKERS = 1024
 
 
+@question
 def sweep(
     model: Model,
     domain: Domain | None = None,
@@ -54,47 +54,35 @@ def sweep(
     The members share this machine's cores, or the Dask cluster of `scheduler`, with the same results. With a
     `checkpoint` file each is saved as it ends, and `resume` goes on from there.
     """
-    _check_means(workers, scheduler, checkpoint, resume)
-    outbreak = Outbreak(
-        model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
-    )
+    sharing = Workers(workers, scheduler)
+    if resume and checkpoint is None:
+        raise InputError("there is nothing to resume from", "Name the checkpoint file too.", key="resume")
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
     given = {name: value for name, value in options.items() if value is not None}
     case = Case(outbreak, given, units or Units(), whole_number(seed, "seed"))
     plan = _plan(case, of, vary, [answers] if isinstance(answers, str) else answers, samples, sobol)
-    journal = None if checkpoint is None else Journal(Path(checkpoint), plan)
+    journal = None if checkpoint is None else journal_of(plan, Path(checkpoint))
     if journal and not resume:
         journal.remove()
-    members = compute(plan, journal.read() if journal else [], journal, workers, scheduler, progress)
-    return Sweep(plan, members)
-
-
-def _check_means(workers: int | None, scheduler: Any, checkpoint: object, resume: bool) -> None:
-    if workers is not None:
-        whole_number(workers, "workers", 1, _MOST_WORKERS)
-        if scheduler is not None:
-            raise InputError(
-                "a cluster has its own workers", "Leave this or the scheduler out.", key="workers"
-            )
-    if resume and checkpoint is None:
-        raise InputError("there is nothing to resume from", "Name the checkpoint file too.", key="resume")
+    return Sweep(plan, compute(plan, journal, sharing, progress))
 
 
 def _plan(
     case: Case, of: str, vary: Mapping[str, Any], answers: Sequence[str], samples: int | None, sobol: bool
 ) -> Plan:
-    question = question_named(of)
+    asked = question_named(of)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("nothing is varied", 'Give values by name, such as beta = "5:20:7".', key="vary")
-    answers = list(dict.fromkeys(answers)) or question.usual_answers(case)
-    paths = {name: find(name, case, question.variable) for name in vary}
+    answers = list(dict.fromkeys(answers)) or asked.usual_answers(case)
+    paths = {name: find(name, case, asked.variable) for name in vary}
     if len(set(paths.values())) < len(paths):
         raise InputError("one value is varied under two names", "Keep one of them.", key="vary")
-    question.check(case, paths)
+    asked.check(case, paths)
     design = Design.of(vary, samples, sobol, case.seed)
-    if len(design) * (towns := len(question.towns(case))) > _MOST_ARRIVALS:
+    if len(design) * (towns := len(asked.towns(case))) > _MOST_ARRIVALS:
         raise InputError(
             f"the arrival times of {len(design):,} members at {towns:,} towns would not fit in memory",
             f"Take {_MOST_ARRIVALS // towns:,} members or fewer, or a smaller map.",
             key="vary",
         )
-    return Plan(case, question, design, paths, answers)
+    return Plan(case, asked, design, paths, answers)

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, blaming
+from epifront.errors import InputError, blaming, whole_number
 from epifront.probability.distributions import Distribution
 from epifront.probability.ranges import MOST_MEMBERS, read_range
-from epifront.stochastic.checks import whole_number
 from epifront.sweeps.sobol import sobol_shares
 
 _SAMPLES, _SOBOL_SAMPLES = 100, 256

@@ -1,12 +1,12 @@
 """One member of a sweep, and the plan from which any machine can compute it."""
 
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import ComputationError, EpifrontError
 from epifront.sweeps.case import Case, Path
 from epifront.sweeps.design import Design
@@ -22,9 +22,18 @@ class Member:
     answers: list[Value] = field(default_factory=list)
     arrivals: Floats = field(default_factory=lambda: np.zeros(0))
     """At each town; NaN where it is not reached."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     failure: EpifrontError | None = None
-    seconds: float = 0.0
+
+    def stored(self) -> list[Any]:
+        codes = [each.code for each in self.warnings]
+        return [self.number, self.answers, self.arrivals.tolist(), self.warnings, codes]
+
+    @classmethod
+    def restored(cls, piece: list[Any]) -> Self:
+        """Format 1 has no codes, so there each sentence is a kind of its own."""
+        number, answers, arrivals, texts = piece[:4]
+        return cls(number, answers, np.array(arrivals, dtype=float), [*map(Caution, piece[-1], texts)])
 
 
 @dataclass(frozen=True)
@@ -38,7 +47,6 @@ class Plan:
     answers: list[str]
 
     def member(self, number: int) -> Member:
-        began = time.perf_counter()
         values = {self.paths[name]: float(value) for name, value in self.design.values(number).items()}
         try:
             reply = self.question.ask(self.case.changed(values), self.answers)
@@ -47,11 +55,7 @@ class Plan:
             return Member(number, failure=type(error)(error.cause, error.fix, key=error.key))
         except Exception as error:  # whatever went wrong, the other members are worth having
             return Member(number, failure=ComputationError(f"{type(error).__name__}: {error}"))
-        warnings = list(reply.summary["warnings"])
-        return Member(number, answers, reply.arrivals, warnings, seconds=time.perf_counter() - began)
-
-    def members(self, numbers: Sequence[int]) -> list[Member]:
-        return [self.member(number) for number in numbers]
+        return Member(number, answers, reply.arrivals, [*map(Caution.of, reply.summary["warnings"])])
 
 
 def lost(number: int) -> Member:

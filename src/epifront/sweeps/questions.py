@@ -8,18 +8,18 @@ from dataclasses import fields, replace
 from typing import Any
 
 import epifront
+from epifront.cautions import except_coded
 from epifront.control.comparison import COMPARED, compared
 from epifront.errors import InputError, did_you_mean, one_of
 from epifront.problem import Outbreak, Settings
-from epifront.problem.combinations import check_support
-from epifront.problem.towns import cells_of
-from epifront.simulation.remarks import NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT
-from epifront.stochastic.checks import check_movement, check_outbreak, check_runs
+from epifront.problem.checks import check
+from epifront.problem.combinations import refuse
+from epifront.problem.towns import at_towns, towns_of
+from epifront.questions import PARTS
 from epifront.sweeps.case import Case, Path
 from epifront.sweeps.replies import Reply
 
-_PARTS = ("background", "initial", "introductions", "interventions")
-_NOT_OPTIONS = {"model", "domain", *_PARTS, "units", "seed", "progress", "store", "mapper", "scheduler"}
+_NOT_OPTIONS = {"model", *PARTS, "units", "seed", "progress", "store", "workers", "scheduler"}
 # Keys of an analysis's summary that are attributes too, and so can be had without working out all the others.
 _ATTRIBUTES = {
     *(
@@ -34,7 +34,7 @@ _ATTRIBUTES = {
     ),
     *("final_state", "final_size", "peak", "scales", "critical", "critical_coverage", "elasticity"),
 }
-_ABOUT_THE_SPEED = (NO_FRONT_WHEN_MIXED, "The front's speed", ONLY_REVERSE_FRONT)
+_ABOUT_THE_SPEED = ("no-front-when-mixed", "front-too-short", "only-reverse-front")
 
 
 class Question(ABC):
@@ -82,7 +82,7 @@ class Question(ABC):
 
     def ignores(self, case: Case) -> tuple[str, ...]:
         """The parts of the outbreak that make no difference to it."""
-        return tuple(part for part in _PARTS if part not in inspect.signature(self.function).parameters)
+        return tuple(part for part in PARTS if part not in inspect.signature(self.function).parameters)
 
     def towns(self, case: Case) -> list[Any]:
         """The towns whose arrival times each reply holds."""
@@ -96,10 +96,10 @@ class Question(ABC):
 
     def _call(self, case: Case, **defaults: Any) -> Any:
         """The question's function, given as much of the case as it takes."""
-        outbreak, taken = case.outbreak, inspect.signature(self.function).parameters
-        given = {name: getattr(outbreak, name) for name in _PARTS} | {"units": case.units, "seed": case.seed}
-        given = {name: value for name, value in (given | defaults).items() if name in taken}
-        return self.function(outbreak.model, outbreak.domain, **given | dict(case.options))
+        taken = inspect.signature(self.function).parameters
+        given = {"units": case.units, "seed": case.seed, **defaults}
+        given = {name: value for name, value in given.items() if name in taken}
+        return self.function(case.outbreak, **given | dict(case.options))
 
 
 class _Analyse(Question):
@@ -118,7 +118,7 @@ class _Analyse(Question):
         return ["speed", *["reverse_speed"] * bool(model.advection), "r0"]
 
     def ask(self, case: Case, answers: Sequence[str]) -> Reply:
-        analysis = self._call(case, introductions=() if case.outbreak.domain else case.outbreak.introductions)
+        analysis = self._call(case)
         wanted = {re.split(r"[.\[]", name)[0] for name in answers}
         if not wanted <= _ATTRIBUTES:
             return Reply(analysis.summary)
@@ -146,15 +146,12 @@ class _Run(Question):
         return {key: path for name, path in super().variable.items() for key in (name, f"run.{name}")}
 
     def check_features(self, case: Case, options: set[str]) -> None:
-        settings = Settings(1, scheme=case.options.get("scheme", "default"))
-        if "runs" in options:
-            check_runs(_bare(case), settings)
-        else:
-            check_support(_bare(case), settings)
+        check(
+            "stochastic" if "runs" in options else "run", _bare(case), case.options.get("scheme", "default")
+        )
 
     def towns(self, case: Case) -> list[Any]:
-        domain: Any = case.outbreak.domain
-        return domain.towns() if domain and domain.kind == "map" and "runs" not in case.options else []
+        return [] if "runs" in case.options else towns_of(case.outbreak.domain)
 
     def usual_answers(self, case: Case) -> list[str]:
         domain = case.outbreak.domain
@@ -171,10 +168,12 @@ class _Run(Question):
             untreated = replace(case, outbreak=replace(case.outbreak, interventions=()))
             result.summary.update(compared(result, self._run(untreated, result)))
         if not any(name.startswith("front") for name in answers):
-            result.warnings[:] = [text for text in result.warnings if not text.startswith(_ABOUT_THE_SPEED)]
-        if result.grid is None or not (towns := self.towns(case)):
+            result.warnings[:] = except_coded(result.warnings, *_ABOUT_THE_SPEED)
+        if not self.towns(case):
             return Reply(result.summary)
-        return Reply(result.summary, result.field("arrival_time")[cells_of(towns, result.grid)].astype(float))
+        return Reply(
+            result.summary, at_towns(result.field("arrival_time"), case.outbreak.domain, result.grid)
+        )
 
     def _run(self, case: Case, like: Any = None) -> Any:
         """On the same cells as the result `like`, if there is one."""
@@ -195,7 +194,7 @@ class _Risk(Question):
     fixed = ("runs",)
 
     def check_features(self, case: Case, options: set[str]) -> None:
-        (check_runs if case.options.get("runs") else check_outbreak)(_bare(case), Settings(1))
+        check("stochastic" if case.options.get("runs") else "risk", _bare(case))
 
     def usual_answers(self, case: Case) -> list[str]:
         return ["major_outbreak"]
@@ -210,8 +209,7 @@ class _Barrier(Question):
     fixed = ("cull", "hosts", "scale", "count", "at", "runs")
 
     def check_features(self, case: Case, options: set[str]) -> None:
-        if "length" in options:
-            check_movement(case.outbreak.model)
+        refuse("breach" if "length" in options else "barrier", case.outbreak.model, case.outbreak.domain)
 
     def usual_answers(self, case: Case) -> list[str]:
         return ["width", "critical_coverage"]

@@ -3,35 +3,36 @@
 import html
 import json
 from collections.abc import Sequence
+from datetime import date
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epifront import __version__
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import ComputationError
-from epifront.results import plain
-from epifront.stochastic import datasets
+from epifront.problem.towns import IDENTITY, Place, arrival_quantiles, town_table
+from epifront.results import FORMAT, Answer, plain
 from epifront.sweeps.findings import cautions, describe
 from epifront.sweeps.labels import unit_of
 from epifront.sweeps.members import Member, Plan
 from epifront.sweeps.sobol import INDICES, sobol_indices
-from epifront.sweeps.towns import arrival_intervals
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+
 _MOST_LISTED = 1_000
-_TOWN = ("name", "country", "lon", "lat", "population")
-_RESERVED = {"member", "sample", "failure", "warnings", "input", "answer", "town", "arrival_time", *_TOWN}
+_OLDER_NAMES = {"median": "q50", "low": "q05", "high": "q95"}
+_RESERVED = {"member", "sample", "failure", "warnings", "input", "answer", "town", "arrival_time", *IDENTITY}
 
 
-class Sweep:
+class Sweep(Answer):
     """`data` is the xarray.Dataset of all the answers, and `sweep["speed"]` is one of them."""
+
+    _page = "sweep"
 
     def __init__(self, plan: Plan, members: Sequence[Member]) -> None:
         self._plan, self._members = plan, members
@@ -59,7 +60,9 @@ class Sweep:
             try:
                 found[name] = sobol_indices(values, len(self.varied), self.design.seed)
             except ComputationError as error:
-                self.warnings.append(f"There are no Sobol indices for {name}: {error}")
+                self.warnings.append(
+                    Caution("no-sobol-indices", f"There are no Sobol indices for {name}: {error}")
+                )
         return found
 
     @property
@@ -100,24 +103,36 @@ class Sweep:
 
     @cached_property
     def at_towns(self) -> dict[str, Floats]:
-        """By grid point and town: the arrival time or, with samples, its chance, median and 90% interval."""
+        """By grid point and town: the arrival time or, with samples, its probability and quantiles."""
         if not self.design.draws:
             return {"arrival_time": self._arrivals}
         sound = np.array([not member.failure for member in self._members]).reshape(self.design.shape)
-        return arrival_intervals(self._arrivals, sound)
+        found: dict[str, Floats] = {}
+        for point in np.ndindex(sound.shape[:-1]):
+            if len(times := self._arrivals[point][sound[point]]):
+                quantiles = arrival_quantiles(times)
+                older = {f"arrival_{old}": quantiles[f"arrival_{new}"] for old, new in _OLDER_NAMES.items()}
+                for name, values in {
+                    "chance_reached": np.isfinite(times).mean(axis=0),
+                    **older,
+                    **quantiles,
+                }.items():
+                    found.setdefault(name, np.full_like(self._arrivals[..., 0, :], np.nan))[point] = values
+        return found
 
-    def places(self) -> list[dict[str, Any]]:
+    def places(self) -> list[Place]:
         """`at_towns` as rows: one for each town, largest first, at each point of the grid."""
-        axes, start, rows = self.design.axes, self.options.get("start"), []
-        for point in np.ndindex(*map(len, axes.values())):
-            where = {self._heading(name): axes[name][at] for name, at in zip(axes, point, strict=True)}
-            for at, town in enumerate(self.towns):
-                found = {name: values[(*point, at)] for name, values in self.at_towns.items()}
-                row = plain(where | {name: getattr(town, name) for name in _TOWN} | found)
-                for name in (name for name in found if start and name.startswith("arrival")):
-                    date = None if row[name] is None else self.units.date(row[name], start)
-                    row[f"{name.removesuffix('_time')}_date"] = date and date.isoformat()
-                rows.append(row)
+        axes, rows = self.design.axes, []
+        dated = ["arrival_time", *(f"arrival_{old}" for old in _OLDER_NAMES)]
+        for point in np.ndindex(*map(len, axes.values())) if self.towns else ():
+            where = {self._heading(name): float(axes[name][at]) for name, at in zip(axes, point, strict=True)}
+            columns = {name: values[point] for name, values in self.at_towns.items()}
+            for row in town_table(
+                self.outbreak.domain, columns, dated, self.options.get("start"), self.units
+            ):
+                rows.append(
+                    where | row | {key: day.isoformat() for key, day in row.items() if isinstance(day, date)}
+                )
         return rows
 
     @cached_property
@@ -181,7 +196,7 @@ class Sweep:
                 )
         if self.towns:
             coords["town"] = [town.name for town in self.towns]
-            coords |= {key: ("town", [getattr(town, key) for town in self.towns]) for key in _TOWN[1:]}
+            coords |= {key: ("town", [getattr(town, key) for town in self.towns]) for key in IDENTITY[1:]}
             for name, values in (self.at_towns | {"arrival_time": self._arrivals}).items():
                 over = [*(dims if name == "arrival_time" else grid), "town"]
                 variables[name] = (over, values, {"units": "1" if "chance" in name else self.units.time})
@@ -199,9 +214,8 @@ class Sweep:
     def __getitem__(self, name: str) -> "xr.DataArray":
         return self.data[name]
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write `data` as a NetCDF file."""
-        datasets.save(self.data, Path(path))
+    def _dataset(self) -> "xr.Dataset":
+        return self.data
 
     def __repr__(self) -> str:
         over = f"{', '.join(self.answers)} over {', '.join(self.varied)}"

@@ -8,8 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import ComputationError, finite
 from epifront.model import Model, State
+from epifront.model.roles import reservoirs
+from epifront.problem.towns import Place
+from epifront.questions import question
 from epifront.results import Answer, plain
 from epifront.space import Domain
 from epifront.space.domains import Location
@@ -17,7 +21,6 @@ from epifront.theory.formulas import Derivation, Formula
 from epifront.theory.linear import thresholds
 from epifront.theory.linear.linearisation import EAST, WEST
 from epifront.theory.linear.local import LocalTheory
-from epifront.theory.linear.next_generation import reservoirs
 from epifront.theory.sensitivity import Allowance, Curve, Influence
 from epifront.theory.setting import Setting
 from epifront.theory.shape import Shape
@@ -30,6 +33,7 @@ from epifront.units import Units
 _NONLINEAR_SECONDS = 15
 
 
+@question
 def analyse(
     model: Model,
     domain: Domain | None = None,
@@ -58,6 +62,7 @@ class Analysis(Answer):
     """Each attribute is worked out on first use. One that does not exist is None, and `warnings` says why."""
 
     _headline = ("r0", "growth_rate", "front_type", "speed", "reverse_speed", "decay_rate")
+    _page = "analyse"
 
     def __init__(
         self, setting: Setting, initial: State, introductions: Sequence[Any], tail: float | None, units: Units
@@ -68,6 +73,13 @@ class Analysis(Answer):
         self._setting, self._start = setting, (initial, introductions)
         self._found: dict[float, Front] = {}
         self._unfinished: list[str] = []
+
+    def _notes(self) -> list[Caution]:
+        return self._setting.notes
+
+    def places(self) -> list[Place]:
+        """On a map, R₀, the growth rate and the linear speed in each town's own conditions."""
+        return self._setting.places()
 
     def _front(self, bearing: float = EAST) -> Front:
         if not self._found:
@@ -83,9 +95,9 @@ class Analysis(Answer):
         return self._front().front_type
 
     @property
-    def reason(self) -> str | None:
+    def reason(self) -> Caution | None:
         """Why the front is not a plain pulled one."""
-        return self._front().reason
+        return self._front().caution
 
     @property
     def speed(self) -> float | None:
@@ -218,47 +230,70 @@ class Analysis(Answer):
         return {each.name: each.curve(self.critical[each.name]) for each in self._influences if each.value}
 
     @property
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Caution]:
         """What every figure rests on. Unlike `warnings`, it needs nothing to be worked out."""
         return list(filter(None, [*self._setting.notes, self._setting.unsteadiness]))
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         found = [*self._setting.notes, *self.mixing.notes, *self._doubts(), *self._gaps()]
         return list(dict.fromkeys(filter(None, found)))
 
-    def _remarks(self) -> list[str | None]:
-        return [*self.assumptions, self.reason]
+    def _remarks(self) -> list[Caution | None]:
+        return [*self.assumptions, self._front().caution]
 
-    def _doubts(self) -> Iterator[str | None]:
+    def _doubts(self) -> Iterator[Caution | None]:
         if unsteady := self._setting.unsteadiness:
-            yield f"{unsteady} R₀ and the speed hold only while it is near these values."
+            yield Caution(
+                "unsteady-background", f"{unsteady} R₀ and the speed hold only while it is near these values."
+            )
             if self.disease_free and any(self.disease_free.state.values()):
                 settled = ", ".join(f"{name} = {v:.6g}" for name, v in self.disease_free.state.items() if v)
-                yield f"With no infection it settles to {settled}, which may be the background that you want."
-        yield self.reason
-        yield None if self._front(WEST).certain else self._front(WEST).reason
+                yield Caution(
+                    "disease-free-state",
+                    f"With no infection it settles to {settled}, which may be the background that you want.",
+                )
+        yield self._front().caution
+        yield None if self._front(WEST).certain else self._front(WEST).caution
         if self.local is not None:
             yield thresholds.patchiness(self.local, self._setting.weights)
         if shed := reservoirs(self.model):
-            yield f"R₀ counts generations from host to host: shedding into {', '.join(shed)} is no new infection."
+            yield Caution(
+                "shedding",
+                f"R₀ counts generations from host to host: shedding into {', '.join(shed)} is no new infection.",
+            )
         if held := [each.name for each in self._influences if each.unsettles]:
             yield (
-                f"The background is held fixed as {', '.join(held)} varies, and would no longer be steady. "
-                "Write it as a formula of the parameters to make it follow."
+                Caution(
+                    "background-held",
+                    f"The background is held fixed as {', '.join(held)} varies, and would no longer be steady. "
+                    "Write it as a formula of the parameters to make it follow.",
+                )
             )
         if self.front_type == "pushed" and self.r0 is not None:
-            yield "R₀ and the critical coverage concern small outbreaks; a large one may spread regardless."
+            yield Caution(
+                "pushed-threshold",
+                "R₀ and the critical coverage concern small outbreaks; a large one may spread regardless.",
+            )
         if self.critical and self._unfinished:
-            yield f"The critical value of {', '.join(self._unfinished)} is linear theory's; the true one was not found."
+            yield Caution(
+                "linear-critical-value",
+                f"The critical value of {', '.join(self._unfinished)} is linear theory's; the true one was not found.",
+            )
 
-    def _gaps(self) -> Iterator[str]:
+    def _gaps(self) -> Iterator[Caution]:
         if self.r0 is None:
-            yield "There is no R₀: an infective never stops infecting. The growth rate gives the threshold."
+            yield Caution(
+                "no-r0",
+                "There is no R₀: an infective never stops infecting. The growth rate gives the threshold.",
+            )
         if self.final_state is None:
-            yield "There is no final state: the well-mixed population cycles, or grows without bound."
+            yield Caution(
+                "no-final-state",
+                "There is no final state: the well-mixed population cycles, or grows without bound.",
+            )
         elif endless := [name for name, value in self.final_state.items() if value is None]:
-            yield f"{', '.join(endless)} keeps rising, and has no final value."
+            yield Caution("endless-rise", f"{', '.join(endless)} keeps rising, and has no final value.")
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -8,9 +8,10 @@ import numpy as np
 import sympy as sp
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
-from epifront.model import Model, State, evaluate, names_in, state_expressions, state_values
-from epifront.model.names import PLACE
+from epifront.model import Model, State, Varies, evaluate, names_in, state_expressions, state_values
+from epifront.problem.towns import Place, at_towns, town_table
 from epifront.space import Domain
 from epifront.space.domains import Location
 from epifront.theory.linear.coefficients import Coefficients
@@ -33,28 +34,44 @@ class Setting:
         time: float = 0.0,
     ) -> None:
         self.model, self.domain = model, domain
-        self.notes: list[str] = list(domain.warnings) if domain else []
+        self.notes: list[Caution] = [*map(Caution.of, domain.warnings)] if domain else []
         if domain and domain.edges.kinds - {"periodic"}:
-            self.notes.append("The domain's edges are left out: these figures are for land without end.")
+            self.notes.append(
+                Caution(
+                    "edges-left-out",
+                    "The domain's edges are left out: these figures are for land without end.",
+                )
+            )
         self.dimensions = 1 if domain is None or domain.kind == "line" else 2
         self.written = self._disease_free(background or {}, initial or {})
         self.expressions = state_expressions(model, self.written, "background")
-        self.varies = sorted((model.names_used | names_in(*self.expressions.values())) & set(PLACE))
+        used = model.names_used | names_in(*self.expressions.values())
+        self.varies = sorted(name for name in used if Varies.IN_SPACE in model.varies([name]))
         self.place = {**self._place(at), "t": finite(time, "time")}
-        if "t" in model.names_used:
-            self.notes.append(f"The model changes in time. It is held as it is at t = {time:g}.")
+        if Varies.IN_TIME in model.varies():
+            self.notes.append(
+                Caution("frozen-in-time", f"The model changes in time. It is held as it is at t = {time:g}.")
+            )
         self.linear = self._linearised(model)
 
     def _disease_free(self, background: State, initial: State) -> State:
         infected = self.model.infected
         if not background and (healthy := [name for name in initial if name not in infected]):
-            self.notes.append(f"There is no background, so the starting {', '.join(healthy)} stands for it.")
+            self.notes.append(
+                Caution(
+                    "no-background",
+                    f"There is no background, so the starting {', '.join(healthy)} stands for it.",
+                )
+            )
             return {**initial, **dict.fromkeys(infected, 0)}
         given = state_expressions(self.model, background, "background")
         if present := [name for name in infected if given[name] != 0]:
             self.notes.append(
-                f"The background holds infection ({', '.join(present)}), which is left out: "
-                "a threshold and a front belong to a population that is free of it."
+                Caution(
+                    "infected-background",
+                    f"The background holds infection ({', '.join(present)}), which is left out: "
+                    "a threshold and a front belong to a population that is free of it.",
+                )
             )
         return {**background, **dict.fromkeys(present, 0)}
 
@@ -77,6 +94,14 @@ class Setting:
         people = grid.sizes * np.nan_to_num(grid.fields.get("density", 1.0))
         return people if people.any() else grid.sizes
 
+    def places(self) -> list[Place]:
+        if (local := self.local) is None:
+            return []
+        fields = {"r0": local.r0, "growth_rate": local.growth_rate, "speed": local.speed}
+        return town_table(
+            self.domain, {name: at_towns(each, self.domain, local.grid) for name, each in fields.items()}
+        )
+
     def _place(self, at: Location | None) -> dict[str, float]:
         point: tuple[float, ...] = ()
         if at is not None:
@@ -96,7 +121,11 @@ class Setting:
         if not point and self.domain is not None and self.domain.kind == "map":
             which = "where the median inhabitant lives"
         held = ", ".join(f"{name} = {place[name]:.4g}" for name in self.varies if name in place)
-        self.notes.append(f"Conditions vary from place to place. These figures hold for {which} ({held}).")
+        self.notes.append(
+            Caution(
+                "one-place", f"Conditions vary from place to place. These figures hold for {which} ({held})."
+            )
+        )
         return place
 
     def _nearest(self, place: dict[str, float]) -> int:
@@ -169,9 +198,11 @@ class Setting:
             raise InputError(self.linear.obstacle, "Check the rates, or run the model instead.", key="model")
 
     @property
-    def unsteadiness(self) -> str | None:
+    def unsteadiness(self) -> Caution | None:
         """What to say if the background is not a steady state."""
         if not (changing := self.linear.changing):
             return None
         rates = ", ".join(f"d{name}/dt = {rate:.4g}" for name, rate in changing.items())
-        return f"The background is not a steady state: with no infection, {rates}."
+        return Caution(
+            "unsteady-background", f"The background is not a steady state: with no infection, {rates}."
+        )

@@ -1,11 +1,11 @@
 """`epifront analyse`: the threshold, the speed, and what they depend on."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import epifront as ef
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import At, Time, flags, location
@@ -34,42 +34,18 @@ def command(
 ) -> None:
     """Say whether it spreads, how fast, and which parameter matters."""
     scenario = open_scenario(source, changes)
-    with job("analyse", scenario, out, as_json) as work:
-        from epifront.theory import analyse
-
+    with job("analyse", scenario, out, no_report, as_json) as work:
         with flags("tail", "at", "time"):
-            analysis = analyse(
-                scenario.model,
-                scenario.domain,
-                background=scenario.background,
-                initial=scenario.initial,
-                introductions=scenario.introductions if scenario.domain is None else (),
-                at=location(at),
-                time=time,
-                tail=tail,
-                units=scenario.units,
-            )
-        if scenario.document.intervention:
-            analysis.warnings.append("The scenario's interventions are left out of this analysis.")
+            analysis = ef.analyse(scenario, at=location(at), time=time, tail=tail)
         work.answer(analysis.summary, _rows(analysis))
-        _write_curves(analysis, work.stage / "curves.csv")
-        if not no_report:
-            from epifront.report.pages.analyse import analyse_page
-
-            analyse_page(analysis, scenario.title, {"Scenario": scenario.path.name}).write(work.stage)
-
-
-def _write_curves(analysis: "Analysis", path: Path) -> None:
-    from epifront.tables.write import write_csv
-
-    rows = [
-        (name, *point)
-        for name, curve in analysis.curves.items()
-        for point in zip(curve.values, curve.r0, curve.speed, strict=True)
-    ]
-    write_csv(
-        path, {key: [row[at] for row in rows] for at, key in enumerate(("name", "value", "r0", "speed"))}
-    )
+        rows = [
+            (name, *point)
+            for name, curve in analysis.curves.items()
+            for point in zip(curve.values, curve.r0, curve.speed, strict=True)
+        ]
+        keys = ("name", "value", "r0", "speed")
+        work.table("curves.csv", {key: [row[at] for row in rows] for at, key in enumerate(keys)})
+        work.report(analysis)
 
 
 def _rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:

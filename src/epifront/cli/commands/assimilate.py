@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+import epifront as ef
 from epifront.cli.job import job
 from epifront.cli.learning import DataFile, forecast_rows, ranged, with_data, write_rows
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
+from epifront.cli.place import flags
 from epifront.cli.terminal import progress, quantity
-from epifront.errors import InputError
 from epifront.units import Units
 
 _STATE = "state.npz"
@@ -30,26 +31,16 @@ def command(
 ) -> None:
     """Follow case counts as they come in: R today, next week's numbers, and how past forecasts fared."""
     scenario = with_data(open_scenario(source, changes), data)
-    with job("assimilate", scenario, out, as_json) as work:
-        from epifront.scenario.sections.assimilate import assimilate_scenario
-
-        try:
-            with progress("Filtering") as advance:
-                result = assimilate_scenario(
-                    scenario, state / _STATE if state and state.is_dir() else state, advance
-                )
-                summary = result.summary
-        except InputError as error:
-            error.key = "--state" if error.key == "state" else error.key
-            raise
+    with job("assimilate", scenario, out, no_report, as_json) as work:
+        with flags("state"), progress("Filtering") as advance:
+            result = ef.assimilate(
+                scenario, state=state / _STATE if state and state.is_dir() else state, progress=advance
+            )
+            summary = result.summary
         result.save(work.stage / _STATE)
-        write_rows(work.stage / "forecast.csv", summary["forecast"])
-        write_rows(work.stage / "history.csv", summary["history"])
-        if not no_report:
-            with progress("Writing the report"):
-                from epifront.report.pages.assimilate import assimilate_page
-
-                assimilate_page(result, scenario.title, {"Scenario": scenario.path.name}).write(work.stage)
+        write_rows(work, "forecast.csv", summary["forecast"])
+        write_rows(work, "history.csv", summary["history"])
+        work.report(result)
         work.answer(
             summary | {"state": work.out / _STATE}, _rows(summary, list(result.tracks), scenario.units)
         )

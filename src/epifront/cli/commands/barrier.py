@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+import epifront as ef
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import At, Time, flags, location
-from epifront.cli.stochastic_runs import chance_text, write_rows
+from epifront.cli.stochastic_runs import chance_text
 from epifront.cli.terminal import progress, quantity
 from epifront.units import Units
 
@@ -22,7 +23,10 @@ def _by_chance(metavar: str, text: str) -> Any:
 
 def command(
     source: Source,
-    coverage: Annotated[float, typer.Option(metavar="SHARE", help="The share that is treated, from 0 to 1.")],
+    coverage: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="The share that is treated, from 0 to 1; else barrier.coverage."),
+    ] = None,
     threshold: Annotated[
         float | None,
         typer.Option(
@@ -66,21 +70,16 @@ def command(
 ) -> None:
     """Find how wide a vaccination belt must be."""
     scenario = open_scenario(source, changes)
-    with job("barrier", scenario, out, as_json) as work:
+    with job("barrier", scenario, out, no_report, as_json) as work:
         with flags(*_FLAGS, *_CHANCE_FLAGS), progress("Sending the front into the belt") as advance:
-            from epifront.control import barrier
-
-            found = barrier(
-                scenario.model,
-                scenario.domain,
+            found = ef.barrier(
+                scenario,
                 coverage=coverage,
                 threshold=threshold,
-                background=scenario.background,
-                initial=scenario.initial,
-                cull=cull,
-                hosts=hosts or (),
-                scale=scale or (),
-                count=count or (),
+                cull=cull or None,
+                hosts=hosts or None,
+                scale=scale or None,
+                count=count,
                 bearing=bearing,
                 at=location(at),
                 time=time,
@@ -89,22 +88,14 @@ def command(
                 accept=accept,
                 duration=duration,
                 runs=runs,
-                seed=scenario.document.run.seed if seed is None else seed,
-                units=scenario.units,
+                seed=seed,
                 progress=advance,
             )
-            if scenario.document.intervention:
-                found.warnings.append("The scenario's own interventions are left out.")
             summary = found.summary
         work.answer(summary, [("Belt", found.treatment.label), *_rows(summary, scenario.units)])
         if summary["curve"]:
-            write_rows(work.stage / "widths.csv", summary["curve"])
-        if not no_report:
-            from epifront.report.pages.barrier import barrier_page
-
-            page = barrier_page(found, scenario.title, {"Scenario": scenario.path.name})
-            page.warn(*scenario.warnings)
-            page.write(work.stage)
+            work.table("widths.csv", summary["curve"])
+        work.report(found)
 
 
 def _rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str | None]]:

@@ -2,8 +2,8 @@
 
 from epifront.cli.commands import command_order
 from epifront.cli.options import AsJson, IdleNoReport, IdleOut
-from epifront.cli.strict_json import strict_json
 from epifront.cli.terminal import say, say_table
+from epifront.results import strict_json
 
 
 def command(as_json: AsJson = False, out: IdleOut = None, no_report: IdleNoReport = False) -> None:

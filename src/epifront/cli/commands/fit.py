@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+import epifront as ef
 from epifront.cli.job import job
 from epifront.cli.learning import DataFile, forecast_rows, ranged, with_data, write_rows
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
@@ -32,25 +33,21 @@ def command(
     scenario = with_data(open_scenario(source, [*(changes or ()), *dates]), data)
     if free is not None:
         scenario = scenario.changed({"fit.free": free.replace(",", " ").split()})
-    with job("fit", scenario, out, as_json) as work:
+    with job("fit", scenario, out, no_report, as_json) as work:
         if scenario.document.fit is None:
             fix = 'Give --free beta, or add a [fit] table with free = ["beta"].'
             raise InputError("nothing is named to estimate", fix, key="fit")
 
-        from epifront.scenario.sections.fit import fit_scenario, fitted_scenario
+        from epifront.scenario.sections.fit import fitted_scenario
 
         with progress("Fitting") as advance:
-            result = fit_scenario(scenario, advance)
+            result = ef.fit(scenario, progress=advance)
             summary = result.summary
         fitted = fitted_scenario(scenario, result).to_toml(work.out)
         (work.stage / "fitted.toml").write_text(fitted, encoding="utf-8")
-        write_rows(work.stage / "residuals.csv", result.residuals)
-        write_rows(work.stage / "forecast.csv", summary["forecast"])
-        if not no_report:
-            with progress("Writing the report"):
-                from epifront.report.pages.fit import fit_page
-
-                fit_page(result, scenario.title, {"Scenario": scenario.path.name}).write(work.stage)
+        write_rows(work, "residuals.csv", result.residuals)
+        write_rows(work, "forecast.csv", summary["forecast"])
+        work.report(result)
         work.answer(summary, _rows(summary))
 
 

@@ -58,7 +58,7 @@ def command(
         raise InputError("there is no scenario to change", "Add --scenario, or leave --set out.", key="--set")
     wanted = _conditions(where or [])
     model = None if scenario is None else open_scenario(scenario, changes)
-    with job("front", file, out, as_json) as work:
+    with job("front", file, out, no_report, as_json) as work:
         from epifront.inference import front
 
         with flags(*_FLAGS), progress("Bootstrap") as advance:
@@ -86,11 +86,7 @@ def command(
         if model is not None:
             result.warnings.extend(model.warnings)
             rows += _write_fitted(model, result, work)
-        if not no_report:
-            from epifront.report.pages.front import front_page
-
-            inputs = {"Columns": f"{time}, {x}, {y}", "Scenario": scenario, "Seed": str(seed)}
-            front_page(result, inputs=inputs).write(work.stage)
+        work.report(result, inputs={"Columns": f"{time}, {x}, {y}", "Scenario": scenario, "Seed": str(seed)})
         work.answer(result.summary, rows)
 
 

@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 
 from epifront.cli.options import AsJson, Changes, IdleNoReport, open_scenario
-from epifront.cli.strict_json import strict_json
 from epifront.cli.terminal import say
 from epifront.errors import InputError
 from epifront.files import replacing
+from epifront.results import strict_json
 
 
 def command(

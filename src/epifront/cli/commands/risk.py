@@ -1,15 +1,15 @@
 """`epifront risk`: the chance of take-off, and the size that follows."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifront.cli.job import job
+import epifront as ef
+from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import flags
-from epifront.cli.stochastic_runs import chance_text, spread_text, write_rows
+from epifront.cli.stochastic_runs import chance_text, spread_text
 from epifront.cli.terminal import progress, quantity
 from epifront.units import Units
 
@@ -38,50 +38,23 @@ def command(
 ) -> None:
     """Find the chance that an outbreak takes off, and how large it gets."""
     scenario = open_scenario(source, changes)
-    with job("risk", scenario, out, as_json) as work:
+    with job("risk", scenario, out, no_report, as_json) as work:
         with flags("intensity", "time", "runs", "seed"), progress("Working out the risk") as advance:
-            from epifront.stochastic import risk
-
-            found = risk(
-                scenario.model,
-                scenario.domain,
-                background=scenario.background,
-                initial=scenario.initial,
-                introductions=scenario.introductions,
-                interventions=scenario.interventions,
-                intensity=intensity,
-                time=time,
-                runs=runs,
-                seed=scenario.document.run.seed if seed is None else seed,
-                units=scenario.units,
-                progress=advance,
-            )
+            found = ef.risk(scenario, intensity=intensity, time=time, runs=runs, seed=seed, progress=advance)
         work.answer(found.summary, _rows(found.summary, scenario.units))
-        _write_files(found, work.stage)
-        if not no_report:
-            from epifront.report.pages.risk import risk_page
-
-            page = risk_page(found, scenario.title, {"Scenario": scenario.path.name})
-            page.warn(*scenario.warnings)
-            page.write(work.stage)
+        _write_files(found, work)
+        work.report(found)
 
 
-def _write_files(found: "Risk", folder: Path) -> None:
-    from epifront.tables.write import write_csv
-
+def _write_files(found: "Risk", work: Job) -> None:
     if found.law is not None:
-        write_csv(
-            folder / "final_size.csv",
-            {"size": found.law.sizes.tolist(), "chance": found.law.chances.tolist()},
-        )
+        work.table("final_size.csv", {"size": found.law.sizes.tolist(), "chance": found.law.chances.tolist()})
     if found.establishment is None or found.grid is None:
         return
-    found.save(folder / "risk.nc")
+    found.save(work.stage / "risk.nc")
     if found.grid.kind == "map":
-        from epifront.geo import write_geotiff
-
-        write_geotiff(folder / "risk.tif", found.grid, found.establishment, "Chance of a major outbreak")
-        write_rows(folder / "risk_places.csv", found.places())
+        work.map("risk.tif", found, found.establishment, "Chance of a major outbreak")
+        work.table("risk_places.csv", found.places())
 
 
 def _rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str | None]]:

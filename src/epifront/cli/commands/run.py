@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epifront.cli.checkpoints import checkpoints
-from epifront.cli.job import job
+from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Scheduler, Source, open_scenario
 from epifront.cli.run_rows import run_rows
 from epifront.cli.stochastic_runs import check_options, ensemble_rows, run_by_chance, write_ensemble
@@ -45,14 +45,14 @@ def command(
         f"run.{key}={value}" for key, value in (("stochastic", runs), ("seed", seed)) if value is not None
     ]
     scenario = open_scenario(source, [*(changes or ()), *chance])
-    with job("run", scenario, out, as_json) as work:
+    with job("run", scenario, out, no_report, as_json) as work:
         if gif and scenario.document.domain is None:
             raise InputError("a well-mixed run has nothing to animate", "Leave the option out.", key="--gif")
         if scenario.document.run.replicates or replicate is not None:
             check_options(scenario, replicate, {"--gif": gif, "--resume": resume})
             made, untreated = run_by_chance(scenario, replicate, scheduler)
-            write_ensemble(scenario, made, untreated, work.stage, report=not no_report)
-            summary = made.summary | ({} if untreated is None else _compared(made, untreated))
+            write_ensemble(made, work)
+            summary = _finish(scenario, made, untreated, work)
             work.answer(summary, ensemble_rows(summary, scenario.units))
             return
         if scheduler is not None:
@@ -60,10 +60,16 @@ def command(
             raise InputError("a single run cannot be shared on a cluster", fix, key="--scheduler")
         with checkpoints("run", work.out, resume) as folder:
             result, baseline = _simulate(scenario, work.stage, folder, resume)
-            result.warnings[:0] = scenario.warnings  # so that the report shows them too
-            _write_tables(result, baseline, work.stage)
-            _draw(scenario, result, baseline, work.stage, report=not no_report, gif=gif)
-        summary = result.summary | ({} if baseline is None else _compared(result, baseline))
+            work.table("curves.csv", result.curve_values)
+            if result.grid is not None and result.grid.kind == "map":
+                description = f"Arrival time ({scenario.units.times})"
+                work.map("arrival_time.tif", result, result.field("arrival_time"), description)
+            summary = _finish(scenario, result, baseline, work)
+            if gif:
+                with progress("Drawing the animation"):
+                    from epifront.report import write_gif
+
+                    write_gif(result, work.stage / "animation.gif")
         work.answer(summary, run_rows(summary, scenario))
 
 
@@ -86,42 +92,12 @@ def _simulate(
     return result, run("Without interventions", "baseline", replace(outbreak, interventions=()), result)
 
 
-def _write_tables(result: "Result", baseline: "Result | None", folder: Path) -> None:
-    from epifront.tables.write import write_csv
-
-    write_csv(folder / "curves.csv", result.curve_values)
-    if result.grid is not None and result.grid.kind == "map":
-        from epifront.geo import write_geotiff
-        from epifront.problem.towns import write_places
-
-        description = f"Arrival time ({result.settings.units.times})"
-        write_geotiff(folder / "arrival_time.tif", result.grid, result.field("arrival_time"), description)
-        write_places(result, folder / "places.csv", baseline)
-
-
-def _draw(
-    scenario: "Scenario",
-    result: "Result",
-    baseline: "Result | None",
-    folder: Path,
-    *,
-    report: bool,
-    gif: bool,
-) -> None:
-    if report:
-        with progress("Writing the report"):
-            from epifront.report.pages.run import run_page
-
-            inputs = {"Scenario": scenario.path.name}
-            run_page(result, title=scenario.title, baseline=baseline, inputs=inputs).write(folder)
-    if gif:
-        with progress("Drawing the animation"):
-            from epifront.report import write_gif
-
-            write_gif(result, folder / "animation.gif")
-
-
-def _compared(result: "Result | Ensemble", baseline: "Result | Ensemble") -> dict[str, Any]:
+def _finish(scenario: "Scenario", result: "Result | Ensemble", baseline: Any, work: Job) -> dict[str, Any]:
+    """Write the towns and the report, and give the summary with what the interventions achieved."""
     from epifront.control.comparison import compared
 
-    return compared(result, baseline)
+    result.belongs_to(scenario.title, scenario.path.name, scenario.warnings)
+    if result.grid is not None and result.grid.kind == "map":
+        work.table("places.csv", result.places(baseline))
+    work.report(result, baseline=baseline)
+    return result.summary | ({} if baseline is None else compared(result, baseline))

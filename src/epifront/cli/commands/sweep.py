@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import epifront as ef
 from epifront.cli.checkpoints import checkpoints
-from epifront.cli.job import job
+from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Scheduler, Source, named_value, open_scenario
-from epifront.cli.stochastic_runs import write_rows
 from epifront.cli.terminal import progress, quantity
 from epifront.errors import InputError
 
 if TYPE_CHECKING:
-    from epifront.scenario import Scenario
     from epifront.sweeps import Sweep
 
 _MOST_ROWS = 24
@@ -67,7 +65,7 @@ def command(
 ) -> None:
     """See how an answer changes over ranges of parameters, or how uncertain they leave it."""
     scenario = open_scenario(source, changes)
-    flagged = {
+    flagged: dict[str, Any] = {
         "vary": _varied(vary or []) or None,
         "of": of,
         "answers": [key.strip() for keys in answer or () for key in keys.split(",")] or None,
@@ -77,19 +75,26 @@ def command(
         "seed": seed,
     }
     flagged = {key: value for key, value in flagged.items() if value is not None}
-    with job("sweep", scenario, out, as_json) as work, checkpoints("sweep", work.out, resume) as folder:
-        keys = _merged(scenario, flagged)
+    with (
+        job("sweep", scenario, out, no_report, as_json) as work,
+        checkpoints("sweep", work.out, resume) as folder,
+    ):
+        keys = scenario.document.sweep.given() if scenario.document.sweep else {}
+        if not (keys | flagged).get("vary"):
+            fix = f"Add --vary {next(iter(scenario.model.parameters), 'beta')}=FROM:TO:COUNT, or a [sweep] table."
+            raise InputError("nothing is varied", fix, key="--vary")
         with _naming_the_source(keys, flagged), progress("Sweeping") as advance:
-            from epifront.scenario.sections.sweep import sweep_scenario
+            from epifront.sweeps.questions import question_named
 
+            given = {key: value for key, value in flagged.items() if key != "options"}
+            question_named(of or keys.get("of", "analyse")).check_options(
+                options := flagged.get("options", {})
+            )
             means = {"workers": workers, "scheduler": scheduler, "checkpoint": folder / "sweep.checkpoint"}
-            result = sweep_scenario(scenario, keys, resume=resume, progress=advance, **means)
+            result = ef.sweep(scenario, resume=resume, progress=advance, **means, **given, **options)
         work.answer(result.summary, _rows(result))
-        _write_files(result, work.stage)
-        if not no_report:
-            from epifront.report.pages.sweep import sweep_page
-
-            sweep_page(result, scenario.title, {"Scenario": scenario.path.name}).write(work.stage)
+        _write_files(result, work)
+        work.report(result)
 
 
 def _varied(texts: list[str]) -> dict[str, str]:
@@ -104,21 +109,6 @@ def _varied(texts: list[str]) -> dict[str, str]:
     return varied
 
 
-def _merged(scenario: "Scenario", flagged: Mapping[str, Any]) -> dict[str, Any]:
-    """The scenario's table under the flags, without the keys that belong to what a flag replaces."""
-    section = scenario.document.sweep
-    stale = ["samples", "sobol"] if "vary" in flagged else []
-    if section and flagged.get("of", section.of) != section.of:
-        stale += ["answers", "options"]
-    table = section.given(*stale) if section else {}
-    if not (table | dict(flagged)).get("vary"):
-        example = next(iter(scenario.model.parameters), "beta")
-        raise InputError(
-            "nothing is varied", f"Add --vary {example}=FROM:TO:COUNT, or a [sweep] table.", key="--vary"
-        )
-    return table | dict(flagged) | {"options": table.get("options", {}) | flagged.get("options", {})}
-
-
 @contextmanager
 def _naming_the_source(keys: Mapping[str, Any], flagged: Mapping[str, Any]) -> Iterator[None]:
     """Make an error about an argument name the flag, or the key of [sweep], that gave it."""
@@ -130,27 +120,25 @@ def _naming_the_source(keys: Mapping[str, Any], flagged: Mapping[str, Any]) -> I
             error.key = (
                 f"--{head.removesuffix('s') if head in ('answers', 'options') else head} {name}".strip()
             )
-            if head == "options" and head not in flagged and keys[head]:
+            if head == "options" and head not in flagged and keys.get(head):
                 error.key = f"sweep.options.{name}".rstrip(".")
         elif head in keys:
             error.key = f"sweep.{error.key}"
         raise
 
 
-def _write_files(result: "Sweep", folder: Path) -> None:
-    from epifront.tables.write import write_csv
-
-    result.save(folder / "sweep.nc")
-    write_csv(folder / "sweep.csv", result.table())
+def _write_files(result: "Sweep", work: Job) -> None:
+    result.save(work.stage / "sweep.nc")
+    work.table("sweep.csv", result.table())
     if result.towns:
-        write_rows(folder / "places.csv", result.places())
+        work.table("places.csv", result.places())
     if result.sobol:
         rows = [
             {"answer": answer, "input": name} | {kind: values[at] for kind, values in indices.items()}
             for answer, indices in result.sobol.items()
             for at, name in enumerate(result.varied)
         ]
-        write_rows(folder / "sobol.csv", rows)
+        work.table("sobol.csv", rows)
 
 
 def _rows(result: "Sweep") -> Iterator[tuple[str, str | None]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import epifront as ef
 from epifront.cli.job import job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import At, Time, flags, location
@@ -35,34 +36,15 @@ def command(
 ) -> None:
     """Find the front's shape, and whether it is stable."""
     scenario = open_scenario(source, changes)
-    with job("wave", scenario, out, as_json) as work:
-        from epifront.tables.write import write_csv
-        from epifront.theory import wave
-
+    with job("wave", scenario, out, no_report, as_json) as work:
         with flags("speed", "bearing", "window", "at", "time"):
-            found = wave(
-                scenario.model,
-                scenario.domain,
-                background=scenario.background,
-                initial=scenario.initial,
-                speed=speed,
-                bearing=bearing,
-                window=window,
-                at=location(at),
-                time=time,
-                units=scenario.units,
-            )
-        if scenario.document.intervention:
-            found.warnings.append("The scenario's interventions are left out of this analysis.")
+            found = ef.wave(scenario, speed=speed, bearing=bearing, window=window, at=location(at), time=time)
         work.answer(found.summary, _rows(found))
         columns = {
             "z (compartment)" if name == "z" else name: values for name, values in found.profile.items()
         }
-        write_csv(work.stage / "profile.csv", {"z": found.z, **columns})
-        if not no_report:
-            from epifront.report.pages.wave import wave_page
-
-            wave_page(found, scenario.title, {"Scenario": scenario.path.name}).write(work.stage)
+        work.table("profile.csv", {"z": found.z, **columns})
+        work.report(found)
 
 
 def _rows(found: "Wave") -> Iterator[tuple[str, str | None]]:

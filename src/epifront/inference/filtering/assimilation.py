@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import one_of
 from epifront.inference.filtering.cycle import SURPRISE, Cycle
 from epifront.inference.filtering.ensemble import LEVEL, spread_of
 from epifront.inference.filtering.memory import Memory
 from epifront.inference.filtering.scores import Record, record, warm_up
+from epifront.problem.towns import Place, at_towns, town_table
 from epifront.results import Answer, plain
 
 _RECENT = 14
@@ -21,10 +23,12 @@ _RECENT = 14
 class Assimilation(Answer):
     """Today's `estimates` and R, the `forecast`, the `history` of both, and the `scores` of past forecasts."""
 
+    _page = "assimilate"
+
     def __init__(
-        self, cycle: Cycle, memory: Memory, horizon: float, taken: int, notes: Sequence[str]
+        self, cycle: Cycle, memory: Memory, horizon: float, taken: int, notes: Sequence[Caution]
     ) -> None:
-        self._cycle, self._horizon, self._taken, self._notes = cycle, horizon, taken, notes
+        self._cycle, self._horizon, self._taken, self._remarked = cycle, horizon, taken, notes
         self.memory = memory
         self.rows, self.tuning = cycle.rows, cycle.tuning
         self.outbreak, self.grid = cycle.study.original, cycle.study.dynamics.grid
@@ -49,9 +53,14 @@ class Assimilation(Answer):
         """The time as the table gives it: a day's count is complete only when the next day begins."""
         return time - min(channel.lag for channel in self.rows.channels)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the state, from which `assimilate(…, state=path)` goes on."""
+    def _store(self, path: Path) -> None:
+        """The state, from which `assimilate(…, state=path)` goes on."""
         self.memory.save(path)
+
+    def places(self) -> list[Place]:
+        """On a map, the members' mean density of the infected today in each town."""
+        domain = self.outbreak.domain
+        return town_table(domain, {"infected": at_towns(self.field(), domain, self.grid)})
 
     @cached_property
     def _today(self) -> dict[str, Floats]:
@@ -130,10 +139,16 @@ class Assimilation(Answer):
         return float(self.stamp(self.times[warm_up(self.memory.diary)]))
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         return list(
             dict.fromkeys(
-                [*self._notes, *self._cycle.study.warnings, *self._doubts(), *self._limits(), *self._gaps()]
+                [
+                    *self._remarked,
+                    *self._cycle.study.warnings,
+                    *self._doubts(),
+                    *self._limits(),
+                    *self._gaps(),
+                ]
             )
         )
 
@@ -141,48 +156,68 @@ class Assimilation(Answer):
         labels = [self.rows.clock.label(time) for time in np.unique(times)]
         return ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)
 
-    def _doubts(self) -> Iterator[str]:
+    def _doubts(self) -> Iterator[Caution]:
         misses, resets = np.array(self.memory.diary.misses).transpose(2, 0, 1)
         recent = misses[1:][-_RECENT:]
         recent = recent[~np.isnan(recent)]
         wild = int((np.abs(recent) > SURPRISE).sum())
         if recent.size >= 4 and (wild > max(2, recent.size / 5) or np.median(np.abs(recent)) > 2):
             yield (
-                f"The filter has diverged: its last {recent.size} forecasts missed by "
-                f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
-                "Check the model and observes, or raise assimilate.drift, inflation or error."
+                Caution(
+                    "diverged",
+                    f"The filter has diverged: its last {recent.size} forecasts missed by "
+                    f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
+                    "Check the model and observes, or raise assimilate.drift, inflation or error.",
+                )
             )
         began = np.cumsum(~np.isnan(misses), axis=0) > 1
         if (later := ((resets == 1) & began).any(axis=1)).any():
             yield (
-                f"The data lay far outside the forecast at {self._when(self.stamp(self.times[later]))}, "
-                "and the number infected was set afresh from them."
+                Caution(
+                    "reset",
+                    f"The data lay far outside the forecast at {self._when(self.stamp(self.times[later]))}, "
+                    "and the number infected was set afresh from them.",
+                )
             )
         if (falling := self._cycle.counts < 0).any():
-            yield f"Negative counts, or falls of a total, were not taken in: {self._when(self.rows.stamps[falling])}."
+            yield Caution(
+                "negative-counts",
+                f"Negative counts, or falls of a total, were not taken in: {self._when(self.rows.stamps[falling])}.",
+            )
 
-    def _limits(self) -> Iterator[str]:
+    def _limits(self) -> Iterator[Caution]:
         """Where drifting transmission can no longer make up for the rest of the model."""
         model, total = self.outbreak.model, self._cycle.study.dynamics.total
         rows = [model.compartments.index(name) for name in model.susceptible]
         left = sum(self.estimates[name] for name in model.susceptible)
         if left < 0.02 * total(self._cycle.members.first[rows]).sum():
             yield (
-                "The model has all but run out of susceptibles, so it cannot follow a further rise. "
-                "Check the population, the infectious period and any reporting factor."
+                Caution(
+                    "susceptibles-exhausted",
+                    "The model has all but run out of susceptibles, so it cannot follow a further rise. "
+                    "Check the population, the infectious period and any reporting factor.",
+                )
             )
         elif self.reproduction[-3:, 0].max() < 0.1:
             yield (
-                "R has fallen almost to 0, so the model cannot follow a faster decline. If its infectious period "
-                "is too long, shorten it or name its rate in assimilate.free."
+                Caution(
+                    "r-near-zero",
+                    "R has fallen almost to 0, so the model cannot follow a faster decline. If its infectious period "
+                    "is too long, shorten it or name its rate in assimilate.free.",
+                )
             )
 
-    def _gaps(self) -> Iterator[str]:
+    def _gaps(self) -> Iterator[Caution]:
         if self.reproduction_number is None:
-            yield "There is no R: the model cannot be linearised, or its infectives never recover."
+            yield Caution(
+                "no-r", "There is no R: the model cannot be linearised, or its infectives never recover."
+            )
         units = self.rows.clock.units
         for lead in dict.fromkeys(each["lead"] for each in self.scores if not each["forecasts"]):
-            yield f"There is no score at a lead of {lead:.3g} ({units.times}): no such forecast has yet met a row."
+            yield Caution(
+                "no-score",
+                f"There is no score at a lead of {lead:.3g} ({units.times}): no such forecast has yet met a row.",
+            )
 
     @cached_property
     def summary(self) -> dict[str, Any]:

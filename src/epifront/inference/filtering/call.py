@@ -1,15 +1,13 @@
 """`assimilate`: from its arguments, and perhaps yesterday's state, to a result."""
 
 import datetime
-import hashlib
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import is_dataclass
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from epifront.cautions import Caution
 from epifront.errors import InputError, finite, one_of
 from epifront.inference.clock import Clock
 from epifront.inference.data import Data, read_all
@@ -20,10 +18,13 @@ from epifront.inference.filtering.ensemble import Members
 from epifront.inference.filtering.memory import Memory, merged, rows_of
 from epifront.inference.filtering.tuning import tuned
 from epifront.inference.observations import Observations
-from epifront.inference.study import Study, outbreak_of
+from epifront.inference.study import Study, run_settings
 from epifront.inference.unknowns import Bounds, unknowns
 from epifront.model import Model, State
-from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.problem import Intervention, Introduction, Outbreak, format_1
+from epifront.problem.combinations import refuse
+from epifront.problem.fingerprint import GROUND, differing, fingerprint, mark
+from epifront.questions import question
 from epifront.space import Domain
 from epifront.tables import Series
 from epifront.units import Units
@@ -32,8 +33,9 @@ from epifront.units import Units
 _PLANNED_ROWS = 100
 
 
+@question
 def assimilate(
-    model: Model | Outbreak,
+    model: Model,
     data: Any = None,
     *,
     state: str | PathLike[str] | Assimilation | None = None,
@@ -59,6 +61,10 @@ def assimilate(
     units: Units | None = None,
     numerics: Mapping[str, Any] | None = None,
     progress: Callable[[float], None] | None = None,
+    horizon: float | None = None,
+    tolerance: float | None = None,
+    step: float | None = None,
+    arrival_threshold: float | None = None,
     **data_keys: Any,
 ) -> Assimilation:
     """Follow the data row by row, with transmission that drifts, and forecast from the last row.
@@ -66,14 +72,9 @@ def assimilate(
     `data` is as for `fit`, and the settings are the keys of a scenario's [assimilate]. `state` is an earlier
     result or its saved file: only rows that are new are then taken in.
     """
-    outbreak = outbreak_of(
-        model,
-        domain=domain,
-        background=background,
-        initial=initial,
-        introductions=introductions,
-        interventions=interventions,
-    )
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    refuse("assimilate", model, domain)
+    forecast = forecast if horizon is None else horizon
     specs = read_all(data, data_keys)
     if any(each.kind == "arrival" for each in specs):
         raise InputError("arrival times can be fitted, but not filtered", "Use fit.", key="data.kind")
@@ -91,7 +92,14 @@ def assimilate(
         one_of(name, draft.parameters, "parameter", "assimilate.drift")
     names = [*drifts, *([free] if isinstance(free, str) else free), *(spread or {})]
     sought = unknowns(draft, names, bounds or {}, "assimilate")
-    study = Study(draft, specs, read, Settings(_PLANNED_ROWS * read.step, **(numerics or {})))
+    settings = run_settings(
+        _PLANNED_ROWS * read.step,
+        numerics,
+        tolerance=tolerance,
+        step=step,
+        arrival_threshold=arrival_threshold,
+    )
+    study = Study(draft, specs, read, settings)
     study.refuse_idle(sought, "assimilate.free")
     chosen: dict[str, Any] = {"members": members, "scale": scale, "drift": drifts, "spread": spread or {}}
     chosen |= {"noise": noise, "error": error, "inflation": inflation, "localisation": localisation}
@@ -102,14 +110,19 @@ def assimilate(
         raise InputError("that is over 1,000 rows ahead", "Give a shorter time.", key="assimilate.forecast")
     cycle = Cycle(study, Members(study, sought, tuning.drift, logarithmic=tuning.logarithmic), tuning)
 
-    setup = _setup(study, {**chosen, "unknowns": sought})
-    notes = [] if memory is None else _why_not_go_on(memory, cycle, setup, revised)
+    chosen["unknowns"] = sought
+    marks = fingerprint(outbreak, study.dynamics.grid) | _own_marks(study, chosen, mark)
+    notes = [] if memory is None else _why_not_go_on(memory, cycle, marks, chosen, revised)
     ensemble, diary = cycle.begin() if memory is None or notes else (memory.ensemble, memory.diary.copy())
     known = len(diary.times)
     ensemble = cycle.run(ensemble, diary, progress or (lambda share: None))
     if len(diary.times) == known:
-        notes = ["The data hold no row after those of the state, so nothing has changed."]
-    today = Memory(ensemble, diary, [rows_of(each) for each in series], setup, _seen(cycle, ensemble.time))
+        notes = [
+            Caution("no-new-rows", "The data hold no row after those of the state, so nothing has changed.")
+        ]
+    today = Memory(
+        ensemble, diary, [rows_of(each) for each in series], marks, _seen(cycle, ensemble.time, mark)
+    )
     return Assimilation(cycle, today, horizon, len(diary.times) - known, notes)
 
 
@@ -120,39 +133,15 @@ def _with_remembered(specs: Sequence[Data], memory: Memory | None) -> tuple[list
     return [series for series, _ in pairs], sorted({time for _, times in pairs for time in times})
 
 
-def _mark(*things: Any) -> str:
-    """A digest of plain values, so that no library's way of printing can make a stored state a stranger."""
-    text = json.dumps(things, sort_keys=True, default=_plain)
-    return hashlib.sha256("".join(text.split()).encode()).hexdigest()[:20]
-
-
-def _plain(thing: Any) -> Any:
-    if isinstance(thing, np.ndarray | np.generic):
-        return thing.tolist()
-    return vars(thing) if is_dataclass(thing) else str(thing)
-
-
-def _setup(study: Study, chosen: Mapping[str, Any]) -> dict[str, str]:
-    outbreak, model = study.original, study.original.model
-    events = [(each.label, each.time, each.until, each.share, each.scale) for each in outbreak.interventions]
-    formulas = {name: text for name, text in model.written["parameters"].items() if isinstance(text, str)}
+def _own_marks(study: Study, chosen: Mapping[str, Any], digest: Callable[..., str]) -> dict[str, str]:
     where = [sorted((each.where or {}).items()) for each in study.data]
     return {
-        "model": _mark({**model.written, "parameters": formulas}),
-        "parameters": _mark(sorted(model.parameters.items())),
-        "start or domain": _mark(
-            dict(outbreak.background),
-            dict(outbreak.initial),
-            outbreak.domain and outbreak.domain.kind,
-            outbreak.domain and outbreak.domain.spacing,
-        ),
-        "introductions or interventions": _mark([vars(each) for each in outbreak.introductions], events),
-        "series": _mark([(each.observes, each.kind, each.period, each.stamp) for each in study.data], where),
-        "settings of the filter": _mark(chosen),
+        "series": digest([(each.observes, each.kind, each.period, each.stamp) for each in study.data], where),
+        "settings of the filter": digest(chosen),
     }
 
 
-def _seen(cycle: Cycle, time: float) -> str:
+def _seen(cycle: Cycle, time: float, digest: Callable[..., str]) -> str:
     rows = cycle.rows
     past = rows.only(rows.times <= time)
     kinds = (
@@ -160,24 +149,32 @@ def _seen(cycle: Cycle, time: float) -> str:
         [(each.unit, each.whole) for each in cycle.channels],
     )
     places = np.float32(cycle.study.covers), np.float32(cycle.members.first), cycle.study.settings
-    return _mark(past.channel, past.opens, past.times, past.values, kinds, cycle.tuning.step, *places)
+    # As lists, because a count must not be rounded to single precision.
+    columns = (each.tolist() for each in (past.channel, past.opens, past.times, past.values))
+    return digest(*columns, kinds, cycle.tuning.step, *places)
 
 
 def _why_not_go_on(
-    memory: Memory, cycle: Cycle, setup: Mapping[str, str], revised: Sequence[str]
-) -> list[str]:
+    memory: Memory, cycle: Cycle, marks: dict[str, str], chosen: Mapping[str, Any], revised: Sequence[str]
+) -> list[Caution]:
     """Nothing, if the state holds; else why every row is filtered again. Another set-up's state is refused."""
-    for part, mark in setup.items():
-        if memory.setup.get(part) != mark:
-            raise InputError(
-                f"the state does not match this scenario: they differ in their {part}",
-                "Leave it out to filter from the beginning.",
-                key="state",
-            )
-    if memory.seen == _seen(cycle, memory.ensemble.time):
+    outbreak, digest = cycle.study.original, mark
+    if memory.format == 1:  # it has no mark of the ground, which can be trusted only if there is none
+        digest = format_1.filter_mark
+        marks = format_1.filter_marks(outbreak) | _own_marks(cycle.study, chosen, digest)
+        marks |= {GROUND: "unknown"} if outbreak.domain or outbreak.interventions else {}
+    changed = differing(memory.setup, marks)
+    for part in (part for part in changed if part != GROUND):
+        raise InputError(
+            f"the state does not match this scenario: they differ in their {part}",
+            "Leave it out to filter from the beginning.",
+            key="state",
+        )
+    if not changed and memory.seen == _seen(cycle, memory.ensemble.time, digest):
         return []
-    again = "so every row was filtered again from the beginning."
     if revised:
         more = f" and {len(revised) - 4} more" * (len(revised) > 4)
-        return [f"Rows were revised since the state was saved ({', '.join(revised[:4])}{more}), {again}"]
-    return [f"The times, the regions or the numerics are not as they were when the state was saved, {again}"]
+        why = f"Rows were revised since the state was saved ({', '.join(revised[:4])}{more})"
+    else:
+        why = "The times, regions, amounts or numerics may not be as they were when the state was saved"
+    return [Caution("filtered-again", f"{why}, so every row was filtered again from the beginning.")]

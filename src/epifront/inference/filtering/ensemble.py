@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from epifront.arrays import Floats
 from epifront.inference.dynamics import member
@@ -43,9 +42,9 @@ class Members:
         self._floor = (
             0.01 * seed / people * self.first[: self._hosts].sum(axis=0) + 1e-200 if people else 1e-200
         )
-        touched = np.abs(model.stoichiometry)
-        kinds = connected_components(touched @ touched.T, directed=False)[1]
-        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        groups = [
+            np.array(rows) for rows in self._dynamics.problem.rows.species.values() if rows[0] < self._hosts
+        ]
         self._species = [rows for rows in groups if 0 < self._sick[rows].sum() < rows.size]
         """Compartments that hosts pass between. More infected must mean fewer of the rest."""
 

@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError
+from epifront.errors import InputError, blaming, refuse_newer
 from epifront.files import replacing
 from epifront.inference.filtering.ensemble import Ensemble
 from epifront.tables import Series
 from epifront.tables.times import show
 
-FORMAT = 1
+FORMAT = 2
 _DIARY = ("times", "tracks", "forecasts", "misses", "agility", "accrued_at", "accrued")
 
 
@@ -52,10 +52,11 @@ class Memory:
     """A mark of each thing that the user chose."""
     seen: str
     """A mark of the observations so far, and of the defaults that were drawn from them."""
+    format: int = FORMAT
 
     def save(self, path: str | PathLike[str]) -> None:
         ensemble = self.ensemble
-        header = {"format": FORMAT, "time": ensemble.time, "values": list(ensemble.values)}
+        header = {"format": self.format, "time": ensemble.time, "values": list(ensemble.values)}
         header |= {"series": len(self.rows), "setup": self.setup, "seen": self.seen}
         arrays: dict[str, Any] = {name: np.array(getattr(self.diary, name)) for name in _DIARY}
         arrays |= {
@@ -70,23 +71,18 @@ class Memory:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         again = "Leave it out to filter from the beginning."
-        if not Path(path).is_file():
-            raise InputError("there is no such state file", again, key="state", file=path)
-        try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                header = json.loads(str(arrays["header"]))
-                if header["format"] <= FORMAT:
+        with blaming("state", file=path):
+            if not Path(path).is_file():
+                raise InputError("there is no such state file", again)
+            try:
+                with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                    header = json.loads(str(arrays["header"]))
+                    refuse_newer(header["format"], FORMAT, "state")
                     return cls._of(header, arrays)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-            raise InputError(
-                "this is not a filter's state, or is damaged", again, key="state", file=path
-            ) from None
-        raise InputError(
-            f"the state has format {header['format']}, which is newer than this epifront reads ({FORMAT})",
-            "Upgrade epifront.",
-            key="state",
-            file=path,
-        )
+            except InputError:
+                raise
+            except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+                raise InputError("this is not a filter's state, or is damaged", again) from None
 
     @classmethod
     def _of(cls, header: dict[str, Any], arrays: Any) -> Self:
@@ -100,6 +96,7 @@ class Memory:
             ],
             dict(header["setup"]),
             header["seen"],
+            header["format"],
         )
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from epifront.errors import InputError, finite, one_of
-from epifront.inference.study import Study, whole_number
+from epifront.errors import InputError, finite, one_of, whole_number
+from epifront.inference.study import Study
 from epifront.inference.unknowns import Unknown
 
 # In e-folds from one row to the next. A region's fortunes vary more than a whole population's.

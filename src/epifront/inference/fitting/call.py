@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epifront.errors import InputError, finite, one_of
+from epifront.errors import InputError, finite, one_of, whole_number
 from epifront.inference.clock import Clock, When
 from epifront.inference.data import read_all
 from epifront.inference.draft import Draft, transmission_of
@@ -16,18 +16,21 @@ from epifront.inference.fitting.losses import LOSSES
 from epifront.inference.fitting.parameterisation import Reading, Scales
 from epifront.inference.fitting.search import SPATIAL, WELL_MIXED, Search
 from epifront.inference.observations import Observations
-from epifront.inference.study import Study, outbreak_of, whole_number
+from epifront.inference.study import Study, run_settings
 from epifront.inference.unknowns import Bounds, Unknown, unknowns
 from epifront.model import Model, State
-from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.problem.combinations import refuse
+from epifront.questions import question
 from epifront.space import Domain
 from epifront.units import Units
 
 Changes = When | Sequence[When] | Mapping[str, When | Sequence[When]]
 
 
+@question
 def fit(
-    model: Model | Outbreak,
+    model: Model,
     data: Any = None,
     free: Sequence[str] = (),
     *,
@@ -47,23 +50,22 @@ def fit(
     units: Units | None = None,
     numerics: Mapping[str, Any] | None = None,
     progress: Callable[[float], None] | None = None,
+    horizon: float | None = None,
+    tolerance: float | None = None,
+    step: float | None = None,
+    arrival_threshold: float | None = None,
     **data_keys: Any,
 ) -> Fit:
     """Estimate the parameters and starting values named in `free`. Their present values are the first guess.
 
     `data` is a path, a DataFrame or a Series, read with the keys of `Data` (time=, value=, observes=, kind=, …),
     or a list of `Data` for several series. `changes` are the times or dates at which transmission changes, or
-    such times by parameter. Rows after `until` are held out, and `forecast` is how far to look ahead.
-    `numerics` holds the `tolerance`, `step` or `arrival_threshold` of a run in space.
+    such times by parameter. Rows after `until` are held out, and `horizon` is how far to look ahead.
+    `forecast` and `numerics` are older ways to give that, and the `tolerance`, `step` or `arrival_threshold`.
     """
-    outbreak = outbreak_of(
-        model,
-        domain=domain,
-        background=background,
-        initial=initial,
-        introductions=introductions,
-        interventions=interventions,
-    )
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    refuse("fit", model, domain)
+    forecast = forecast if horizon is None else horizon
     kind_of_loss = LOSSES[one_of(loss, LOSSES, "loss", "fit.loss")]
     effort = WELL_MIXED if outbreak.domain is None else SPATIAL
     if starts is not None:
@@ -75,9 +77,15 @@ def fit(
         raise InputError("arrival times are not counts", 'Use loss = "least-squares".', key="fit.loss")
     last = np.inf if until is None else read.clock.time(until, "fit.until")
     end = _fitted_rows(read, last).times.max()
-    horizon = _horizon(read, end, forecast)
-    settings = Settings(
-        end + horizon or 1.0, start=read.clock.start, units=read.clock.units, **(numerics or {})
+    ahead = _horizon(read, end, forecast)
+    settings = run_settings(
+        end + ahead or 1.0,
+        numerics,
+        start=read.clock.start,
+        units=read.clock.units,
+        tolerance=tolerance,
+        step=step,
+        arrival_threshold=arrival_threshold,
     )
 
     def solve(times: Mapping[str, list[float]], simpler: Fit | None) -> Fit:
@@ -94,7 +102,7 @@ def fit(
             )
         search = Search(Reading(study, misfit.observations), Scales(sought), misfit, effort)
         best = search.best(whole_number(seed, "fit.seed", 0), progress or (lambda share: None))
-        return Fit(study, search, best, steps, horizon, simpler)
+        return Fit(study, search, best, steps, ahead, simpler)
 
     times = _change_times(changes, outbreak, read.clock, end)
     return solve(times, solve({}, None) if times and free else None)

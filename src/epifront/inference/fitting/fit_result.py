@@ -19,7 +19,9 @@ from epifront.inference.study import Study
 from epifront.inference.unknowns import seeds
 from epifront.model import Model
 from epifront.problem import Intervention, Outbreak
+from epifront.problem.towns import Place, towns_of
 from epifront.results import Answer, plain
+from epifront.simulation import Simulation
 
 _COMPARED = ("estimates", "intervals", "rmse", "aic", "r0", "attack_rate", "held_out")
 _NEARLY_STRAIGHT = 0.1
@@ -29,6 +31,7 @@ class Fit(Answer):
     """`estimates` and their 95% `intervals` by name, with the curves, the forecast and the fitted outbreak."""
 
     _headline = ("estimates", "rmse", "observations")
+    _page = "fit"
 
     def __init__(
         self,
@@ -165,6 +168,14 @@ class Fit(Answer):
                 for at, each in enumerate(before.introductions)
             ],
             interventions=[*before.interventions, *self.fitted_changes],
+        )
+
+    def places(self) -> list[Place]:
+        """On a map, when the fitted outbreak reaches each town, as far as the forecast goes."""
+        return (
+            Simulation(self.outbreak, self._study.settings).run().places()
+            if towns_of(self.outbreak.domain)
+            else []
         )
 
     def fitted(self, home: str) -> dict[str, float]:

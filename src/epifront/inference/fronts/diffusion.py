@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from scipy.optimize import brentq
 
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.model import Model, evaluate
 from epifront.theory.linear.linearisation import EAST, Linearisation
@@ -58,7 +59,7 @@ class Calibration:
                 key="scenario",
             )
         self.unit = f"{units.length}²/{units.time}"
-        self.warnings: list[str] = []
+        self.warnings: list[Caution] = []
         self.conversion = self._conversion(units, time_unit)
         written = model.written
         scalable = model.replace(
@@ -82,8 +83,11 @@ class Calibration:
         days = Units(time=time_unit or units.time).days
         if time_unit is None:
             self.warnings.append(
-                f"The table's times were taken to be in the scenario's unit, the {units.time}. "
-                "Set time_unit (--time-unit) if they are not."
+                Caution(
+                    "assumed-time-unit",
+                    f"The table's times were taken to be in the scenario's unit, the {units.time}. "
+                    "Set time_unit (--time-unit) if they are not.",
+                )
             )
         same_time = time_unit in (None, units.time)
         if length is None or not (same_time or (days and units.days)):
@@ -99,7 +103,10 @@ class Calibration:
         own = find_front(self.linear, bearing)
         if own.speed is None:
             self.warnings.append(
-                f"No D is implied: the scenario's front has no speed. {own.reason or ''}".strip()
+                Caution(
+                    "no-implied-diffusion",
+                    f"No D is implied: the scenario's front has no speed. {own.reason or ''}".strip(),
+                )
             )
             return None
         factor, low, high = (
@@ -107,7 +114,10 @@ class Calibration:
         )
         if factor is None:
             self.warnings.append(
-                "No D is implied: no amount of diffusion gives the scenario's front this speed."
+                Caution(
+                    "no-implied-diffusion",
+                    "No D is implied: no amount of diffusion gives the scenario's front this speed.",
+                )
             )
             return None
         largest = max(self.given.values())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from epifront.arrays import Flags
+from epifront.cautions import Caution
 from epifront.inference.fronts.cases import Cases
 from epifront.inference.fronts.frame import Frame
 from epifront.inference.fronts.likelihood import Fit, Sample
@@ -58,12 +59,17 @@ def is_single(edge: Edge) -> bool:
     return edge.misfit <= _NOT_ONE_FRONT and bool(edge.jumps.mean() <= _MOST_JUMPS)
 
 
-def doubts(edge: Edge, shape: str) -> list[str]:
+def doubts(edge: Edge, shape: str) -> list[Caution]:
     missed = f"the best {shape} misses {edge.misfit:.0%} of the variation in local arrival times"
     if not is_single(edge):
         ahead = f"{edge.jumps.mean():.0%} of the cases lie well ahead of the best {shape}"
         return [
-            f"No single front explains the data: {missed if edge.misfit > _NOT_ONE_FRONT else ahead}. "
-            "There may be several foci, or a barrier. Go by the maps, or fit one area or period at a time."
+            Caution(
+                "no-single-front",
+                f"No single front explains the data: {missed if edge.misfit > _NOT_ONE_FRONT else ahead}. "
+                "There may be several foci, or a barrier. Go by the maps, or fit one area or period at a time.",
+            )
         ]
-    return [f"The front is uneven: {missed}. Its speed is an average."] * (edge.misfit > _UNEVEN)
+    return [Caution("uneven-front", f"The front is uneven: {missed}. Its speed is an average.")] * (
+        edge.misfit > _UNEVEN
+    )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.inference.fronts.bootstrap import margins
 from epifront.inference.fronts.cases import Cases, read_cases
@@ -28,7 +29,8 @@ _MOST_RESAMPLES = 100_000
 
 
 def front(
-    source: Any,
+    source: Any = None,
+    data: Any = None,
     *,
     time: str,
     x: str,
@@ -52,7 +54,15 @@ def front(
 
     `time`, `x` and `y` name columns. `coordinates` is "degrees", "km" or "m", and `crs` names a national grid.
     With a `scenario` from `load_scenario`, the result also has the diffusion that gives that model the measured speed.
+    The scenario may also come first, with the table as `data`.
     """
+    if hasattr(type(source), "ask"):
+        source, scenario = None, source
+    source = data if source is None else source
+    if source is None:
+        raise InputError(
+            "there are no cases", "Give their table, as in front(scenario, table, …).", key="data"
+        )
     _check(coordinates, resamples, seed, scenario)
     table = read_table(
         source, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, expecting=(time, x, y)
@@ -92,8 +102,11 @@ def _measure(
     warnings = sieve.table.warnings
     if found is None:
         warnings.append(
-            "No single front explains the data, so there is no speed: neither a plane nor a circle accounts "
-            "for when the cases occur any better than chance. There may be several foci, or too few cases."
+            Caution(
+                "no-single-front",
+                "No single front explains the data, so there is no speed: neither a plane nor a circle accounts "
+                "for when the cases occur any better than chance. There may be several foci, or too few cases.",
+            )
         )
         return Front(cases, sieve.account(), warnings)
     lines = sieve.table.lines[sieve.kept]
@@ -101,12 +114,18 @@ def _measure(
     _set_aside(late, cases, sieve)
     if len(whole.times) < whole.weights.sum():
         warnings.append(
-            f"The table is large, so a weighted sample of {len(sample.times):,} cases was fitted, "
-            "with the earliest in each area."
+            Caution(
+                "subsampled",
+                f"The table is large, so a weighted sample of {len(sample.times):,} cases was fitted, "
+                "with the earliest in each area.",
+            )
         )
     if frame.on_line:
         warnings.append(
-            "The cases lie along one line. This is the speed along it; the front's own may be lower."
+            Caution(
+                "cases-on-a-line",
+                "The cases lie along one line. This is the speed along it; the front's own may be lower.",
+            )
         )
     result = _course(
         Front(cases, sieve.account(), warnings), frame, sample, found, resamples, random, progress
@@ -116,7 +135,10 @@ def _measure(
     if is_single(edge) and edge.jumps.any():
         ahead = on_lines(lines[edge.jumps].tolist())
         warnings.append(
-            f"Cases well ahead of the front ({ahead}) were taken as long jumps, and do not set its speed."
+            Caution(
+                "long-jumps",
+                f"Cases well ahead of the front ({ahead}) were taken as long jumps, and do not set its speed.",
+            )
         )
     return replace(result, edge=edge, single_front=is_single(edge))
 
@@ -129,8 +151,11 @@ def _set_aside(late: Flags, cases: Cases, sieve: Sieve) -> None:
     sieve.drop(rows, f"{after}, when reports dwindle")
     if late.any():
         sieve.table.warn(
-            f"Reports dwindle {after}, because they are still on their way or the outbreak is fading. "
-            f"The {late.sum():,} later cases are shown, but the speed is that of the time before."
+            Caution(
+                "reports-dwindle",
+                f"Reports dwindle {after}, because they are still on their way or the outbreak is fading. "
+                f"The {late.sum():,} later cases are shown, but the speed is that of the time before.",
+            )
         )
 
 
@@ -164,7 +189,9 @@ def _course(
         bearing, turn = float(np.angle(heading(found), deg=True) % 360), min(turn, 180)
         result = replace(result, bearing=bearing, bearing_interval=(bearing - turn, bearing + turn))
     else:
-        result.warnings.append("The front spreads outwards from its origin, so it has no one bearing.")
+        result.warnings.append(
+            Caution("no-bearing", "The front spreads outwards from its origin, so it has no one bearing.")
+        )
     if isinstance(shape, Round):
         origin, cases = found.numbers[2:], result.cases
         start = frame.time(found.arrivals(origin[None]))[0]

@@ -1,6 +1,5 @@
 """What was found about a front."""
 
-import html
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ from epifront.inference.fronts.bootstrap import LEVEL
 from epifront.inference.fronts.cases import Cases
 from epifront.inference.fronts.coordinates import lonlat
 from epifront.inference.fronts.surface import Surface
+from epifront.results import Answer
 from epifront.tables import Account
 
 if TYPE_CHECKING:
@@ -35,8 +35,8 @@ class Edge:
     misfit: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Front:
+@dataclass(eq=False, repr=False)
+class Front(Answer):
     """Speeds are in km a day for dates, and otherwise in km for each unit of the time column."""
 
     cases: Cases
@@ -52,6 +52,7 @@ class Front:
     single_front: bool = False
     diffusion: "Implied | None" = None
     edge: Edge | None = None
+    _page = "front"
 
     @property
     def unit(self) -> str:
@@ -85,6 +86,7 @@ class Front:
         return {
             "speed": self.speed,
             "interval": self.interval and list(self.interval),
+            "confidence_interval": self.interval and list(self.interval),
             "level": LEVEL,
             "speed_unit": self.unit,
             "shape": self.shape,
@@ -122,10 +124,5 @@ class Front:
         }
         return [(label, text) for label, text in facts.items() if isinstance(text, str)]
 
-    def __repr__(self) -> str:
-        return f"<Front {'; '.join(f'{label.lower()}: {text}' for label, text in self.facts()[:-2])}>"
-
-    def _repr_html_(self) -> str:
-        rows = [*self.facts(), *(("Warning", warning) for warning in self.warnings)]
-        cells = "".join(f"<tr><th>{label}</th><td>{html.escape(text)}</td></tr>" for label, text in rows)
-        return f"<table>{cells}</table>"
+    def _shown(self) -> dict[str, str]:
+        return {label.lower(): text for label, text in self.facts()}

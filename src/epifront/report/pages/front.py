@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from epifront.inference.fronts import Front
 
 
-def front_page(front: "Front", *, inputs: Mapping[str, object] | None = None) -> Page:
-    page = Page(f"The front in {front.account.source}", kind="Front speed from case locations")
+def front_page(front: "Front", title: str | None = None, inputs: Mapping[str, object] | None = None) -> Page:
+    page = Page(title or f"The front in {front.account.source}", kind="Front speed from case locations")
     page.warn(*front.warnings)
     if front.edge is None:
         page.finding("No front was found: where a case lies says little about when it occurred.")

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epifront.cautions import except_coded
 from epifront.report.page import Page
 from epifront.report.sections.run import control, curves, details, findings, front, line, maps
 from epifront.report.sections.run.view import RunView
-from epifront.simulation.remarks import NO_ATTACK_RATE, NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT
 
 if TYPE_CHECKING:
     from epifront.simulation import Result
 
 # These explain keys of the summary that the page leaves out, and would only puzzle its reader.
-_ABOUT_KEYS = (NO_ATTACK_RATE, NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT)
+_ABOUT_KEYS = ("no-attack-rate", "no-front-when-mixed", "only-reverse-front")
 
 
 def run_page(
@@ -61,7 +61,7 @@ def _add_opening(page: Page, run: RunView) -> None:
     ):
         page.finding(*(each for each in sentences if each != headline))
     findings.add_key_figures(page, run)
-    cautions = [text for text in run.result.warnings if text not in _ABOUT_KEYS]
+    cautions = except_coded(run.result.warnings, *_ABOUT_KEYS)
     page.warn(*(run.domain.warnings if run.domain else ()), *cautions)
     if run.is_scaled:
         page.warn(

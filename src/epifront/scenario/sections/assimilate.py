@@ -1,19 +1,11 @@
 """[assimilate]: the filter's settings. Every one has a default."""
 
-from collections.abc import Callable
-from os import PathLike
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from epifront.errors import blaming
 from epifront.scenario.sections.base import Section, Several
-from epifront.scenario.sections.data import dated, read_data, shared_arguments
 from epifront.scenario.sections.fit import Bounds
-
-if TYPE_CHECKING:
-    from epifront.inference.filtering import Assimilation
-    from epifront.scenario import Scenario
 
 
 class AssimilateSection(Section):
@@ -36,21 +28,3 @@ class AssimilateSection(Section):
     scale: Literal["log", "linear"] = Field("log", description="On the log scale, sizes are relative.")
     leads: list[float] | None = Field(None, description="How far ahead the forecasts that are scored look.")
     seed: int | None = Field(None, ge=0, description="Draws the members; else run.seed, or 0.")
-
-
-def assimilate_scenario(
-    scenario: "Scenario",
-    state: str | PathLike[str] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> "Assimilation":
-    with blaming(file=scenario.path):
-        keys = scenario.document.assimilate.given() if scenario.document.assimilate else {}
-        data = read_data(scenario)
-
-        from epifront.inference.filtering import assimilate
-        from epifront.inference.filtering.memory import Memory
-
-        remembered = [] if state is None else [rows["times"][0] for rows in Memory.load(state).rows]
-        scenario = dated(scenario, [*remembered, *(each.series.times[0] for each in data)])
-        arguments = shared_arguments(scenario) | keys
-        return assimilate(scenario.outbreak, data, state=state, progress=progress, **arguments)

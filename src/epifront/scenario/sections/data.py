@@ -96,14 +96,3 @@ def dated(scenario: "Scenario", firsts: Sequence[Any]) -> "Scenario":
     if scenario.document.run.start or first is None or first != first.astype("datetime64[D]"):
         return scenario
     return scenario.changed({"run.start": first.astype("datetime64[D]").item()})
-
-
-def shared_arguments(scenario: "Scenario") -> dict[str, Any]:
-    """What `fit` and `assimilate` both take from [run] and `units`."""
-    run = scenario.document.run
-    if run.scheme != "default":
-        raise InputError("data are compared with the default scheme only", "Remove it.", key="run.scheme")
-    numerics = {
-        key: value for key, value in run.given().items() if key in ("tolerance", "step", "arrival_threshold")
-    }
-    return {"start": run.start, "units": scenario.units, "numerics": numerics, "seed": run.seed or 0}

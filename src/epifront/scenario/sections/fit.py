@@ -1,14 +1,11 @@
 """[fit]: what is estimated from the data, and how."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AllowInfNan, Field
 
-from epifront.errors import blaming
 from epifront.scenario.sections.base import Section, Several, Time
-from epifront.scenario.sections.data import dated, read_data, shared_arguments
 
 if TYPE_CHECKING:
     from epifront.inference.fitting import Fit
@@ -32,17 +29,6 @@ class FitSection(Section):
     forecast: float | None = Field(None, description="How far past the data to forecast.")
     starts: int | None = Field(None, ge=1, description="How many searches to make; else until they agree.")
     seed: int | None = Field(None, ge=0, description="Chooses the starts; else run.seed, or 0.")
-
-
-def fit_scenario(scenario: "Scenario", progress: Callable[[float], None] | None = None) -> "Fit":
-    with blaming(file=scenario.path):
-        keys = scenario.section("fit").given()
-        data = read_data(scenario)
-        scenario = dated(scenario, [each.series.times[0] for each in data])
-
-        from epifront.inference.fitting import fit
-
-        return fit(scenario.outbreak, data, progress=progress, **shared_arguments(scenario) | keys)
 
 
 def fitted_scenario(scenario: "Scenario", fit: "Fit") -> "Scenario":

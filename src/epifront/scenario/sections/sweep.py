@@ -1,17 +1,10 @@
 """[sweep]: what varies, and which answers are wanted."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from epifront.errors import InputError, blaming
 from epifront.scenario.sections.base import Section, Several
-
-if TYPE_CHECKING:
-    from epifront.scenario import Scenario
-    from epifront.sweeps import Sweep
 
 
 class SweepSection(Section):
@@ -45,37 +38,3 @@ class SweepSection(Section):
             inner = cls._join_dotted_names(given) if isinstance(given, dict) else {None: given}
             joined |= {name if key is None else f"{name}.{key}": value for key, value in inner.items()}
         return joined
-
-
-def sweep_scenario(scenario: "Scenario", keys: Mapping[str, Any], **means: Any) -> "Sweep":
-    """The sweep that `keys`, those of a [sweep] table, ask of a scenario. `means` say where it runs."""
-    run, arguments = scenario.document.run, dict(keys)
-    options = dict(arguments.pop("options", {}))
-    with blaming(file=scenario.path):
-        from epifront.sweeps import sweep
-        from epifront.sweeps.questions import question_named
-
-        question = question_named(arguments.get("of", "analyse"))
-        question.check_options(options)
-        if question.name == "run" and run.until is not None:
-            options = asdict(scenario.settings) | {"runs": run.replicates or None} | options
-        elif question.name == "run" and not {"until", "run.until"} & {*options, *arguments.get("vary", ())}:
-            raise InputError(
-                "the runs have no end", "Add a [run] table with until = 100, say.", key="run.until"
-            )
-        outbreak = scenario.outbreak
-        parts: dict[str, Any] = {
-            name: getattr(outbreak, name)
-            for name in ("background", "initial", "introductions", "interventions")
-        }
-        arguments = {
-            "vary": {},
-            "seed": run.seed or 0,
-            **options,
-            **parts,
-            **arguments,
-            "units": scenario.units,
-        }
-        result = sweep(outbreak.model, outbreak.domain, **arguments, **means)
-    result.warnings[:0] = scenario.warnings
-    return result

@@ -39,26 +39,26 @@ def coarser_than(resolution: Resolution, factor: float = 1.5) -> Resolution:
 
 
 def judge(setup: Run, run: RunState, coarser: Trial | None) -> Trial:
-    outbreak, domain = setup.outbreak, setup.outbreak.domain
-    if coarser is None or domain is None or setup.grid is None:
+    outbreak, domain = setup.problem.outbreak, setup.problem.outbreak.domain
+    if coarser is None or domain is None or setup.problem.grid is None:
         return Trial(setup.resolution, run.samples)
     coarse = domain.grid(coarser.resolution.spacing or 0)
     sharp = np.zeros(coarse.shape, dtype=bool)
     if {*outbreak.model.infected} - {*outbreak.model.diffusion}:
-        covers = [cover for cover in setup.programme.covers(domain, coarse) if np.ndim(cover)]
+        covers = [cover for cover in setup.problem.on(coarse).covers if np.ndim(cover)]
         seeds = [each.heads(domain, coarse, None) for each in outbreak.introductions]
         for field in (*outbreak.initial_on(coarse), *covers, *seeds):
             sharp |= _jumps(field)
     if domain.dimensions == 2 and domain.edges.highest:  # where two held values meet, the jump lasts too
         sharp[np.ix_(_CORNER, _CORNER)] = True
     return Trial(
-        setup.resolution, run.samples, _error(coarse, coarser.samples, setup.grid, run.samples, sharp)
+        setup.resolution, run.samples, _error(coarse, coarser.samples, setup.problem.grid, run.samples, sharp)
     )
 
 
 def next_resolution(setup: Run, trial: Trial, coarser: Trial | None) -> Resolution | None:
     """None if the trial will do, or if refining no longer helps or would cost too much."""
-    tolerance, error, chooser = setup.settings.tolerance, trial.error, setup.chooser
+    tolerance, error, chooser = setup.problem.settings.tolerance, trial.error, setup.chooser
     if error is None or error <= tolerance or chooser is None:
         return None
     if coarser and coarser.error and 0.8 * coarser.error < error < 0.3:

@@ -5,13 +5,14 @@ error allowed in that rate is the tolerance divided by the time that the front t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
+from epifront.problem import Problem
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.scales import Scales
@@ -205,9 +206,10 @@ def choose(
         return Resolution(None, settings.tolerance), None
     spacing = given.spacing if given else domain.spacing
     probe = (domain.cell_count(1) / _PROBE_CELLS[domain.dimensions]) ** (1 / domain.dimensions)
-    grid = domain.grid(spacing if spacing and domain.kind == "map" else probe)
-    outbreak.background_on(grid)
-    chooser = Chooser(Scales(outbreak, grid, settings.until), domain)
+    untreated = Problem.of(replace(outbreak, interventions=()), settings)
+    chooser = Chooser(
+        Scales(untreated.on(domain.grid(spacing if spacing and domain.kind == "map" else probe))), domain
+    )
     return given or Resolution(spacing or chooser.spacing(settings.tolerance), settings.tolerance), chooser
 
 

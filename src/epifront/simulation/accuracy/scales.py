@@ -1,6 +1,7 @@
 """What linear theory says of an outbreak's natural lengths and times, before it is run."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.model import evaluate, numeric
-from epifront.problem.outbreak import Outbreak
-from epifront.problem.schedule import changing_time
+from epifront.model import Varies, evaluate, numeric
+from epifront.problem import Problem
+from epifront.problem.inputs import Values
+from epifront.problem.switches import changing_time
 from epifront.simulation.accuracy.active_cells import rests_in
-from epifront.space import Grid
 from epifront.theory import FrontSpeeds, Linearisation, front_speeds
 from epifront.theory.linear.coefficients import Coefficients
 
@@ -42,14 +43,17 @@ class Site:
 class Scales:
     """Looks over a grid for the site where infection grows fastest, and for a typical one."""
 
-    def __init__(self, outbreak: Outbreak, grid: Grid, until: float) -> None:
-        self.outbreak, self.grid, self.until = outbreak, grid, until
+    def __init__(self, problem: Problem) -> None:
+        outbreak, grid, until = problem.outbreak, problem.grid, problem.settings.until
+        assert grid is not None
+        outbreak.background_on(grid)  # names the compartment whose value is wrong
+        self.outbreak, self.until = outbreak, until
         model = outbreak.model
         self.dimensions = 1 if grid.kind == "line" else 2
-        state, self._places = self._probes()
+        state, self._inputs = self._probes(problem)
         healthy = state * np.array([[name not in model.infected] for name in model.compartments])
         rests = rests_in(model, healthy, self._values(0.0))
-        times = until * _MOMENTS[: 1 if rests and "t" not in model.names_used else None]
+        times = until * _MOMENTS[: 1 if rests and Varies.IN_TIME not in model.varies() else None]
         self._states = [healthy] * times.size if rests else self._left_alone(healthy, times)
         linear = [
             Coefficients(model, each, self._values(t), self.dimensions)
@@ -72,30 +76,21 @@ class Scales:
             [part for pair in model.advection.values() for part in pair], state, times
         )
 
-    def _probes(self) -> tuple[Floats, dict[str, Any]]:
-        """The starting state and the place in a spread of cells, with the extremes of each field among them."""
-        grid, outbreak = self.grid, self.outbreak
-        cells = np.flatnonzero(grid.inside)
-        places: dict[str, Any] = {
-            name: np.broadcast_to(value, grid.shape).flat[cells] if np.ndim(value) else value
-            for name, value in grid.variables.items()
-        }
-        values = {**outbreak.model.parameters, **places, "t": 0.0}
-        state = np.array(
-            [evaluate(each, values) + np.zeros(cells.size) for each in outbreak.initial_expressions.values()]
-        )
-        fields = [*state, *(value for value in places.values() if np.ndim(value))]
-        spread = (
-            np.arange(min(cells.size, _MOST_PROBES)) * (cells.size / min(cells.size, _MOST_PROBES))
-        ).astype(int)
-        chosen = np.union1d(
-            spread, [extreme(field) for field in fields for extreme in (np.argmin, np.argmax)]
-        )
-        places = {name: value[chosen] if np.ndim(value) else value for name, value in places.items()}
-        return np.nan_to_num(state[:, chosen], posinf=0).clip(0), places
+    def _probes(self, problem: Problem) -> tuple[Floats, Callable[[float], Values]]:
+        """The starting state and the inputs in a spread of cells, with the extremes of each field among them."""
+        cells = problem.cells
+        values = {**problem.inputs.sampled(cells.pack)(0), "t": 0.0}
+        starts = self.outbreak.initial_expressions.values()
+        state = np.array([evaluate(each, values) + np.zeros(cells.count) for each in starts])
+        fields = [*state, *(value for value in values.values() if np.ndim(value))]
+        count = min(cells.count, _MOST_PROBES)
+        extremes = [extreme(field) for field in fields for extreme in (np.argmin, np.argmax)]
+        chosen = np.union1d((np.arange(count) * (cells.count / count)).astype(int), extremes)
+        inputs = problem.inputs.sampled(lambda field: cells.pack(field)[chosen])
+        return np.nan_to_num(state[:, chosen], posinf=0).clip(0), inputs
 
     def _values(self, t: float) -> dict[str, Any]:
-        return {**self.outbreak.model.parameters, **self._places, "t": t}
+        return {**self._inputs(t), "t": t}
 
     def _left_alone(self, healthy: Floats, times: Floats) -> list[Floats]:
         """The hosts at each time if there were no infection, since births can make the ground more fertile."""
@@ -136,7 +131,9 @@ class Scales:
     def _site(self, probe: int, when: int) -> Site:
         model, t = self.outbreak.model, float(self.until * _MOMENTS[when])
         place = {
-            name: float(value[probe] if np.ndim(value) else value) for name, value in self._places.items()
+            name: float(value[probe] if np.ndim(value) else value)
+            for name, value in self._inputs(t).items()
+            if name in model.inputs
         }
         background = dict(zip(model.compartments, self._states[when][:, probe], strict=True))
         return Site(Linearisation(model, background, place={**place, "t": t}, dimensions=self.dimensions))

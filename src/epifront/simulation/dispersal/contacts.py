@@ -4,6 +4,7 @@ Contacts that fall in the sea, or beyond a closed or absorbing edge, are lost: t
 a coast. Contacts do reach across water to other land. Beyond a fixed edge the held value goes on for ever.
 """
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -53,6 +54,12 @@ class Contacts:
             self._convolutions[kernel.name] = (
                 ExponentialConvolution(weights, math.exp(-1 / cells)) if cells > 1 else Convolution(weights)
             )
+
+    def given(self, values: Mapping[str, Any]) -> "Contacts":
+        """A twin with other inputs and the same kernels, for threads that are not all at one time."""
+        twin = copy.copy(self)
+        twin._values = values
+        return twin
 
     def _wraps(self, axis: str) -> bool:
         return self._rim.along(axis, self._model.compartments[0])[0].kind == "periodic"

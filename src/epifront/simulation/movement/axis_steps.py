@@ -7,7 +7,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.problem.faces import Faces
-from epifront.simulation.layout import GHOSTS, Box, Runs
+from epifront.simulation.layout import GHOSTS, Box, Layout, Runs
 from epifront.simulation.movement import stencils
 from epifront.simulation.movement.boundaries import Ghosts, Rim
 from epifront.space import Grid
@@ -18,10 +18,19 @@ class AxisStep:
     """Holds the faces' rates: D/h² for diffusion, or v/h for advection."""
 
     def __init__(
-        self, faces: Faces, grid: Grid, rim: Rim, compartment: str, infected: bool, advective: bool
+        self,
+        faces: Faces,
+        layout: Layout,
+        grid: Grid,
+        rim: Rim,
+        compartment: str,
+        infected: bool,
+        advective: bool,
     ) -> None:
         self.faces, self.advective = faces, advective
-        self._grid, self._layout, self._rim = grid, faces.layout, rim
+        self._grid, self._layout, self._rim = grid, layout, rim
+        self._stride, numbered = layout.stride(faces.axis), layout.cells(np.arange(layout.size))
+        self._on_edges = [faces.on_edge(numbered, side) + side * self._stride for side in (0, 1)]
         self._compartment, self._infected = compartment, infected
         kinds = {edge.kind for edge in faces.edges}
         self._closed = kinds == {"closed"}
@@ -36,11 +45,25 @@ class AxisStep:
 
     def use(self, coefficients: Floats, lasting: bool) -> None:
         """Take D or v on the faces. If they will last, it pays to find where the quick stencil will do."""
-        self._rates = self.faces.flatten(coefficients) / self.faces.spacing ** (1 if self.advective else 2)
+        self._rates = self._flatten(coefficients) / self.faces.spacing ** (1 if self.advective else 2)
         self._fastest = float(np.abs(self._rates).max())
         self.stable_step = self._largest_number / self._fastest if self._fastest else math.inf
         self._may_be_even = lasting and not self.advective
         self.__dict__.pop("_even_and_uneven", None)
+
+    def _flatten(self, values: Floats) -> Floats:
+        """Face values at the index of the cell above each, 0 where closed, and continued past the edges."""
+        faces = np.moveaxis(self.faces.on_open(values), self.faces.index, 0)
+        flat = np.zeros(self._layout.size)
+        target = np.moveaxis(self._layout.padded(flat), self.faces.index, 0)
+        if target.ndim == 2:
+            target = target[:, GHOSTS:-GHOSTS]
+        target[GHOSTS : 1 - GHOSTS] = faces
+        if self.faces.edges[0].kind == "periodic":
+            target[: GHOSTS + 1], target[-GHOSTS:] = faces[-GHOSTS - 1 :], [faces[-1], *faces[1:GHOSTS]]
+        else:
+            target[:GHOSTS], target[1 - GHOSTS :] = faces[GHOSTS:0:-1], faces[-2 : -GHOSTS - 1 : -1]
+        return flat
 
     def substeps(self, dt: float) -> int:
         return math.ceil(dt / self.stable_step - 1e-9)
@@ -57,11 +80,11 @@ class AxisStep:
         return old, spare
 
     def _step(self, old: Floats, new: Floats, box: Box, dt: float) -> None:
-        stride = self.faces.stride
+        stride = self._stride
         if not self._closed:
             ghosts = self._ghost_rule()
             old[ghosts.cells] = ghosts.factors * old[ghosts.sources] + ghosts.offsets
-        for side, faces in enumerate(self.faces.on_edges if self.counts_edges else ()):
+        for side, faces in enumerate(self._on_edges if self.counts_edges else ()):
             flux = stencils.total_flux(faces, old, self._rates, dt, stride, self.advective)
             self.crossed[side] += (2 * side - 1) * self._layout.sizes[0] * flux
         if self._may_be_even and dt * self._fastest >= 1 / 6:
@@ -100,7 +123,7 @@ class AxisStep:
 
     @cached_property
     def _even_and_uneven(self) -> tuple[Runs, Runs]:
-        inside, stride = self._layout.inside, self.faces.stride
+        inside, stride = self._layout.inside, self._stride
         fastest = self._rates == self._fastest
         even = inside.copy()
         for shift in (-2, -1, 0, 1):

@@ -26,13 +26,15 @@ class Mover:
         self._box = Box(0, 0, 0, 0)
         self._velocity = dict(zip("xy", model.advection.get(name, (sp.S.Zero, sp.S.Zero)), strict=True))
         self._pulls = model.taxis.get(name, ())
-        faces = [Faces(layout, grid, axis, rim.along(axis, name)) for axis in grid.dims]
+        faces = [Faces(grid, axis, rim.along(axis, name)) for axis in grid.dims]
         infected = name in model.infected
         self.sweeps = [
-            AxisStep(each, grid, rim, name, infected, False) for each in faces if name in model.diffusion
+            AxisStep(each, layout, grid, rim, name, infected, False)
+            for each in faces
+            if name in model.diffusion
         ]
         self.sweeps += [
-            AxisStep(each, grid, rim, name, infected, True)
+            AxisStep(each, layout, grid, rim, name, infected, True)
             for each in faces
             if self._pulls or self._velocity[each.axis] != 0
         ]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.simulation.accuracy.scales import Site
 from epifront.simulation.output.front_speed import Measured, advance_from_arrivals, measure, measure_roughly
-from epifront.simulation.remarks import NO_FRONT_WHEN_MIXED, ONLY_REVERSE_FRONT
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 from epifront.simulation.window import starting_tail
@@ -30,12 +30,14 @@ class _Expected:
     pulled: bool = False
 
 
-def front_findings(setup: Run, run: RunState, warnings: list[str]) -> dict[str, Any]:
+def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> dict[str, Any]:
     """Towards +x and −x; on a map, outward from the first foci."""
-    grid, ahead, back = setup.grid, Measured(), Measured()
+    grid, ahead, back = setup.problem.grid, Measured(), Measured()
     expected = [_Expected(), _Expected()]
     if grid is None or setup.chooser is None:
-        warnings.append(NO_FRONT_WHEN_MIXED)
+        warnings.append(
+            Caution("no-front-when-mixed", "A well-mixed population has no front, so there is no speed.")
+        )
     else:
         site = setup.chooser.scales.typical
         expected = [_expected(setup, grid, site, reverse) for reverse in (False, True)]
@@ -45,10 +47,11 @@ def front_findings(setup: Run, run: RunState, warnings: list[str]) -> dict[str, 
         if setup.chooser.scales.fastest_growth < 0 and expected[0].speed is None:  # it can only fade
             ahead, back = (each if each.status == "measured" else Measured() for each in (ahead, back))
         if ahead.status == "no front" and back.speed is not None:
-            warnings.append(ONLY_REVERSE_FRONT)
+            text = "The front travels towards −x only, so its speed is also given as front.speed."
+            warnings.append(Caution("only-reverse-front", text))
             ahead, expected[0] = back, expected[1]
         if ahead.status in _WHY:
-            warnings.append(_WHY[ahead.status])
+            warnings.append(Caution(f"front-{ahead.status.replace(' ', '-')}", _WHY[ahead.status]))
     return {
         "speed": ahead.speed,
         "uncertainty": ahead.uncertainty,
@@ -62,12 +65,12 @@ def front_findings(setup: Run, run: RunState, warnings: list[str]) -> dict[str, 
 
 def spreads_outward(setup: Run, run: RunState) -> bool:
     """Whether the front is measured from its foci: on maps and meshes, and where it has no room along x."""
-    grid = setup.grid
+    grid = setup.problem.grid
     if grid is None or grid.y is None:
         return False
     spans = [row[2] - row[3] for row in run.curves if not math.isnan(row[2])] or [0.0]
     span = max(spans) if np.ptp(grid.y) > 2 * np.ptp(grid.x) else spans[0]
-    return grid.kind == "map" or setup.mesh is not None or span > 0.8 * grid.x.size
+    return grid.kind == "map" or setup.problem.mesh is not None or span > 0.8 * grid.x.size
 
 
 def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floats]:
@@ -78,8 +81,8 @@ def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floa
     foci = arrival_time <= np.nanmin(arrival_time, initial=math.inf)
     foci |= (seeded > 1e-3 * seeded.max()) & (seeded == ndimage.maximum_filter(seeded, 3))
     rivals = np.zeros_like(foci)
-    for each in setup.outbreak.introductions:
-        here = each.heads(setup.outbreak.domain, grid, None) > 0
+    for each in setup.problem.outbreak.introductions:
+        here = each.heads(setup.problem.outbreak.domain, grid, None) > 0
         if each.time <= _beginning(setup):
             foci |= here
         else:
@@ -88,13 +91,13 @@ def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floa
 
 
 def _seeded(setup: Run) -> Floats:
-    return np.nan_to_num(setup.density_on_grid(setup.start[setup.sick].sum(axis=0)))
+    return np.nan_to_num(setup.density_on_grid(setup.problem.start[setup.problem.rows.infected].sum(axis=0)))
 
 
 def _beginning(setup: Run) -> float:
-    if setup.start[setup.sick].any():
+    if setup.problem.start[setup.problem.rows.infected].any():
         return 0.0
-    return min((each.time for each in setup.outbreak.introductions), default=0.0)
+    return min((each.time for each in setup.problem.outbreak.introductions), default=0.0)
 
 
 def _expected(setup: Run, grid: Grid, site: Site, reverse: bool) -> _Expected:
@@ -129,13 +132,13 @@ def _measured(setup: Run, grid: Grid, run: RunState, expected: _Expected, revers
     )
     if leaps.size and not outward:  # the outermost front is now another's, seeded further on
         landing = times[leaps[-1] + 1]
-        began = max([began, *(time for time in setup.event_times if time <= landing)])
+        began = max([began, *(time for time in setup.problem.schedule.events if time <= landing)])
         later = times > landing
     lag = 0.0
     if expected.pulled and expected.decay:
         spread = math.sqrt(abs(expected.speed or 0) * (run.t - began) / expected.decay)
         dimensions = 1 if _is_straight(grid, _seeded(setup), spread) else 2
-        lag = (dimensions + (0 if setup.model.is_linear else 2)) / (2 * expected.decay)
+        lag = (dimensions + (0 if setup.problem.model.is_linear else 2)) / (2 * expected.decay)
     if grid.kind == "map":
         return measure_roughly(times[later] - began, distances[later], grid.spacing, lag)
     # A window cuts the leading edge short, which in time puts an end to the lag.

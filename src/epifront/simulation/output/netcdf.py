@@ -11,18 +11,17 @@ import numpy as np
 
 from epifront import __version__
 from epifront.arrays import Floats
-from epifront.errors import InputError
+from epifront.errors import InputError, blaming, refuse_newer
 from epifront.files import replacing
 from epifront.model import Model
 from epifront.problem.settings import Settings
+from epifront.results import FORMAT
 from epifront.simulation.output.frames import Frames
 from epifront.space import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
-RESERVED = ("time", "crs", "window_offset", "arrival_time", "peak_time", "peak_infected")
 _MEANINGS = {
     "arrival_time": "time at which the infected density first reaches the arrival threshold",
     "peak_time": "time of the highest infected density",
@@ -158,11 +157,10 @@ def open_result(path: str | Path) -> "xr.Dataset":
         raise InputError(
             f"it cannot be read ({error.strerror})", "Give the result.nc of a run.", file=path
         ) from None
-    if (stored := data.attrs.get("epifront_format", FORMAT)) > FORMAT:
+    try:
+        with blaming(file=path):
+            refuse_newer(data.attrs.get("epifront_format", FORMAT), FORMAT, "result")
+    except InputError:
         data.close()
-        raise InputError(
-            f"the result has format {stored}, and this epifront reads up to {FORMAT}",
-            "Upgrade epifront.",
-            file=path,
-        )
+        raise
     return data

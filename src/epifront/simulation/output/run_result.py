@@ -1,6 +1,5 @@
 """What a run returns."""
 
-import html
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import one_of
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
+from epifront.problem.towns import Place, at_towns, town_table
+from epifront.results import Answer
 from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.output import netcdf
 from epifront.simulation.output.frames import Frames
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class Result:
+class Result(Answer):
     """`data` holds the frames and each cell's records, `curves` the totals, and `summary` the findings."""
 
     outbreak: Outbreak
@@ -39,9 +41,10 @@ class Result:
     _offsets: Floats | None
     _fields: Mapping[str, Floats]
     _frames: Frames | Path
+    _page = "run"
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         return self.summary["warnings"]
 
     def field(self, name: str) -> Floats:
@@ -68,34 +71,53 @@ class Result:
 
         return xr.Dataset({name: ("time", values) for name, values in self.curve_values.items()})
 
-    def save(self, path: str | Path) -> None:
-        """Write `data` as a NetCDF file."""
+    def places(self, baseline: "Result | None" = None) -> list[Place]:
+        """One row for each town, largest first, with the values of the cell in which its centre lies.
+
+        `arrival_time` is None for a town that is not reached, and `peak_time` also for one whose peak is still to
+        come. Dates are there when the run has a start. With the `baseline` that had no interventions,
+        `time_gained` is how much later the town is reached, if it is in both runs.
+        """
+        columns, settings = self._at_towns(), self.settings
+        if baseline is not None:
+            without = baseline._at_towns()
+            columns |= {f"baseline_{name}": without[name] for name in ("arrival_time", "attack_rate")}
+            columns["time_gained"] = columns["arrival_time"] - without["arrival_time"]
+        return town_table(
+            self.outbreak.domain, columns, ("arrival_time", "peak_time"), settings.start, settings.units
+        )
+
+    def _at_towns(self) -> dict[str, Floats]:
+        arrival, peak, cases, people = (
+            at_towns(self.field(name), self.outbreak.domain, self.grid)
+            for name in ("arrival_time", "peak_time", "cases", "population")
+        )
+        has_peaked = np.isfinite(arrival) & (peak < self.settings.until * (1 - 1e-6))
+        countable = (people > 0) & bool(self.outbreak.model.susceptible)
+        return {
+            "arrival_time": arrival,
+            "peak_time": np.where(has_peaked, peak, np.nan),
+            "attack_rate": cases / np.where(countable, people, np.nan),
+        }
+
+    def _store(self, path: Path) -> None:
         if isinstance(self._frames, Path):
-            netcdf.copy(self._frames, Path(path))
+            netcdf.copy(self._frames, path)
         else:
-            netcdf.write(Path(path), self._contents(), self._frames)
+            netcdf.write(path, self._contents(), self._frames)
 
     def _contents(self) -> netcdf.Contents:
         model = self.outbreak.model
         contents = netcdf.describe(model, self.settings, self.grid, self.times, self._offsets, self._fields)
         return replace(contents, attributes={**contents.attributes, "summary": json.dumps(self.summary)})
 
-    def _findings(self) -> dict[str, str]:
+    def _shown(self) -> dict[str, str]:
         summary, units = self.summary, self.settings.units
         found = {
-            "Population": f"{summary['population']:,.6g}",
-            "Cases": f"{summary['cases']:,.6g}",
-            "Peak": f"{summary['peak']['infected']:,.6g} infected after {summary['peak']['time']:.4g} {units.times}",
+            "population": f"{summary['population']:,.6g}",
+            "cases": f"{summary['cases']:,.6g}",
+            "peak": f"{summary['peak']['infected']:,.6g} infected after {summary['peak']['time']:.4g} {units.times}",
         }
         if (speed := summary["front"]["speed"]) is not None:
-            found["Front speed"] = f"{speed:.5g} ± {summary['front']['uncertainty']:.1g} {units.speed}"
+            found["front speed"] = f"{speed:.5g} ± {summary['front']['uncertainty']:.1g} {units.speed}"
         return found
-
-    def __repr__(self) -> str:
-        return f"<Result {'; '.join(f'{name.lower()} {text}' for name, text in self._findings().items())}>"
-
-    def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in self._findings().items()
-        )
-        return f"<table>{rows}</table>" + "".join(f"<p>{html.escape(text)}</p>" for text in self.warnings)

@@ -5,20 +5,27 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.simulation.output.cautions import cautions
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
 from epifront.simulation.output.recorder import peak_of
 from epifront.simulation.output.run_result import Result
-from epifront.simulation.remarks import NO_ATTACK_RATE
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
 _STEADY = 1e-3
+NO_ATTACK_RATE = Caution(
+    "no-attack-rate", "There is no attack rate, since there is no fixed population of susceptibles."
+)
+NO_INFECTION = Caution(
+    "no-infection",
+    "Nobody is ever infected. Add an introduction, or give an infected compartment an initial value.",
+)
 
 
 def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Result:
-    grid, settings, domain = setup.grid, setup.settings, setup.outbreak.domain
+    grid, settings, domain = setup.problem.grid, setup.problem.settings, setup.problem.outbreak.domain
     warnings, curves = cautions(setup, run, error), _curves(setup, run)
     summary = _findings(setup, run, curves, warnings)
     summary["numerics"] = {
@@ -35,7 +42,7 @@ def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Re
     times, shifts = np.array(run.frames).T
     offsets = shifts * grid.dx if grid and setup.window else None
     return Result(
-        setup.outbreak,
+        setup.problem.outbreak,
         settings,
         grid,
         setup.resolution,
@@ -50,7 +57,11 @@ def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Re
 
 def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
     cells, arrival_time = setup.layout.cells, setup.times_on_grid(run.arrival_time)
-    start = setup.start if setup.window is None else setup.outbreak.background_on(setup.window.grid_at(run))
+    start = (
+        setup.problem.start
+        if setup.window is None
+        else setup.problem.outbreak.background_on(setup.window.grid_at(run))
+    )
     return {
         "arrival_time": arrival_time,
         "peak_time": np.where(np.isnan(arrival_time), np.nan, setup.times_on_grid(run.peak_time)),
@@ -62,7 +73,7 @@ def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
 
 def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
     """Totals through time, and where the front stood."""
-    model, grid = setup.model, setup.grid
+    model, grid = setup.problem.model, setup.problem.grid
     time, _, right, left, *totals = np.array(run.curves).T
     curves = {"time": time, **dict(zip(model.compartments, totals, strict=False))}
     extras = {
@@ -83,12 +94,14 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
     return curves | {name: values for name, values in extras.items() if name not in curves}
 
 
-def _findings(setup: Run, run: RunState, curves: dict[str, Floats], warnings: list[str]) -> dict[str, Any]:
+def _findings(
+    setup: Run, run: RunState, curves: dict[str, Floats], warnings: list[Caution]
+) -> dict[str, Any]:
     """The summary, with the reason for each missing number added to `warnings`."""
-    model, grid = setup.model, setup.grid
+    model, grid = setup.problem.model, setup.problem.grid
     totals = setup.layout.total(run.values)
     held, tallied = totals[: len(model.compartments)], totals[len(model.compartments) :] + run.left_behind
-    tallies = dict(zip(setup.tallies, tallied.tolist(), strict=True))
+    tallies = dict(zip(setup.problem.rows.tallies, tallied.tolist(), strict=True))
     expected = run.population + run.entered + tallies.get("net births", 0.0)
     # A population that has grown or died away is judged against the largest that it has been.
     largest = max(run.population, float(np.sum([curves[name] for name in model.compartments], axis=0).max()))
@@ -97,11 +110,14 @@ def _findings(setup: Run, run: RunState, curves: dict[str, Floats], warnings: li
     if not hosts:
         warnings.append(NO_ATTACK_RATE)
     if peak_infected == 0:
-        warnings.append(
-            "Nobody is ever infected. Add an introduction, or give an infected compartment an initial value."
-        )
+        warnings.append(NO_INFECTION)
     elif peak_time == run.t and hosts:
-        warnings.append("Infection was still rising when the run ended, so the true peak comes later.")
+        warnings.append(
+            Caution(
+                "peak-not-reached",
+                "Infection was still rising when the run ended, so the true peak comes later.",
+            )
+        )
     return {
         "population": run.population,
         "totals": dict(zip(model.compartments, held.tolist(), strict=True)),
@@ -118,16 +134,22 @@ def _findings(setup: Run, run: RunState, curves: dict[str, Floats], warnings: li
                 "name": each.label,
                 "moved": None if each.scale else tallies.get(f"moved {index}", float(run.treated[index])),
             }
-            for index, each in enumerate(setup.outbreak.interventions)
+            for index, each in enumerate(setup.problem.outbreak.interventions)
         ],
     }
 
 
-def _transit_times(setup: Run, run: RunState, held: Floats, warnings: list[str]) -> dict[str, float] | None:
+def _transit_times(
+    setup: Run, run: RunState, held: Floats, warnings: list[Caution]
+) -> dict[str, float] | None:
     """Content over throughput, for each compartment that flows steadily in by one edge and out by another."""
     times = {}
     for name, content, flows, changes in zip(
-        setup.model.compartments, held, run.edge_flows, setup.model.stoichiometry, strict=False
+        setup.problem.model.compartments,
+        held,
+        run.edge_flows,
+        setup.problem.model.stoichiometry,
+        strict=False,
     ):
         entering, leaving = flows[flows > 0].sum(), -flows[flows < 0].sum()
         if setup.window is None and entering > 0 and leaving > 0:
@@ -135,6 +157,9 @@ def _transit_times(setup: Run, run: RunState, held: Floats, warnings: list[str])
                 times[name] = float(2 * content / (entering + leaving))
             elif not changes.any():
                 warnings.append(
-                    f"{name} has not reached a steady state, so it has no transit time yet. Run for longer."
+                    Caution(
+                        "no-transit-time",
+                        f"{name} has not reached a steady state, so it has no transit time yet. Run for longer.",
+                    )
                 )
     return times or None

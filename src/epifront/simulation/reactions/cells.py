@@ -12,7 +12,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError, blaming
 from epifront.jit import callback, generated_module
 from epifront.model import Model, evaluate, numeric
-from epifront.problem.schedule import switches
+from epifront.problem.switches import switches, timers
 from epifront.simulation.layout import Layout, Spans
 from epifront.simulation.reactions import adaptive, runge_kutta_loops
 from epifront.simulation.reactions.adaptive_steps import working_memory
@@ -92,7 +92,7 @@ class Trajectory(_Compiled):
     def __call__(self, start: Floats, times: Floats, values: Mapping[str, Any]) -> Floats:
         """The state and the tallies at each of the ascending `times`, from `start` at the first."""
         times = np.ascontiguousarray(times, dtype=float)
-        if "t" not in self.model.names_used:
+        if not timers(self.model):
             return self.follow(start, times, values)
         stops = np.union1d(times, switches(self.model, values, times[0], times[-1]))
         return self.follow(start, stops, values)[np.searchsorted(stops, times)]

@@ -1,14 +1,15 @@
 """The classic schemes, for comparison. Their steps are even, and nothing controls their error."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
-from epifront.model import Model, numeric
+from epifront.model import numeric
+from epifront.problem import Problem
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.layout import Layout
 from epifront.simulation.state import RunState
@@ -18,12 +19,11 @@ _TRACE = 1e-150
 
 
 class _Classic:
-    def __init__(
-        self, model: Model, tallies: Sequence[Floats], layout: Layout, contacts: Contacts | None, step: float
-    ) -> None:
-        self._model, self._layout, self._contacts, self._step = model, layout, contacts, step
-        self._changes = np.vstack([model.stoichiometry, *tallies])
-        self._count = len(model.compartments)
+    def __init__(self, problem: Problem, layout: Layout, contacts: Contacts | None, step: float) -> None:
+        self._problem, self._model, self._layout = problem, problem.model, layout
+        self._contacts, self._step = contacts, step
+        self._changes = np.vstack([problem.model.stoichiometry, *problem.rows.tallies.values()])
+        self._count = problem.rows.cases
 
     def use(self, values: Mapping[str, Any]) -> None:
         model, self._values = self._model, values
@@ -33,7 +33,7 @@ class _Classic:
             [flow.rate.xreplace(mixed) for flow in model.flows], ["t", *model.compartments, *values, *uses]
         )
         moving = model.moving if self._layout.cut else ()
-        self._movements = {name: LinearMovement(model, name, self._layout, values) for name in moving}
+        self._movements = {name: LinearMovement(self._problem, name, values) for name in moving}
         if self._contacts:
             self._contacts.use(values)
 
@@ -90,7 +90,7 @@ class HeunStepper(_Classic):
         step = self._step
         for movement in self._movements.values():
             movement.refresh(run.t)
-            step = min(step, 0.5 / max(float((-movement.matrix.diagonal() / movement.sizes).max()), 1e-300))
+            step = min(step, 0.5 / max(float(-movement.generator.diagonal().min()), 1e-300))
         return step
 
     def advance(self, run: RunState, dt: float) -> None:
@@ -106,8 +106,5 @@ class HeunStepper(_Classic):
         slopes = np.tensordot(self._changes, self._rates(state, t), 1)
         for movement in self._movements.values():
             movement.refresh(t)
-            density = self._layout.cells(state[movement.row])
-            slopes[movement.row] += (movement.matrix @ density.ravel() / movement.sizes).reshape(
-                density.shape
-            )
+            slopes[movement.row] += movement.slope(self._layout.cells(state[movement.row]))
         return slopes

@@ -4,12 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from epifront.problem import Problem
+from epifront.problem.finite_elements import shared_mass
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.layout import Layout
 from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
-from epifront.simulation.steppers.implicit_movement import LinearMovement, shared_mass
-from epifront.space import Mesh
+from epifront.simulation.steppers.implicit_movement import LinearMovement
 
 
 class MeshStepper:
@@ -19,15 +20,17 @@ class MeshStepper:
     the same factors.
     """
 
-    def __init__(self, layout: Layout, mesh: Mesh, reactions: Reactions, pacing: Pacing) -> None:
+    def __init__(self, problem: Problem, layout: Layout, reactions: Reactions, pacing: Pacing) -> None:
+        assert problem.mesh is not None
+        self._problem = problem
         self._layout, self._reactions, self._pacing = layout, reactions, pacing
-        self._sharing = shared_mass(mesh)
+        self._sharing = shared_mass(problem.mesh)
 
     def use(self, values: Mapping[str, Any]) -> None:
         model = self._reactions.model
         self._reactions.use(values)
         self._movements = [
-            LinearMovement(model, name, self._layout, values, self._sharing) for name in model.moving
+            LinearMovement(self._problem, name, values, self._sharing) for name in model.moving
         ]
 
     def longest_step(self, run: RunState) -> float:

@@ -1,71 +1,22 @@
-"""The default ways to take one step: well-mixed, and on a grid."""
+"""One step on a grid, by Strang splitting."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.model import Model
-from epifront.problem.schedule import changing_time
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.layout import Box, Layout
 from epifront.simulation.movement import Mover
-from epifront.simulation.reactions import Reactions, Trajectory
+from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
+from epifront.simulation.steppers.stepper import eased
 
 _MOST_SWEEPS = 4
 _MOST_SUBSTEPS = 8
-
-
-class Stepper(Protocol):
-    def use(self, values: Mapping[str, Any]) -> None:
-        """Take new values for the parameters and places."""
-
-    def longest_step(self, run: RunState) -> float:
-        """The step that accuracy allows next."""
-
-    def reach(self, run: RunState, dt: float) -> float:
-        """How many cells infection can cross in a step; infinite if every cell must be stepped."""
-
-    def advance(self, run: RunState, dt: float) -> None:
-        """Change `run.values` by one step from `run.t`, and add what crossed the edges to `run.entered`."""
-
-
-def _eased(step: float, run: RunState, first: float = 0.25) -> float:
-    """Steps start short, while the state is still sharp from an event, and lengthen only gradually."""
-    return min(step, 1.5 * run.allowed_step or first * step)
-
-
-class MixedStepper:
-    """The solver takes steps of its own; those here only set how finely the curves are drawn."""
-
-    def __init__(self, model: Model, tallies: Sequence[Floats], until: float, tolerance: float) -> None:
-        self._trajectory = Trajectory(model, tallies, min(1e-10, 1e-4 * tolerance))
-        self._until = until
-
-    def use(self, values: Mapping[str, Any]) -> None:
-        self._values, model, until = values, self._trajectory.model, self._until
-        longest = min(until / 1_000, changing_time(model, [flow.rate for flow in model.flows], values, until))
-        self._pacing = Pacing(growth=0.05, longest=longest, shortest=1e-8 * until)
-
-    def longest_step(self, run: RunState) -> float:
-        # The first outbreaks are drawn finely however long the run, but endless cycles must not make it crawl.
-        shortest = self._until / 50_000 if run.steps > 10_000 else 0.0
-        return _eased(max(shortest, self._pacing.step(run.pace)), run, first=1e-4)
-
-    def reach(self, run: RunState, dt: float) -> float:
-        return math.inf
-
-    def advance(self, run: RunState, dt: float) -> None:
-        path = self._trajectory.follow(run.values[:, 0], np.array([run.t, run.t + dt]), self._values)
-        run.values[:, 0] = path[1]
-        before, after = path[:, : len(self._trajectory.infected)] @ self._trajectory.infected
-        # The pace is remembered for a while, so that steps stay short through the peak.
-        matters = before > 1e-6 * run.around_peak[1][1] and after > 0
-        run.pace = max(0.98 * run.pace, abs(math.log(after / before)) / dt if matters else 0.0)
 
 
 class SplitStepper:
@@ -105,7 +56,7 @@ class SplitStepper:
         step = min(self._pacing.step(run.pace), max(2 * self._most_sweeps * stable, harmless))
         # Just past a whole number of sweeps, a slightly shorter step saves one of them.
         whole = 2 * stable * math.floor(step / (2 * stable)) if step > 2 * stable else step
-        return _eased(whole if whole > 0.8 * step else step, run)
+        return eased(whole if whole > 0.8 * step else step, run)
 
     def reach(self, run: RunState, dt: float) -> float:
         cells = 0

@@ -4,10 +4,12 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel, subroutine
+from epifront.problem import Problem
+from epifront.problem.switches import changes_smoothly
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.stochastic.algorithms.batch import EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF
-from epifront.stochastic.algorithms.propensities import Propensities, changes_smoothly
+from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_numbers import Streams, exponential, stream_of, uniform
 
 _HAZARD_ERROR = 1e-9  # expected events, in each piece of the integral
@@ -20,14 +22,22 @@ class Gillespie:
     method = "gillespie"
     step: float | None = None
 
-    def __init__(self, propensities: Propensities, until: float, most_events: float) -> None:
+    def __init__(self, problem: Problem, propensities: Propensities, most_events: float) -> None:
         self._flows, self._most = propensities, float(most_events)
-        self._longest = until / _FEWEST_PIECES
-        self._in_time = changes_smoothly(propensities.rates, propensities.model, propensities.values)
+        self._longest = problem.settings.until / _FEWEST_PIECES
+        self._in_time = changes_smoothly(propensities.rates, problem.inputs.constants)
 
     def advance(self, batch: Batch, start: float, stop: float) -> None:
         flows = self._flows
-        shared = (batch.individuals, batch.streams, batch.records, batch.running, flows.scalars, start, stop)
+        shared = (
+            batch.individuals,
+            batch.streams,
+            batch.records,
+            batch.running,
+            flows.inputs(start)[0],
+            start,
+            stop,
+        )
         if self._in_time:
             model = (flows.address, flows.routes, flows.changes, flows.infected)
             failed, t = _follow_in_time(*shared, self._most, *model, self._longest)

@@ -1,25 +1,24 @@
 """From densities to whole individuals: the starting state, introductions, and sudden interventions."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, blaming
-from epifront.problem import Intervention, Introduction, Outbreak
-from epifront.problem.links import Lattice
+from epifront.cautions import Caution
+from epifront.errors import InputError
+from epifront.problem import Intervention, Introduction, Problem
+from epifront.problem.schedule import Event
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
-from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_numbers import next_uniform
 
 _MOST_INDIVIDUALS = 1e13
 
 
-def starting_individuals(outbreak: Outbreak, lattice: Lattice, warnings: list[str]) -> Floats:
+def starting_individuals(problem: Problem, warnings: list[Caution]) -> Floats:
     """The number expected in each cell before any introduction, scaled so that each total is whole."""
-    model = outbreak.model
-    expected = lattice.pack(outbreak.initial_on(lattice.grid)) * lattice.sizes
+    outbreak, model, cells = problem.outbreak, problem.outbreak.model, problem.cells
+    expected = cells.pack(problem.start) * cells.sizes
     totals = expected.sum(axis=1)
     wholes = np.floor(totals + 0.5)
     for name, total, whole in zip(model.compartments, totals, wholes, strict=True):
@@ -35,9 +34,8 @@ def starting_individuals(outbreak: Outbreak, lattice: Lattice, warnings: list[st
                 key=key,
             )
         if abs(whole - total) > 1e-3 * total:
-            warnings.append(
-                f"{name} starts with {total:.4g} individuals in all, which is rounded to {whole:.0f}."
-            )
+            text = f"{name} starts with {total:.4g} individuals in all, which is rounded to {whole:.0f}."
+            warnings.append(Caution("rounded-start", text))
     return expected * (wholes / np.where(totals > 0, totals, 1))[:, None]
 
 
@@ -52,33 +50,32 @@ def whole(expected: Floats, offset: Floats | float) -> Floats:
 class Events:
     """What happens to a batch at single times."""
 
-    def __init__(self, outbreak: Outbreak, flows: Propensities, covers: Sequence[Any]) -> None:
-        self._outbreak, self._flows, self._covers = outbreak, flows, covers
-        self._lattice, self._rows = flows.lattice, outbreak.model.compartments.index
-        self._sudden = [(index, each) for index, each in enumerate(outbreak.interventions) if each.is_sudden]
-        model, sudden = outbreak.model, [each for _, each in self._sudden]
-        introduced = {each.time for each in outbreak.introductions}
-        self.times = introduced | {each.time for each in sudden}
-        seeding = {each.time for each in sudden if not each.move or each.route(model)[1] in model.infected}
-        self.last_seeding = max(introduced | seeding, default=0.0)
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._outbreak, self._cells = problem, problem.outbreak, problem.cells
+        self._rows, model = problem.rows.index, problem.outbreak.model
+        actions = [event.action for events in problem.schedule.events.values() for event in events]
+        seeding = [
+            each.time
+            for each in actions
+            if isinstance(each, Introduction) or not each.move or each.route(model)[1] in model.infected
+        ]
+        self.last_seeding = max(seeding, default=0.0)
         """After this time, no event can infect anyone."""
 
     def begin(self, batch: Batch, expected: Floats) -> None:
         for group, offset in self._groups(batch):
             batch.individuals[group, : len(expected)] = whole(expected, offset)
 
-    def apply(self, batch: Batch, t: float, introduced: Floats, moved: Floats) -> None:
+    def apply(self, batch: Batch, event: Event, introduced: Floats, moved: Floats) -> None:
         """Also adds to each replicate's count of those `introduced`, and of those `moved` by each intervention."""
-        for index, introduction in enumerate(self._outbreak.introductions):
-            for group, offset in self._groups(batch) if introduction.time == t else ():
-                with blaming(f"introduction[{index}]"):
-                    introduced[group] += self._introduce(introduction, batch, group, offset)
-        for index, intervention in self._sudden:
-            for group, offset in self._groups(batch, later=t > 0) if intervention.time == t else ():
-                with blaming(f"intervention[{index}]"):
-                    moved[group, index] += self._intervene(
-                        intervention, self._covers[index], batch, group, offset
-                    )
+        action = event.action
+        if isinstance(action, Introduction):
+            for group, offset in self._groups(batch):
+                introduced[group] += self._introduce(action, batch, group, offset)
+            return
+        cover = self._problem.covers[event.index]
+        for group, offset in self._groups(batch, later=action.time > 0):
+            moved[group, event.index] += self._intervene(action, cover, batch, group, offset)
 
     def _groups(self, batch: Batch, *, later: bool = False) -> list[tuple[Any, Any]]:
         """Replicates to treat at once, with their offsets.
@@ -87,19 +84,19 @@ class Events:
         rounded by lot, or isolating 40% of the infected would never catch a lone one.
         """
         running = np.flatnonzero(batch.running)
-        if self._lattice.grid is None and not later:
+        if self._cells.grid is None and not later:
             return [(running, 0.5)]
         # Round-off in a long sum must not tip a whole total over.
         lots = np.clip([next_uniform(batch.lots, k) for k in running], 1e-4, 1 - 1e-4)
-        if self._lattice.grid is None:
+        if self._cells.grid is None:
             return [(running, lots[:, None, None])]
         return [(np.array([k]), lot) for k, lot in zip(running, lots, strict=True)]
 
     def _introduce(self, each: Introduction, batch: Batch, group: Any, offset: float) -> Floats:
-        model, lattice = self._outbreak.model, self._lattice
+        model, cells = self._outbreak.model, self._cells
         source, target = each.route(model)
         if source is None:
-            count = whole(lattice.pack(each.heads(self._outbreak.domain, lattice.grid, None)), offset)
+            count = whole(cells.pack(each.heads(self._outbreak.domain, self._problem.grid, None)), offset)
             batch.records[group, ENTERED] += count.sum()
         else:
             count = self._taken(each, batch.individuals[group, self._rows(source)], offset)
@@ -111,24 +108,25 @@ class Events:
 
     def _taken(self, each: Introduction, available: Floats, offset: float) -> Floats:
         """Later in a run, chance may have left too few to infect; at the start, that is a mistake."""
-        lattice = self._lattice
-        if each.time > 0 and (lattice.grid is None or available.sum() <= each.count):
+        cells = self._cells
+        if each.time > 0 and (cells.grid is None or available.sum() <= each.count):
             return np.minimum(available, each.count)
-        wanted = each.heads(self._outbreak.domain, lattice.grid, lattice.unpack(available[0]))
-        return np.minimum(whole(lattice.pack(wanted), offset), available)
+        wanted = each.heads(self._outbreak.domain, self._problem.grid, cells.unpack(available[0]))
+        return np.minimum(whole(cells.pack(wanted), offset), available)
 
     def _intervene(self, each: Intervention, cover: Any, batch: Batch, group: Any, offset: Any) -> Floats:
-        model, lattice = self._outbreak.model, self._lattice
-        individuals = batch.individuals[group, : len(model.compartments)]
-        if lattice.grid is None:
-            change = each.change(model, individuals[..., 0].T, cover, self._flows.values, None)[0].T[
-                ..., None
-            ]
+        model, cells = self._outbreak.model, self._cells
+        individuals, values = (
+            batch.individuals[group, : len(model.compartments)],
+            self._problem.inputs.at(each.time),
+        )
+        if cells.grid is None:
+            change = each.change(model, individuals[..., 0].T, cover, values, None)[0].T[..., None]
         else:
-            state = lattice.unpack(individuals[0] / lattice.sizes)
-            change = lattice.pack(each.change(model, state, cover, self._flows.values, lattice.grid)[0])[None]
+            state = cells.unpack(individuals[0] / cells.sizes)
+            change = cells.pack(each.change(model, state, cover, values, self._problem.grid)[0])[None]
         # Losses and gains are rounded alike, so what leaves one compartment is what enters the other.
-        change = change * lattice.sizes
+        change = change * cells.sizes
         gains, losses = (
             whole(change.clip(0), offset),
             np.minimum(whole((-change).clip(0), offset), individuals),

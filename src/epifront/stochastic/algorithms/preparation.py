@@ -1,20 +1,15 @@
 """Everything about an outbreak by chance that all its replicates share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
-from epifront.problem import Outbreak, Settings
-from epifront.problem.combinations import domain_warnings
-from epifront.problem.interventions import Programme
-from epifront.problem.links import Lattice
-from epifront.problem.schedule import frame_times, switches
-from epifront.space import Edges, Grid
+from epifront.cautions import Caution
+from epifront.problem import Problem
+from epifront.problem.schedule import frame_times
 from epifront.stochastic.algorithms.gillespie import Gillespie
 from epifront.stochastic.algorithms.individuals import Events, starting_individuals
 from epifront.stochastic.algorithms.propensities import Propensities
@@ -38,73 +33,62 @@ class Rules:
 
 
 class Preparation:
-    def __init__(self, outbreak: Outbreak, settings: Settings, grid: Grid | None, rules: Rules) -> None:
-        self.outbreak, self.settings, self.rules = outbreak, settings, rules
-        self.lattice = lattice = Lattice(grid)
-        self.warnings = domain_warnings(outbreak)
-        self.expected = starting_individuals(outbreak, lattice, self.warnings)
-        programme = Programme(outbreak.model, outbreak.interventions)
-        covers = programme.covers(outbreak.domain, grid)
-        values = outbreak.values_on(grid) | programme.values(covers)
-        check_signs(outbreak.model, self.expected / lattice.sizes, values, lattice)
-        self.flows = Propensities(programme, values, lattice)
-        self.events = Events(outbreak, self.flows, covers)
-        self.arrival_individuals = max(
-            1.0, math.ceil((settings.arrival_threshold or 0) * lattice.sizes[0] - 1e-9)
-        )
-        self._edges = outbreak.domain.edges if outbreak.domain else Edges()
-        turns = switches(programme.model, values, 0.0, settings.until)
-        self.engine = self._engine(turns)
-        self._set_times(turns)
-        self.warnings += self._doubts()
-        self.warnings += self._idle(covers)
+    def __init__(self, problem: Problem, rules: Rules) -> None:
+        self.problem, self.rules, self.warnings, cells = problem, rules, problem.warnings, problem.cells
+        self.expected = starting_individuals(problem, self.warnings)
+        check_signs(problem, self.expected / cells.sizes)
+        self.flows, self.events = Propensities(problem), Events(problem)
+        threshold = problem.settings.arrival_threshold or 0
+        self.arrival_individuals = max(1.0, math.ceil(threshold * cells.sizes[0] - 1e-9))
+        self.engine = self._engine()
+        self._set_times()
+        self.warnings += [*self._doubts(), *problem.idle_events()]
 
-    def _engine(self, turns: Floats) -> Gillespie | TauLeaping:
-        flows, lattice, until, exact = self.flows, self.lattice, self.settings.until, self.rules.exact
-        if lattice.grid is None and (self.expected.sum() <= _MOST_EXACT if exact is None else exact):
-            return Gillespie(flows, until, self.rules.most_events)
-        ends = np.union1d(np.linspace(0, until, 14), turns[:50])
-        densities, samples = self.expected / lattice.sizes, (ends[1:] + ends[:-1]) / 2
-        step = step_for(flows.model, densities, flows.values, lattice, samples, self.settings)
-        return TauLeaping(flows, self._edges, turns, step, self.arrival_individuals)
+    def _engine(self) -> Gillespie | TauLeaping:
+        problem, exact = self.problem, self.rules.exact
+        if problem.grid is None and (self.expected.sum() <= _MOST_EXACT if exact is None else exact):
+            return Gillespie(problem, self.flows, self.rules.most_events)
+        step = step_for(problem, self.expected / problem.cells.sizes)
+        return TauLeaping(problem, self.flows, step, self.arrival_individuals)
 
-    def _set_times(self, turns: Floats) -> None:
+    def _set_times(self) -> None:
         """The times of frames and of curves, and all at which a batch stops."""
-        until, dimensions = self.settings.until, self.lattice.inside.ndim
-        self.frame_times = frame_times(until, self.settings.save_every, self.expected.size, dimensions)
+        until, dimensions = self.problem.settings.until, self.problem.cells.inside.ndim
+        self.frame_times = frame_times(
+            until, self.problem.settings.save_every, self.expected.size, dimensions
+        )
         self.times = stops = np.union1d(self.frame_times, frame_times(until, None, 1, min(dimensions, 1)))
         if self.rules.brief:
             self.times, self.frame_times = self.times[-1:], self.times[:0]
             if self.engine.step:
                 checks = math.ceil(until / (_STEPS_BETWEEN_CHECKS * self.engine.step))
                 stops = np.linspace(0, until, min(checks, _MOST_CHECKS) + 1)
-        stops = np.union1d(stops, [*turns, *self.events.times])
-        self.stops: list[float] = stops[stops <= until].tolist()
+        self.stops: list[float] = stops.tolist()
 
-    def _idle(self, covers: Sequence[Any]) -> Iterator[str]:
-        for each, cover in zip(self.outbreak.interventions, covers, strict=True):
-            if each.time > self.settings.until or not np.any(cover):
-                yield f"The intervention '{each.label}' misses the domain or the run's period, so it does nothing."
-        if any(each.time > self.settings.until for each in self.outbreak.introductions):
-            yield "An introduction comes after the end of the run, so it does nothing."
-
-    def _doubts(self) -> Iterator[str]:
-        lattice, model = self.lattice, self.outbreak.model
+    def _doubts(self) -> Iterator[Caution]:
+        cells, model = self.problem.cells, self.problem.outbreak.model
         if not isinstance(self.engine, TauLeaping):
             return
-        if lattice.grid is None:
-            yield "Events are too many to make one by one, so they are drawn in leaps while infectives are many."
+        if cells.grid is None:
+            yield Caution(
+                "tau-leaping",
+                "Events are too many to make one by one, so they are drawn in leaps while infectives are many.",
+            )
             return
         hosts = self.expected.sum(axis=0)
         crowd = float(hosts @ hosts / hosts.sum()) if hosts.any() else math.inf
         if crowd < FEW_INDIVIDUALS and model.susceptible and not model.contacts:
             yield (
-                f"A typical individual's cell holds only {crowd:.2g}, and they alone can be met, so infection takes "
-                "off less often and travels more slowly than densities suggest. A wider spacing lessens this."
+                Caution(
+                    "few-in-a-cell",
+                    f"A typical individual's cell holds only {crowd:.2g}, and they alone can be met, so "
+                    "infection takes off less often and travels more slowly than densities suggest. A wider "
+                    "spacing lessens this.",
+                )
             )
-        state = dict(zip(model.compartments, lattice.unpack(self.expected / lattice.sizes), strict=True))
-        for walk in self.engine.walks:
-            yield from walk.doubts(walk.hops({**self.flows.values, **state, "t": 0.0}))
+        state = dict(zip(model.compartments, cells.unpack(self.expected / cells.sizes), strict=True))
+        for walk in (walker.walk for walker in self.engine.walkers):
+            yield from walk.doubts(walk.hops({**self.problem.inputs.at(0), **state, "t": 0.0}))
 
     @cached_property
     def batch_size(self) -> int:
@@ -114,11 +98,13 @@ class Preparation:
         ):
             return 1
         by_events = math.inf if self.engine.step else 2e7 / (self.expected.sum() + 1)
-        return math.ceil(min(500, 30_000 / self.lattice.count, by_events))
+        return math.ceil(min(500, 30_000 / self.problem.cells.count, by_events))
 
     @cached_property
     def can_return(self) -> bool:
         """Whether infection can appear where there is none."""
-        infected = self.outbreak.model.infected
-        held = (edge.value for name in infected for axis in "xy" for edge in self._edges.along(axis, name))
+        infected = self.problem.outbreak.model.infected
+        held = (
+            edge.value for name in infected for axis in "xy" for edge in self.problem.edges.along(axis, name)
+        )
         return self.flows.spontaneous or any(held)

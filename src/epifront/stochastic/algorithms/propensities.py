@@ -1,6 +1,6 @@
 """A model's flows as events that happen to whole individuals, each at a rate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property
 from types import ModuleType
 from typing import Any
@@ -11,10 +11,9 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, blaming
 from epifront.jit import callback, generated_module
-from epifront.model import Model, evaluate, names_in, numeric, symbol
-from epifront.model.functions import AtMost, Below, Floor
-from epifront.problem.interventions import Programme
-from epifront.problem.links import Lattice
+from epifront.model import evaluate, names_in, numeric, symbol
+from epifront.problem import Problem
+from epifront.problem.inputs import Values
 from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
 from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source
 from epifront.stochastic.checks import empty_source, negative_rate, undefined_rate
@@ -32,23 +31,29 @@ def _rates(module: ModuleType) -> Any:
 class Propensities:
     """The compiled rates. What they are `given` is the scalars, then the fields of place, then the contacts."""
 
-    def __init__(self, programme: Programme, values: Mapping[str, Any], lattice: Lattice) -> None:
-        self.model = model = programme.model
-        self.values, self.lattice = values, lattice
-        self.tallies = programme.tallies()
-        self.changes = np.vstack([model.stoichiometry, *self.tallies.values()])
-        self.infected = np.array([model.compartments.index(name) for name in model.infected])
-        self.contacts = () if lattice.grid is None else model.contacts
-        everywhere = {use: use.args[0] for use in model.contacts if lattice.grid is None}
+    def __init__(self, problem: Problem) -> None:
+        self.model = model = problem.model
+        self.cells = cells = problem.cells
+        self.changes = np.vstack([model.stoichiometry, *problem.rows.tallies.values()])
+        self.infected = np.flatnonzero(problem.rows.infected)
+        self.contacts = () if cells.grid is None else model.contacts
+        everywhere = {use: use.args[0] for use in model.contacts if cells.grid is None}
         self.rates = [flow.rate.xreplace(everywhere) for flow in model.flows]
 
         names = sorted(names_in(*self.rates) - {"t", *model.compartments})
         with blaming("model.flows"):
-            known = {name: evaluate(symbol(name), values) for name in names}
+            known = {name: evaluate(symbol(name), problem.inputs.at(0)) for name in names}
         places = [name for name in names if known[name].ndim]
         scalars = [name for name in names if name not in places]
-        self.scalars = np.array([known[name] for name in scalars], dtype=float)
-        self.places = np.array([lattice.pack(known[name]) for name in places]).reshape(-1, lattice.count)
+
+        def arrays(values: Values) -> tuple[Floats, Floats]:
+            fields = np.array([cells.pack(values[name]) for name in places], dtype=float).reshape(
+                -1, cells.count
+            )
+            return np.array([values[name] for name in scalars], dtype=float), fields
+
+        self.inputs = problem.inputs.derived(arrays)
+        """The scalars and the fields at a time."""
         self.given = [*map(symbol, scalars + places), *self.contacts]
 
     @cached_property
@@ -86,15 +91,16 @@ class Propensities:
         self, t: float, individuals: Floats, cell: int = 0, contacts: Sequence[float] = ()
     ) -> EpifrontError:
         """Why a kernel stopped at these `individuals` in one cell."""
-        model, size = self.model, self.lattice.sizes[cell]
+        model, size = self.model, self.cells.sizes[cell]
+        scalars, places = self.inputs(t)
         counts = dict(zip(model.compartments, individuals, strict=False))
         rates = size * numeric(self.rates, ["t", *counts, *self.given])(
-            t, *(individuals[: len(counts)] / size), *self.scalars, *self.places[:, cell], *contacts
+            t, *(individuals[: len(counts)] / size), *scalars, *places[:, cell], *contacts
         )
         when = f"near t = {t:.4g}, with " + ", ".join(
             f"{name} = {counts[name]:,.0f}" for name in [*counts][:8]
         )
-        when += " individuals in one cell" * (self.lattice.grid is not None)
+        when += " individuals in one cell" * (self.cells.grid is not None)
         for index, (flow, rate) in enumerate(zip(model.flows, rates, strict=True)):
             if rate < -ROUND_OFF:
                 return negative_rate(model, index, when)
@@ -106,12 +112,3 @@ class Propensities:
             f"there are too many events to follow ({when})",
             "Look for growth without limit, or shorten run.until.",
         )
-
-
-def changes_smoothly(expressions: Sequence[sp.Expr], model: Model, values: Mapping[str, Any]) -> bool:
-    """Whether time does more to the expressions than switch them at the times that `switches` finds."""
-    clock = {"t", *(name for name, value in values.items() if not np.ndim(value))} - {*model.compartments}
-    jumps = {
-        jump for each in expressions for jump in each.atoms(Below, AtMost, Floor) if names_in(jump) <= clock
-    }
-    return "t" in names_in(*(each.xreplace({jump: sp.Dummy() for jump in jumps}) for each in expressions))

@@ -1,5 +1,6 @@
 """Individuals hop between cells. Each hops at most once in a substep, so nobody is made or lost."""
 
+from bisect import bisect
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import inlined, kernel
-from epifront.model import names_in
+from epifront.model import Varies, names_in
+from epifront.problem import Problem
 from epifront.problem.links import Walk
+from epifront.problem.switches import changes_smoothly
 from epifront.simulation.reactions.pointers import Pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
-from epifront.stochastic.algorithms.propensities import Propensities, changes_smoothly
 from epifront.stochastic.algorithms.random_numbers import Streams, binomial, poisson, random_bits, stream_of
 
 _MOST_LEAVING = 0.4  # the chance of a hop along each axis, in one substep
@@ -25,40 +27,38 @@ _Plan = tuple[Floats, Integers, Integers, Floats, int]
 class RandomWalk:
     """Moves one compartment of a batch."""
 
-    def __init__(self, walk: Walk, flows: Propensities, switches: Floats, arrival_individuals: float) -> None:
-        model = flows.model
-        self._walk, self._flows, self._switches = walk, flows, switches
+    def __init__(self, problem: Problem, name: str, arrival_individuals: float) -> None:
+        model, self._problem = problem.model, problem
+        self.walk = walk = Walk(model, name, problem.cells, problem.edges)
         self._row = model.compartments.index(walk.name)
         self._arrival_individuals = arrival_individuals if walk.name in model.infected else np.inf
         expressions = [walk.diffusion, *walk.velocity.values()]
         self.follows_state = bool(names_in(*expressions) & {*model.compartments})
-        self._varies = self.follows_state or changes_smoothly(expressions, model, flows.values)
-        self._timed = "t" in names_in(*expressions)
+        self._varies = self.follows_state or changes_smoothly(expressions, problem.inputs.constants)
+        self._timed = Varies.IN_TIME in model.varies(names_in(*expressions))
         self._plans: dict[tuple[int, float], _Plan] = {}
 
     def move(self, batch: Batch, start: float, stop: float) -> None:
         """A batch whose movement follows the state holds one replicate."""
         middle, span = (start + stop) / 2, float(f"{stop - start:.9g}")
-        key = (int(np.searchsorted(self._switches, middle)) * self._timed, span)
+        key = (bisect(self._problem.schedule.switches, middle) * self._timed, span)
         if (plan := self._plans.get(key)) is None:
-            plan = self._plan({**self._flows.values, **self._state(batch), "t": middle}, span)
+            plan = self._plan({**self._problem.inputs.at(middle), **self._state(batch), "t": middle}, span)
             if not self._varies:
                 self._plans = {**dict([*self._plans.items()][-7:]), key: plan}
         state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival)
-        spare = np.zeros(self._flows.lattice.count + 1)
+        spare = np.zeros(self._problem.cells.count + 1)
         _hop(*state, self._row, *plan, spare, self._arrival_individuals, start, stop)
 
     def _state(self, batch: Batch) -> dict[str, Floats]:
-        lattice = self._flows.lattice
-        names = self._flows.model.compartments if self.follows_state else ()
-        return {
-            name: lattice.unpack(batch.individuals[0, row] / lattice.sizes) for row, name in enumerate(names)
-        }
+        cells = self._problem.cells
+        names = self._problem.model.compartments if self.follows_state else ()
+        return {name: cells.unpack(batch.individuals[0, row] / cells.sizes) for row, name in enumerate(names)}
 
     def _plan(self, values: Mapping[str, Any], span: float) -> _Plan:
         substeps = 1
         while True:
-            hops = self._walk.hops(values, span / substeps)
+            hops = self.walk.hops(values, span / substeps)
             chances = hops.rates.cumsum(axis=1) * (span / substeps)
             over = chances[:, -1].max() / (_MOST_LEAVING * chances.shape[1] / 2)
             if over <= 1:

@@ -1,7 +1,7 @@
 """One batch of replicates, from time 0 to the end."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
@@ -17,37 +17,40 @@ class Realisation:
     ) -> None:
         self._prepared, self._replicates, self._places = prepared, replicates, places
         count, compartments = len(replicates), len(prepared.expected)
-        self._batch = Batch.empty(seed, replicates, len(prepared.flows.changes), prepared.lattice.count)
+        self._batch = Batch.empty(seed, replicates, len(prepared.flows.changes), prepared.problem.cells.count)
         self.held, self._tallies = np.split(self._batch.individuals, [compartments], axis=1)
         self._lowest = np.full(count, np.inf)
-        self._moved = np.zeros((count, len(prepared.outbreak.interventions)))
+        self._moved = np.zeros((count, len(prepared.problem.outbreak.interventions)))
         self._curves: list[Floats] = []
         self._frames: list[Floats] = []
         prepared.events.begin(self._batch, prepared.expected)
         self._tallies[:, 0] = self.held[:, prepared.flows.infected].sum(axis=1)  # the first cases
         self._introduced = self._tallies[:, 0].sum(axis=1)
         self._first = self.held.sum(axis=(1, 2))
-        self._apply_events(0.0)
+        self._stops = prepared.problem.schedule.follow(
+            partial(prepared.engine.advance, self._batch),
+            partial(prepared.events.apply, self._batch, introduced=self._introduced, moved=self._moved),
+            0.0,
+            prepared.stops,
+        )
+        self._after_events(next(self._stops))
         self._population = self.held.sum(axis=(1, 2))
 
     def follow(self) -> Outcomes:
-        prepared, batch = self._prepared, self._batch
+        prepared, batch, problem = self._prepared, self._batch, self._prepared.problem
         self._record(0.0)
-        for before, now in pairwise(prepared.stops):
-            if not batch.running.any():
-                self._record(prepared.settings.until)
-                break
-            prepared.engine.advance(batch, before, now)
-            if now in prepared.events.times:
-                self._apply_events(now)
-            self._record(now)
+        for now in self._stops:
+            if now in problem.schedule.events:
+                self._after_events(now)
             if prepared.rules.brief:
                 batch.running &= ~self._finished(now)
+            self._record(now if batch.running.any() else problem.settings.until)
+            if not batch.running.any():
+                break
         return self._outcomes()
 
-    def _apply_events(self, t: float) -> None:
+    def _after_events(self, t: float) -> None:
         prepared, batch, records = self._prepared, self._batch, self._batch.records
-        prepared.events.apply(batch, t, self._introduced, self._moved)
         loads = self.held[:, prepared.flows.infected].sum(axis=1)
         batch.arrival[(loads >= prepared.arrival_individuals) & (batch.arrival > t)] = t
         total = loads.sum(axis=1)
@@ -76,13 +79,13 @@ class Realisation:
 
     def _outcomes(self) -> Outcomes:
         records, arrival = self._batch.records, self._batch.arrival
-        tallies = dict(zip(self._prepared.flows.tallies, self._tallies.sum(axis=2).T, strict=True))
+        tallies = dict(zip(self._prepared.problem.rows.tallies, self._tallies.sum(axis=2).T, strict=True))
         for index, column in enumerate(self._moved.T):
             column += tallies.get(f"moved {index}", 0.0)
         expected = self._first + records[:, ENTERED] + tallies.get("net births", 0.0)
         arrivals = np.array([arrival[:, cells].min(axis=1, initial=np.inf) for cells in self._places])
         reached = np.isfinite(arrival)
-        ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.settings.until * TICKS)
+        ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.problem.settings.until * TICKS)
         return Outcomes(
             replicates=np.array(self._replicates),
             curves=np.stack(self._curves, axis=1),

@@ -12,11 +12,10 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel
-from epifront.problem.links import Walk
+from epifront.problem import Problem
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
-from epifront.space import Edges
 from epifront.stochastic.algorithms.batch import LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_walk import RandomWalk
@@ -35,12 +34,11 @@ class TauLeaping:
     method = "leaping"
 
     def __init__(
-        self, flows: Propensities, edges: Edges, switches: Floats, step: float, arrival_individuals: float
+        self, problem: Problem, flows: Propensities, step: float, arrival_individuals: float
     ) -> None:
         self._flows, self.step, self._arrival_individuals = flows, step, arrival_individuals
-        model, lattice = flows.model, flows.lattice
-        self.walks = [Walk(model, name, lattice, edges) for name in model.moving if lattice.grid]
-        self.walkers = [RandomWalk(walk, flows, switches, arrival_individuals) for walk in self.walks]
+        model, grid = problem.model, problem.grid
+        self.walkers = [RandomWalk(problem, name, arrival_individuals) for name in model.moving if grid]
         distant = np.array([rate.has(*flows.contacts) for rate in flows.rates], dtype=bool)
         of_disease = flows.changes[flows.infected].any(axis=0)
         self._distant, self._disease, self._others = (
@@ -48,10 +46,11 @@ class TauLeaping:
         )
         self._tallies = np.ascontiguousarray(flows.changes[len(model.compartments) :])
         self._width = max(*flows.changes.shape, len(flows.given))
-        if flows.contacts and lattice.grid:
-            self._layout = Layout(lattice.grid)
-            self._contacts = Contacts(model, self._layout, lattice.grid, Rim(edges))
-            self._contacts.use(flows.values)
+        if flows.contacts and grid:
+            self._layout = Layout(grid)
+            contacts = Contacts(model, self._layout, grid, Rim(problem.edges))
+            contacts.use(problem.inputs.at(0))
+            self._contacts = problem.inputs.derived(contacts.given)
 
     def _group(self, chosen: Flags) -> _Group:
         flows = self._flows
@@ -92,7 +91,7 @@ class TauLeaping:
             return
         flows = self._flows
         state = (batch.individuals, batch.streams, batch.records, batch.running, contacts)
-        model = (flows.address, flows.scalars, flows.places, flows.lattice.sizes, self._tallies)
+        model = (flows.address, *flows.inputs(t), flows.cells.sizes, self._tallies)
         failed, cell = react(*state, *model, *group, np.zeros((7, self._width)), t, dt)
         if failed >= 0:
             felt = contacts[failed, :, cell] if contacts.size else np.zeros(len(flows.contacts))
@@ -100,13 +99,13 @@ class TauLeaping:
 
     def _felt(self, batch: Batch, t: float) -> Floats:
         """Each contact's value in each cell."""
-        lattice, layout = self._flows.lattice, self._layout
-        felt = np.zeros((len(batch.individuals), len(self._flows.contacts), lattice.count))
+        cells, layout = self._flows.cells, self._layout
+        felt = np.zeros((len(batch.individuals), len(self._flows.contacts), cells.count))
         state = np.zeros((len(self._flows.model.compartments), layout.size))
-        cells = np.flatnonzero(layout.inside)
+        chosen = np.flatnonzero(layout.inside)
         for k in np.flatnonzero(batch.running):
-            state[:, cells] = batch.individuals[k, : len(state)] / lattice.sizes
-            felt[k] = self._contacts(state, t)[:, cells]
+            state[:, chosen] = batch.individuals[k, : len(state)] / cells.sizes
+            felt[k] = self._contacts(t)(state, t)[:, chosen]
         return felt
 
     def _take_notes(self, batch: Batch, before: float, after: float) -> None:

@@ -7,28 +7,28 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.model import Model
 from epifront.problem import Intervention, Outbreak
 from epifront.stochastic.outbreak_risk.branching_process import Branching
 from epifront.theory.equations import equations_of
 from epifront.theory.linear.coefficients import Coefficients
 
-NOT_LINEAR = (
+NOT_LINEAR = Caution(
+    "no-branching-process",
     "There is no branching process, and so no chance of a major outbreak: a rate has an infinite or undefined "
-    "slope where infection is 0, as I^0.5 has."
+    "slope where infection is 0, as I^0.5 has.",
 )
 
 
-def is_standing(each: Intervention) -> bool:
-    """Whether an intervention is in force from the start and for good."""
-    return each.time == 0 and each.until is None
-
-
-def without(outbreak: Outbreak, left_out: list[Intervention], warnings: list[str]) -> Outbreak:
+def without(outbreak: Outbreak, left_out: list[Intervention], warnings: list[Caution]) -> Outbreak:
     if left_out:
         warnings.append(
-            f"The chance of a major outbreak leaves out {', '.join(repr(each.label) for each in left_out)}, which "
-            "is not in force from the start and for good. Runs by chance include it."
+            Caution(
+                "interventions-left-out",
+                f"The chance of a major outbreak leaves out {', '.join(repr(each.label) for each in left_out)}, which "
+                "is not in force from the start and for good. Runs by chance include it.",
+            )
         )
     return replace(outbreak, interventions=[each for each in outbreak.interventions if each not in left_out])
 
@@ -42,22 +42,34 @@ def is_unsteady(change: float, hosts: float, pace: float) -> bool:
     return change * 5 / pace > 0.02 * hosts
 
 
-def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Branching) -> Iterator[str]:
+def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Branching) -> Iterator[Caution]:
     """Where the branching process is not the whole story."""
     equations = equations_of(model)
     clear = np.where(equations.sick[:, None], 0.0, hosts)
     change = np.nan_to_num(equations.change(clear, values))
     if (change[equations.sick] > 0).any():
-        yield "Infection also arises by itself here; the chance of a major outbreak leaves that out."
+        yield Caution(
+            "spontaneous-infection",
+            "Infection also arises by itself here; the chance of a major outbreak leaves that out.",
+        )
     if is_unsteady(np.abs(change[equations.active & ~equations.sick]).sum(), clear.sum(), process.pace):
         yield (
-            "The hosts are not at a steady state, but the chance of a major outbreak takes them to stay as they "
-            "are at the start."
+            Caution(
+                "unsteady-hosts",
+                "The hosts are not at a steady state, but the chance of a major outbreak takes them to stay as they "
+                "are at the start.",
+            )
         )
     if not (process.births.any() or (process.caught.any() and process.sent.any())):
-        yield "One infective on its own infects nobody. Check the background's susceptibles, and the flows."
+        yield Caution(
+            "no-transmission",
+            "One infective on its own infects nobody. Check the background's susceptibles, and the flows.",
+        )
     elif not process.deaths.any():
         yield (
-            "No flow removes an infective, so infection cannot die out. If a rate is a net one, write its gains "
-            "and its losses as separate flows."
+            Caution(
+                "no-removal",
+                "No flow removes an infective, so infection cannot die out. If a rate is a net one, write its gains "
+                "and its losses as separate flows.",
+            )
         )

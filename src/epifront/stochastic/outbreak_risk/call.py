@@ -1,18 +1,22 @@
 """`risk`: will it take off, and how large will it get?"""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from epifront.errors import InputError, finite
+from epifront.errors import InputError, finite, whole_number
 from epifront.model import Model, State
-from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.parallel.workers import Workers
+from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.problem.checks import check
+from epifront.questions import question
 from epifront.space import Domain
-from epifront.stochastic.checks import check_outbreak, check_runs, whole_number
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.units import Units
 
 _MOST_RUNS = 10_000_000
 
 
+@question
 def risk(
     model: Model,
     domain: Domain | None = None,
@@ -27,6 +31,8 @@ def risk(
     seed: int | None = None,
     units: Units | None = None,
     progress: Callable[[float], None] | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Risk:
     """The chance of a major outbreak, in one well-mixed population or from each point of `domain`.
 
@@ -34,9 +40,7 @@ def risk(
     for the state of a well-mixed outbreak at that time. `runs` is the number of simulations: 2,000 by default
     when well-mixed, and none in space, where they only serve as a check.
     """
-    outbreak = Outbreak(
-        model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
-    )
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
     if finite(intensity, "intensity", at_least=0) > 1:
         raise InputError(
             f"an intensity of {intensity:g} is more than all", "Write 10% as 0.1.", key="intensity"
@@ -50,8 +54,11 @@ def risk(
         None if seed is None else whole_number(seed, "seed"),
         units or Units(),
         progress,
+        Workers(workers, scheduler),
     )
-    (check_runs if options.runs else check_outbreak)(outbreak, Settings(1))
+    check("risk", outbreak)
+    if options.runs:
+        check("stochastic", outbreak)
     if domain is None:
         from epifront.stochastic.outbreak_risk.well_mixed import mixed_risk
 

@@ -13,7 +13,8 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
-from epifront.problem.links import Hops, Lattice
+from epifront.problem.cells import Cells
+from epifront.problem.links import Links
 from epifront.stochastic.outbreak_risk.branching_process import Branching
 
 Smoother = Callable[[Floats], Floats]
@@ -25,7 +26,7 @@ _MOST_STEPS = 300
 
 
 def survival(
-    process: Branching, walks: Mapping[int, Hops] | None = None, kernels: Sequence[Smoother] = ()
+    process: Branching, walks: Mapping[int, Links] | None = None, kernels: Sequence[Smoother] = ()
 ) -> Floats:
     """By type and cell. `walks` are by type, and `kernels` by contact."""
     equation = _Equation(process, walks or {}, kernels)
@@ -46,11 +47,11 @@ def survival(
 
 
 class _Equation:
-    def __init__(self, process: Branching, walks: Mapping[int, Hops], kernels: Sequence[Smoother]) -> None:
+    def __init__(self, process: Branching, walks: Mapping[int, Links], kernels: Sequence[Smoother]) -> None:
         self._process, self._kernels = process, kernels
         types, cells = process.deaths.shape
         blocks = [
-            generator(walks[j]) if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
+            walks[j].generator if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
         ]
         self._linear = sparse.block_diag(blocks) - _MORTAL * process.pace * sparse.eye_array(types * cells)
 
@@ -88,17 +89,9 @@ class _Equation:
         )[0].reshape(p.shape)
 
 
-def generator(hops: Hops) -> sparse.csr_array:
-    """A hop to the outside is a death."""
-    cells, ways = hops.rates.shape
-    rows = np.repeat(np.arange(cells), ways)
-    arrivals = sparse.csr_array((hops.rates.ravel(), (rows, hops.neighbours.ravel())), (cells, cells + 1))
-    return arrivals[:, :cells] - sparse.diags_array(hops.rates.sum(axis=1))
-
-
-def smoother(weights: Floats, lattice: Lattice, periodic: Sequence[bool]) -> Smoother:
+def smoother(weights: Floats, cells: Cells, periodic: Sequence[bool]) -> Smoother:
     """Convolution over the lattice. Nothing grows from round-off here, so one Fourier transform will do."""
-    shape, reach = lattice.inside.shape, [size // 2 for size in weights.shape]
+    shape, reach = cells.inside.shape, [size // 2 for size in weights.shape]
     padded = [
         count if wraps else fft.next_fast_len(count + far, real=True)
         for count, far, wraps in zip(shape, reach, periodic, strict=True)
@@ -107,6 +100,6 @@ def smoother(weights: Floats, lattice: Lattice, periodic: Sequence[bool]) -> Smo
     offsets = (np.arange(-far, far + 1) % size for far, size in zip(reach, padded, strict=True))
     np.add.at(wrapped, np.ix_(*offsets), weights)
     spectrum, own = fft.rfftn(wrapped), tuple(slice(count) for count in shape)
-    return lambda values: lattice.pack(
-        fft.irfftn(fft.rfftn(lattice.unpack(values), padded) * spectrum, padded)[own]
+    return lambda values: cells.pack(
+        fft.irfftn(fft.rfftn(cells.unpack(values), padded) * spectrum, padded)[own]
     )

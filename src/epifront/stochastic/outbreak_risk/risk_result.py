@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError
+from epifront.parallel.workers import Workers
 from epifront.problem import Outbreak, Settings
+from epifront.problem.towns import Place, at_towns, town_table
 from epifront.results import Answer, plain
 from epifront.space import Grid
 from epifront.stochastic import datasets
@@ -43,6 +45,7 @@ class RiskOptions:
     seed: int | None
     units: Units
     progress: Callable[[float], None] | None
+    workers: Workers
 
 
 @dataclass(eq=False, repr=False)
@@ -52,7 +55,7 @@ class Risk(Answer):
     outbreak: Outbreak
     units: Units
     major_outbreak: float | None
-    warnings: list[str]
+    warnings: list[Caution]
     _found: dict[str, Any]
     law: "Law | None" = None
     """The final size's law without the sizes that cannot occur, for populations too large to list."""
@@ -63,6 +66,7 @@ class Risk(Answer):
     establishment_by_type: dict[str, Floats] = field(default_factory=dict)
 
     _headline = ("major_outbreak",)
+    _page = "risk"
 
     @property
     def establishment(self) -> Floats | None:
@@ -107,15 +111,12 @@ class Risk(Answer):
             self.outbreak.model, Settings(1, units=self.units), self.grid, none, none, fields
         )
 
-    def save(self, path: str | Path) -> None:
-        """Write `data` as a NetCDF file."""
-        datasets.save(self.data, path)
+    def _dataset(self) -> "xr.Dataset":
+        return super()._dataset() if self.establishment is None else self.data
 
-    def places(self) -> list[dict[str, Any]]:
-        """On a map, each town with the chance in the cell at its centre, largest town first."""
-        from epifront.stochastic.towns import town_rows, towns_of
-
-        if self.establishment is None or self.grid is None:
+    def places(self) -> list[Place]:
+        """On a map, each town with the probability in the cell at its centre, largest town first."""
+        if self.establishment is None:
             return []
-        towns, cells = towns_of(self.outbreak.domain, self.grid)
-        return town_rows(towns, {"establishment": self.establishment[cells].tolist()}) if towns else []
+        domain = self.outbreak.domain
+        return town_table(domain, {"establishment": at_towns(self.establishment, domain, self.grid)})

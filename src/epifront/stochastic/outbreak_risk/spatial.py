@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import blaming
-from epifront.model import Model
-from epifront.problem import Introduction, Outbreak, Settings
-from epifront.problem.combinations import domain_warnings
-from epifront.problem.interventions import Programme
-from epifront.problem.links import Lattice, Walk
+from epifront.model import Model, Varies
+from epifront.problem import Introduction, Outbreak, Problem, Settings
+from epifront.problem.events import apply_event
+from epifront.problem.links import Walk
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.kernel_weights import kernel_weights
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
-from epifront.space import Domain, Grid
+from epifront.space import Domain
 from epifront.stochastic.checks import check_not_net, check_signs
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import TRACE, Branching
-from epifront.stochastic.outbreak_risk.establishment import Smoother, generator, smoother, survival
+from epifront.stochastic.outbreak_risk.establishment import Smoother, smoother, survival
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.stochastic.resolution import front_spacing, spacing_for_risk
 
@@ -29,18 +29,26 @@ _LIFETIMES = 300
 
 
 def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Risk:
-    warnings = [
-        *domain_warnings(outbreak),
-        "In space there is no final size's law, and there are no bounds of Whittle's.",
-    ]
+    passing: list[Any] = []
     standing = assumptions.without(
-        outbreak, [each for each in outbreak.interventions if not assumptions.is_standing(each)], warnings
+        outbreak, [each for each in outbreak.interventions if not each.is_standing], passing
     )
     front = front_spacing(standing, Settings(1))
-    grid = domain.grid(domain.spacing or spacing_for_risk(domain, front))
-    if "t" in outbreak.model.names_used:
-        warnings.append("The model changes in time, but the map of risk takes it to stay as it is at time 0.")
-    land = _Land(standing, domain, grid)
+    land = _Land(Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(domain, front)))
+    grid, no_law = (
+        land.grid,
+        Caution(
+            "no-law-in-space", "In space there is no final size's law, and there are no bounds of Whittle's."
+        ),
+    )
+    warnings = [*land.problem.warnings, no_law, *passing]
+    if Varies.IN_TIME in outbreak.model.varies():
+        warnings.append(
+            Caution(
+                "frozen-in-time",
+                "The model changes in time, but the map of risk takes it to stay as it is at time 0.",
+            )
+        )
     process = land.process(warnings)
     if process is None:
         return Risk(outbreak, options.units, None, [*warnings, assumptions.NOT_LINEAR], {}, grid=grid)
@@ -50,13 +58,19 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         major = 1 - float(np.prod((1 - chances) ** land.seeds))
         if land.seeds.sum() < 1 - 1e-6:
             warnings.append(
-                f"The scenario infects only {land.seeds.sum():.2g} of an individual, and the chance of a major "
-                "outbreak is for that little. Use an introduction, or go by the chance from one infective."
+                Caution(
+                    "fractional-seed",
+                    f"The scenario infects only {land.seeds.sum():.2g} of an individual, and the chance of a major "
+                    "outbreak is for that little. Use an introduction, or go by the chance from one infective.",
+                )
             )
     else:
         major = found["establishment"]["mean"]
         warnings.append(
-            "The scenario infects nobody, so the chance of a major outbreak is for one host, taken at random."
+            Caution(
+                "no-seed",
+                "The scenario infects nobody, so the chance of a major outbreak is for one host, taken at random.",
+            )
         )
     outcomes = None
     if options.runs and land.seeds.any():
@@ -68,12 +82,17 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         )
         outcomes, found["simulated"] = run_to_the_end(outbreak, options, horizon, large, large + 1, warnings)
     elif options.runs:
-        warnings.append("There are no runs to check the map with, since they need an introduction.")
-    by_type = dict(zip(outbreak.model.infected, land.lattice.unpack(chances, np.nan), strict=True))
+        warnings.append(
+            Caution("no-runs", "There are no runs to check the map with, since they need an introduction.")
+        )
+    by_type = dict(zip(outbreak.model.infected, land.cells.unpack(chances, np.nan), strict=True))
     if grid.spacing > 2 * front and _largest_jump(by_type[found["establishment"]["compartment"]]) > 0.2:
         warnings.append(
-            f"The risk changes by more than 20 points from one cell to the next in places, where a spacing of "
-            f"{grid.spacing:.3g} blurs it. Give a finer one."
+            Caution(
+                "coarse-spacing",
+                f"The risk changes by more than 20 points from one cell to the next in places, where a spacing of "
+                f"{grid.spacing:.3g} blurs it. Give a finer one.",
+            )
         )
     warnings = list(dict.fromkeys(warnings))
     return Risk(
@@ -91,23 +110,22 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
 class _Land:
     """The hosts in every cell, once the interventions of time 0 have acted, and the first infectives."""
 
-    def __init__(self, outbreak: Outbreak, domain: Domain, grid: Grid) -> None:
-        self.outbreak, self.domain, self.grid, self.lattice = outbreak, domain, grid, Lattice(grid)
-        programme = Programme(outbreak.model, outbreak.interventions)
-        covers = programme.covers(domain, grid)
-        self.model = model = programme.model
-        self.values = {**outbreak.values_on(grid), **programme.values(covers), "t": 0.0}
-        self._sick = np.array([name in model.infected for name in model.compartments])
-        state = outbreak.initial_on(grid)
+    def __init__(self, problem: Problem) -> None:
+        outbreak, model, domain, grid = problem.outbreak, problem.model, problem.outbreak.domain, problem.grid
+        assert domain is not None and grid is not None
+        self.problem, self.outbreak, self.model = problem, outbreak, model
+        self.domain, self.grid, self.cells = domain, grid, problem.cells
+        self.values, self._sick = {**problem.inputs.at(0), "t": 0.0}, problem.rows.infected
+        state = problem.start.copy()
         self._introduce(state, [each.time == 0 for each in outbreak.introductions])
-        for index, (each, cover) in enumerate(zip(outbreak.interventions, covers, strict=True)):
-            if each.is_sudden:
-                with blaming(f"intervention[{index}]"):
-                    state += each.change(outbreak.model, state, cover, self.values, grid)[0]
+        for event in problem.schedule.events.get(0, ()):
+            if not isinstance(event.action, Introduction):
+                with blaming(event.key):
+                    apply_event(problem, event, state)
         self._introduce(state, [each.time > 0 for each in outbreak.introductions])
-        individuals = self.lattice.pack(state) * self.lattice.sizes
+        individuals = self.cells.pack(state) * self.cells.sizes
         self.seeds = individuals[self._sick]
-        self.hosts = individuals[[name in model.susceptible for name in model.compartments]].sum(axis=0)
+        self.hosts = individuals[problem.rows.susceptible].sum(axis=0)
         state[self._sick] = TRACE * grid.inside
         self.state = state
 
@@ -124,10 +142,10 @@ class _Land:
             if target in self.model.infected:
                 state[row(target)] += individuals / np.where(grid.inside, grid.sizes, 1.0)
 
-    def process(self, warnings: list[str]) -> Branching | None:
-        hosts, pack = self.lattice.pack(self.state), self.lattice.pack
+    def process(self, warnings: list[Caution]) -> Branching | None:
+        hosts, pack = self.cells.pack(self.state), self.cells.pack
         values = {name: pack(value) if np.ndim(value) else value for name, value in self.values.items()}
-        check_signs(self.outbreak.model, hosts, self.values, self.lattice)
+        check_signs(self.problem, hosts)
         if not assumptions.is_linear(self.model, hosts, values, self.domain.dimensions):
             return None
         process = Branching(self.model, hosts, values, self._felt())
@@ -144,18 +162,22 @@ class _Land:
         contacts.use(self.values)
         return contacts(np.array([layout.flatten(row) for row in self.state]), 0.0)[:, layout.inside]
 
-    def survival(self, process: Branching, warnings: list[str]) -> Floats:
+    def survival(self, process: Branching, warnings: list[Caution]) -> Floats:
         model, walks = self.model, {}
         values = {**self.values, **dict(zip(model.compartments, self.state, strict=True))}
         for index, name in enumerate(model.infected):
             if name in model.moving:
-                walk = Walk(model, name, self.lattice, self.domain.edges)
-                walks[index] = walk.hops(values)
-                warnings += walk.doubts(walks[index])
+                walk = Walk(model, name, self.cells, self.domain.edges)
+                hops = walk.hops(values)
+                walks[index] = hops.links
+                warnings += walk.doubts(hops)
         if restless := [name for name in model.moving if self._is_restless(name, values, process.pace)]:
             warnings.append(
-                f"Movement soon changes the density of {', '.join(restless)}, but the map of risk takes it to stay "
-                "as it is at the start."
+                Caution(
+                    "moving-hosts",
+                    f"Movement soon changes the density of {', '.join(restless)}, but the map of risk takes it to stay "
+                    "as it is at the start.",
+                )
             )
         kernels = {name: self._smoother(name) for name in {use.name for use in model.contacts}}
         return survival(process, walks, [kernels[use.name] for use in model.contacts])
@@ -164,9 +186,9 @@ class _Land:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
         if name in self.model.infected:
             return False
-        hops = Walk(self.model, name, self.lattice, self.domain.edges).hops(values)
-        individuals = self.lattice.pack(values[name]) * self.lattice.sizes
-        change = individuals @ generator(hops) + hops.inflow
+        hops = Walk(self.model, name, self.cells, self.domain.edges).hops(values)
+        individuals = self.cells.pack(values[name]) * self.cells.sizes
+        change = individuals @ hops.links.generator + hops.inflow
         return assumptions.is_unsteady(np.abs(change).sum(), individuals.sum(), pace)
 
     def _smoother(self, name: str) -> Smoother:
@@ -177,7 +199,7 @@ class _Land:
         most = [count * (4 if wraps else 1) for count, wraps in zip(grid.shape, periodic, strict=True)]
         spacings = (grid.dy, grid.dx)[-len(grid.shape) :]
         return smoother(
-            kernel_weights(model.kernels[name], model.parameters, spacings, most), self.lattice, periodic
+            kernel_weights(model.kernels[name], model.parameters, spacings, most), self.cells, periodic
         )
 
     def lifetime(self, process: Branching) -> float:
@@ -188,17 +210,17 @@ class _Land:
     def describe(self, chances: Floats) -> Mapping[str, Any]:
         name = _first_stage(self.model, self.outbreak)
         chance, grid = chances[self.model.infected.index(name)], self.grid
-        weights = self.hosts if self.hosts.any() else self.lattice.sizes
+        weights = self.hosts if self.hosts.any() else self.cells.sizes
         return {
             "compartment": name,
             "mean": float(chance @ weights / weights.sum()),
             "lowest": chance.min(),
             "highest": chance.max(),
             "highest_at": [
-                self.lattice.pack(grid.variables[axis])[chance.argmax()] for axis in grid.dims[::-1]
+                self.cells.pack(grid.variables[axis])[chance.argmax()] for axis in grid.dims[::-1]
             ],
             "spacing": grid.spacing,
-            "cells": self.lattice.count,
+            "cells": self.cells.count,
         }
 
 

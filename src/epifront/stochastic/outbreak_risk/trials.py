@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from epifront.cautions import Caution
 from epifront.probability.estimates import Chance, spread
 from epifront.problem import Outbreak, Settings
 from epifront.stochastic.algorithms.propensities import TooManyEvents
@@ -20,7 +21,7 @@ def run_to_the_end(
     horizon: float,
     large: int,
     enough_cases: float,
-    warnings: list[str],
+    warnings: list[Caution],
 ) -> tuple[Outcomes | None, dict[str, Any] | None]:
     """The outcomes and their summary. An outbreak of more than `large` cases is large."""
     if not options.runs:
@@ -38,12 +39,16 @@ def run_to_the_end(
         )
         seed = job.seed
         try:
-            outcomes = job.run(options.runs, progress=options.progress)
+            outcomes = job.run(options.runs, workers=options.workers, progress=options.progress)
             break
         except TooManyEvents:
             continue
     else:
-        warnings.append("There are no simulated figures, because the numbers grow without limit.")
+        warnings.append(
+            Caution(
+                "unbounded-growth", "There are no simulated figures, because the numbers grow without limit."
+            )
+        )
         return None, None
     warnings += [text for text in job.warnings if text not in warnings]
     sizes, ended = outcomes.cases - outcomes.introduced, np.isfinite(outcomes.duration)
@@ -56,12 +61,21 @@ def run_to_the_end(
     }
     if outbreak.domain is not None:
         if undecided := int((~ended & ~is_large).sum()):
-            warnings.append(f"{undecided} runs had neither died out nor grown large when they were stopped.")
+            warnings.append(
+                Caution(
+                    "undecided-runs",
+                    f"{undecided} runs had neither died out nor grown large when they were stopped.",
+                )
+            )
         return outcomes, summary | {"spacing": job.spacing}
     if not ended.all():
         warnings.append(
-            f"Infection had not ended in {(~ended).sum():,} of {len(outcomes):,} runs when they were stopped, after "
-            f"{enough_cases:,.0f} cases or at time {horizon:.3g}. Simulated final sizes and durations leave them out."
+            Caution(
+                "unfinished-runs",
+                f"Infection had not ended in {(~ended).sum():,} of {len(outcomes):,} runs when they were "
+                f"stopped, after {enough_cases:,.0f} cases or at time {horizon:.3g}. Simulated final sizes and "
+                "durations leave them out.",
+            )
         )
     figures = {
         "final_size": np.where(ended, sizes, np.nan),

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution, coded
 from epifront.errors import EpifrontError
+from epifront.model import Varies
 from epifront.probability.estimates import Chance
-from epifront.problem import Introduction, Outbreak, Settings
-from epifront.problem.combinations import domain_warnings
-from epifront.problem.interventions import Programme
+from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import Branching, survival_in_time
 from epifront.stochastic.outbreak_risk.establishment import survival
@@ -33,10 +33,10 @@ def mixed_risk(outbreak: Outbreak, options: RiskOptions) -> Risk:
 
 class _Population:
     def __init__(self, outbreak: Outbreak, options: RiskOptions) -> None:
-        self.options, self.warnings = options, domain_warnings(outbreak)
+        self.options, self.warnings = options, Problem.of(outbreak, Settings(1)).warnings
         self.outbreak = outbreak = self._seeded(outbreak)
         job = Replicates(outbreak, Settings(1), 0)
-        self.warnings += [text for text in job.warnings if "rounded" in text]
+        self.warnings += coded(job.warnings, "rounded-start")
         self.start = job.start()[:, 0]
         rows = outbreak.model.compartments.index
         self.susceptibles = int(sum(self.start[rows(name)] for name in outbreak.model.susceptible))
@@ -44,19 +44,16 @@ class _Population:
         self.large = math.floor(options.intensity * self.susceptibles + 1e-9) if self.susceptibles else 100
 
         self.late = [each for each in outbreak.introductions if each.time > 0]
-        passing = [each for each in outbreak.interventions if not assumptions.is_standing(each)]
+        passing = [each for each in outbreak.interventions if not each.is_standing]
         counted = assumptions.without(outbreak, [each for each in passing if not each.scale], self.warnings)
-        programme = Programme(outbreak.model, counted.interventions)
-        self.model = programme.model
-        self.values = {**self.model.parameters, **programme.values(programme.covers(None, None)), "t": 0.0}
-        self.in_time = "t" in outbreak.model.names_used or any(each.scale for each in passing)
+        problem = Problem.of(counted, Settings(1))
+        self.model, self.inputs, values = problem.model, problem.inputs, {**problem.inputs.at(0), "t": 0.0}
+        self.in_time = Varies.IN_TIME in self.model.varies()
         self.is_plain = not (self.in_time or passing or self.late)
-        linear = assumptions.is_linear(self.model, self.start[:, None], self.values, 1)
+        linear = assumptions.is_linear(self.model, self.start[:, None], values, 1)
         self.process = self._process_at(0.0) if linear else None
         self.sir = (
-            Sir.recognise(self.model, self.start, self.values)
-            if self.is_plain and self.infectives.any()
-            else None
+            Sir.recognise(self.model, self.start, values) if self.is_plain and self.infectives.any() else None
         )
         events = [each.time for each in self.late] + [each.until or each.time for each in passing]
         lifetime = self.process.lifetime if self.process else 1.0
@@ -66,11 +63,13 @@ class _Population:
         model, start = outbreak.model, outbreak.initial_on(None)
         if outbreak.introductions or any(start[model.compartments.index(name)] for name in model.infected):
             return outbreak
-        self.warnings.append("The scenario infects nobody, so the figures are for one first case.")
+        self.warnings.append(
+            Caution("no-seed", "The scenario infects nobody, so the figures are for one first case.")
+        )
         return replace(outbreak, introductions=[Introduction()])
 
     def _process_at(self, t: float) -> Branching:
-        return Branching(self.model, self.start[:, None], {**self.values, "t": t})
+        return Branching(self.model, self.start[:, None], {**self.inputs.at(t), "t": t})
 
     def risk(self) -> Risk:
         major = self._major_outbreak()
@@ -99,7 +98,9 @@ class _Population:
         if self.process is None:
             self.warnings.append(assumptions.NOT_LINEAR)
             return None
-        self.warnings += assumptions.doubts(self.model, self.start[:, None], self.values, self.process)
+        self.warnings += assumptions.doubts(
+            self.model, self.start[:, None], {**self.inputs.at(0), "t": 0.0}, self.process
+        )
         minor = float(np.prod((1 - self._survival(0.0)) ** self.infectives)) if self.infectives.any() else 1.0
         for each in self.late:
             if (target := each.route(self.model)[1]) in self.model.infected:
@@ -119,28 +120,40 @@ class _Population:
         if law and law.method == "approximate" and self.sir and self.sir.classic:
             r0 = self.sir.n * self.sir.classic[0] / (self.sir.classic[1] or 1e-300)
             self.warnings.append(
-                f"With more than {MOST_EXACT:,} susceptibles the final size's law is an approximation: a birth–death "
-                "process for minor outbreaks and a normal law for major ones."
-                + " So near the threshold it is a poor one; trust the runs."
-                * (abs(r0 - 1) < 8 * self.sir.n ** (-1 / 3))
+                Caution(
+                    "approximate-law",
+                    f"With more than {MOST_EXACT:,} susceptibles the final size's law is an approximation: a "
+                    "birth–death process for minor outbreaks and a normal law for major ones."
+                    + " So near the threshold it is a poor one; trust the runs."
+                    * (abs(r0 - 1) < 8 * self.sir.n ** (-1 / 3)),
+                )
             )
         if law is None and outcomes is not None and (ended := np.isfinite(outcomes.duration)).any():
             sizes, counts = np.unique((outcomes.cases - outcomes.introduced)[ended], return_counts=True)
             law = Law(sizes.astype(np.int64), counts / len(outcomes), "simulation")
         if law is None:
             self.warnings.append(
-                "There is no final size: this model has no exact law, and no run came to an end."
+                Caution(
+                    "no-final-size",
+                    "There is no final size: this model has no exact law, and no run came to an end.",
+                )
             )
         elif max(self.susceptibles, law.sizes[-1]) > MOST_LISTED:
             self.warnings.append(
-                f"The final size's law is not listed, since it has more than {MOST_LISTED:,} entries."
+                Caution(
+                    "law-not-listed",
+                    f"The final size's law is not listed, since it has more than {MOST_LISTED:,} entries.",
+                )
             )
         return law
 
     def _whittle(self, law: Law | None) -> dict[str, Any] | None:
         if not (self.sir and self.sir.classic and law):
             self.warnings.append(
-                "Whittle's bounds are left out: they hold for plain SIR, with constant rates βSI and γI."
+                Caution(
+                    "no-whittle-bounds",
+                    "Whittle's bounds are left out: they hold for plain SIR, with constant rates βSI and γI.",
+                )
             )
             return None
         beta, gamma = self.sir.classic
@@ -158,13 +171,21 @@ class _Population:
         try:
             result = Simulation(self.outbreak, Settings(self.horizon)).run()
         except EpifrontError as error:
-            self.warnings.append(f"There is no deterministic answer to compare with: {error.cause}.")
+            self.warnings.append(
+                Caution(
+                    "no-deterministic-answer",
+                    f"There is no deterministic answer to compare with: {error.cause}.",
+                )
+            )
             return None
         cases, infected = result.curve_values["cases"], self.outbreak.model.infected
         introduced = cases[0] + sum(each.count for each in self.late if each.route(self.model)[1] in infected)
         if cases[-1] - cases[len(cases) // 2] > 1e-3 * cases[-1]:
             self.warnings.append(
-                "As densities the infection never ends, so there is no deterministic final size."
+                Caution(
+                    "endless-infection",
+                    "As densities the infection never ends, so there is no deterministic final size.",
+                )
             )
             return {"final_size": math.nan, "peak": result.summary["peak"]["infected"]}
         return {"final_size": cases[-1] - introduced, "peak": result.summary["peak"]["infected"]}
@@ -190,7 +211,11 @@ class _Population:
     def _at_time(self, time: float, state: Floats | None, outcomes: Outcomes | None) -> dict[str, Any]:
         if state is None:
             why = "would take too long for this population" if self.sir else "are solved for plain SIR only"
-            self.warnings.append(f"There is no exact law at time {time:g}: Kolmogorov's equations {why}.")
+            self.warnings.append(
+                Caution(
+                    "no-exact-law", f"There is no exact law at time {time:g}: Kolmogorov's equations {why}."
+                )
+            )
         early = self._extinct_by(np.array([time]))
         return {
             "time": time,

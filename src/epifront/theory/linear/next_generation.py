@@ -4,30 +4,9 @@ import numpy as np
 import sympy as sp
 
 from epifront.arrays import Flags, Floats
-from epifront.model import Flow, Model, names_in, symbol
+from epifront.model import Flow, Model, names_in
+from epifront.model.roles import reservoirs
 from epifront.theory.linear.matrices import dominant, reach
-
-
-def reservoirs(model: Model) -> list[str]:
-    """Infected compartments that are no hosts: others shed into them, and nobody passes in or out."""
-
-    def is_shed(flow: Flow) -> bool:
-        named = names_in(flow.rate) & set(model.compartments)
-        return (
-            flow.source is None
-            and named <= set(model.infected) - {flow.target}
-            and not any(names_in(flow.rate.diff(symbol(name))) & named for name in named)
-        )
-
-    def is_reservoir(name: str) -> bool:
-        entries = [flow for flow in model.flows if flow.target == name]
-        exits = [flow for flow in model.flows if flow.source == name]
-        return any(map(is_shed, entries)) and not any(
-            [*(flow.source for flow in entries), *(flow.target for flow in exits)]
-        )
-
-    found = [name for name in model.infected if is_reservoir(name)]
-    return found if any(flow.target not in found for flow in model.infections) else []
 
 
 def crossings(model: Model) -> Flags:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.local import LocalTheory
 from epifront.theory.linear.next_generation import reproduction_number, reservoirs
@@ -66,7 +67,7 @@ def ranges(local: LocalTheory, weights: Floats) -> dict[str, Any]:
     }
 
 
-def patchiness(local: LocalTheory, weights: Floats) -> str | None:
+def patchiness(local: LocalTheory, weights: Floats) -> Caution | None:
     """A warning if only part of the inhabited domain is above the threshold."""
     above = local.growth_rate > 0
     if not weights[above].any() or not weights[~above].any():
@@ -74,4 +75,7 @@ def patchiness(local: LocalTheory, weights: Floats) -> str | None:
     shares = ranges(local, weights)
     people = shares["people_above_threshold"]
     home = "" if people is None else f", home to {100 * people:.3g}% of its people"
-    return f"An outbreak can grow on {100 * shares['area_above_threshold']:.3g}% of the domain{home}."
+    return Caution(
+        "patchy-threshold",
+        f"An outbreak can grow on {100 * shares['area_above_threshold']:.3g}% of the domain{home}.",
+    )

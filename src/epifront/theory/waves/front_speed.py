@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import ComputationError
 from epifront.model import Model
 from epifront.theory.linear.linearisation import EAST, WEST, Linearisation
@@ -31,6 +32,11 @@ class Front:
     reason: str | None = None
     profile: "Profile | None" = None
     certain: bool = True
+
+    @property
+    def caution(self) -> Caution | None:
+        code = f"front-type-{self.front_type}" if self.certain else "front-type-uncertain"
+        return Caution(code, self.reason) if self.reason else None
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, finite
 from epifront.model import Model, State
+from epifront.problem.combinations import refuse
+from epifront.problem.towns import Place
+from epifront.questions import question
 from epifront.results import Answer, plain
 from epifront.space import Domain
 from epifront.space.domains import Location
@@ -26,9 +30,13 @@ from epifront.theory.well_mixed.equilibria import Outcome
 from epifront.theory.well_mixed.trajectory import follow
 from epifront.units import Units
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _WINDOW = 10  # lengths over which the leading tail falls e-fold
 
 
+@question
 def wave(
     model: Model,
     domain: Domain | None = None,
@@ -48,6 +56,7 @@ def wave(
     """
     speed = None if speed is None else finite(speed, "speed")
     window = None if window is None else finite(window, "window", above=0)
+    refuse("wave", model, domain)
     setting = Setting(model, background, domain, initial, at, time)
     setting.require_linearisation()
     if setting.unsteadiness:
@@ -105,6 +114,7 @@ class Wave(Answer):
     """
 
     _headline = ("speed", "minimal_speed", "front_type", "kind", "decay_rate")
+    _page = "wave"
 
     def __init__(
         self,
@@ -116,6 +126,7 @@ class Wave(Answer):
         units: Units,
     ) -> None:
         assert front.speed is not None
+        self._setting = setting
         self.model, self.domain, self.units = setting.model, setting.domain, units
         self.background, self.bearing = setting.linear.background, medium.bearing
         self.minimal_speed, self.speed = front.speed, front.speed if faster is None else faster
@@ -124,7 +135,7 @@ class Wave(Answer):
         if faster is not None:
             self.front_type, self.decay_rate = "pulled", decay_rates(medium, faster, 1.0)[0]
             medium.is_sharp = False  # any faster wave has a tail
-        self._notes = [*setting.notes, *filter(None, [front.reason if faster is None else None])]
+        self._remarked = [*setting.notes, *filter(None, [front.caution if faster is None else None])]
         self._medium = medium
         solved, self.error = WaveProblem(medium, self.speed, self.decay_rate or 0.0, pushed).solve()
         self._solved = solved if pushed is None else replace(solved, decay=self.decay_rate or solved.decay)
@@ -189,22 +200,50 @@ class Wave(Answer):
     def stability(self) -> Stability:
         return stability(self._medium, self._solved, self._window)
 
+    def _notes(self) -> list[Caution]:
+        return self._remarked
+
+    def places(self) -> list[Place]:
+        """On a map, R₀ and the linear speed in each town's own conditions."""
+        return self._setting.places()
+
+    def _dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        return xr.Dataset({name: ("point", values) for name, values in {"z": self.z, **self.profile}.items()})
+
     @cached_property
-    def warnings(self) -> list[str]:
-        found = list(self._notes)
+    def warnings(self) -> list[Caution]:
+        found = list(self._remarked)
         final, solved, active = self._outcome.final, self._solved, self._medium.equations.active
         if final is None:
             found.append(
-                "The wake never settles, so there is no one state behind: outbreaks may recur for ever."
+                Caution(
+                    "restless-wake",
+                    "The wake never settles, so there is no one state behind: outbreaks may recur for ever.",
+                )
             )
         elif (np.abs(solved.state[:, 0] - final) > 1e-3 * solved.sizes)[active].any():
-            found.append("The wake is still changing where the profile ends; the state behind is its limit.")
+            found.append(
+                Caution(
+                    "wake-unfinished",
+                    "The wake is still changing where the profile ends; the state behind is its limit.",
+                )
+            )
         if self.stability.stable is None:
             found.append(
-                "No mode of perturbation could be resolved on this window, so stability is not known."
+                Caution(
+                    "no-stability",
+                    "No mode of perturbation could be resolved on this window, so stability is not known.",
+                )
             )
         if self.error > 2e-3:
-            found.append(f"The profile is hard to resolve, and may be out by {self.error:.1%} of its peak.")
+            found.append(
+                Caution(
+                    "profile-unresolved",
+                    f"The profile is hard to resolve, and may be out by {self.error:.1%} of its peak.",
+                )
+            )
         return found
 
     @cached_property

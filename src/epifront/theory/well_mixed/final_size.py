@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.model import State, names_in, state_expressions, state_values
 from epifront.theory.linear.matrices import dominant_vector
@@ -26,7 +27,7 @@ class Mixing:
         self, setting: Setting, initial: State, introductions: Sequence[Any], *, large: bool
     ) -> None:
         self.linear = linear = setting.linear
-        self.notes: list[str] = []
+        self.notes: list[Caution] = []
         self._sick = linear.equations.sick
         self._ignition = ignite(linear)
         self._began = 0.0
@@ -51,7 +52,12 @@ class Mixing:
             self._began = min(introduction.time for introduction in introductions)
         for introduction in introductions:
             if introduction.time > self._began:
-                self.notes = ["Introductions after the first are left out of the final state and the peak."]
+                self.notes = [
+                    Caution(
+                        "introductions-left-out",
+                        "Introductions after the first are left out of the final state and the peak.",
+                    )
+                ]
                 continue
             source, target = introduction.route(model)
             if source is not None:

@@ -143,10 +143,9 @@ class RunView:
 
     @cached_property
     def towns(self) -> list[dict[str, Any]]:
-        from epifront.problem.towns import places
 
         return (
-            places(self.result, self.baseline.result if self.baseline else None) if self.kind == "map" else []
+            self.result.places(self.baseline.result if self.baseline else None) if self.kind == "map" else []
         )
 
     @cached_property

@@ -1,0 +1,150 @@
+"""An outbreak cut into cells: all that an engine needs, set up once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import sympy as sp
+
+from epifront.arrays import Floats
+from epifront.cautions import Caution
+from epifront.errors import blaming
+from epifront.model import Model
+from epifront.problem.cells import Cells
+from epifront.problem.combinations import left_out
+from epifront.problem.fingerprint import Fingerprint, fingerprint
+from epifront.problem.inputs import Inputs, Values
+from epifront.problem.outbreak import Outbreak
+from epifront.problem.programme import Programme
+from epifront.problem.rows import Rows
+from epifront.problem.schedule import Schedule
+from epifront.problem.settings import Settings
+from epifront.space import Edges, Grid, Mesh, check_cell_count
+
+if TYPE_CHECKING:
+    from epifront.problem.links import Links
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """It never changes, so threads may share it. Each part is made when it is first asked for."""
+
+    outbreak: Outbreak
+    settings: Settings
+    programme: Programme
+    grid: Grid | None
+    """What results are given on; None for a well-mixed population."""
+    mesh: Mesh | None = None
+    spacing: float | None = None
+    """As it was asked for. The cells may be a little narrower, to fill the domain."""
+
+    @classmethod
+    def of(cls, outbreak: Outbreak, settings: Settings, spacing: float | None = None) -> Self:
+        """On a domain, a problem with no `spacing` has no cells until it is put `on` a grid."""
+        model, domain = outbreak.model, outbreak.domain
+        programme = Programme(model, outbreak.interventions)
+        if domain is None or spacing is None:
+            return cls(outbreak, settings, programme, None)
+        arrays = 2 * len(model.compartments) + len(programme.flows_of) + 4 * len(model.moving) + 14
+        check_cell_count(domain.cell_count(spacing), spacing, domain.dimensions, 8 * arrays)
+        grid = domain.grid(spacing)
+        mesh = Mesh.of(domain, grid) if domain.method == "mesh" else None
+        return cls(outbreak, settings, programme, grid, mesh, spacing)
+
+    def on(self, grid: Grid) -> Self:
+        """The same problem on other cells."""
+        return replace(self, grid=grid, mesh=None)
+
+    @property
+    def model(self) -> Model:
+        """With the lasting interventions written in."""
+        return self.programme.model
+
+    @property
+    def cut(self) -> Grid | Mesh | None:
+        """What the state is held on."""
+        return self.mesh or self.grid
+
+    @property
+    def edges(self) -> Edges:
+        return self.outbreak.domain.edges if self.outbreak.domain else Edges()
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.cut)
+
+    def links(self, name: str, values: Values) -> "Links":
+        """How one compartment diffuses and drifts among the `cells`."""
+        from epifront.problem.finite_elements import element_links
+        from epifront.problem.links import Walk
+
+        model, none = self.model, sp.S.Zero
+        if self.mesh is None:
+            return Walk(model, name, self.cells, self.edges).hops(values).links
+        with blaming(f"model.diffusion.{name}"):
+            movement = model.diffusion.get(name, none), model.advection.get(name, (none, none))
+            return element_links(self.mesh, *movement, values)
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(self.outbreak.model, self.programme)
+
+    @cached_property
+    def covers(self) -> list[Any]:
+        """For each intervention, the share of each cell that it acts on."""
+        outbreak, covers = self.outbreak, []
+        for index, each in enumerate(outbreak.interventions):
+            with blaming(f"intervention[{index}].region"):
+                covers.append(each.cover(outbreak.model, outbreak.domain, self.cut))
+        return covers
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        fixed = self.outbreak.values_on(self.cut) | self.programme.constants
+        return Inputs(fixed, self.programme.strengths(self.covers))
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.outbreak, self.model, self.inputs, self.settings.until)
+
+    @cached_property
+    def start(self) -> Floats:
+        """The densities at time 0, before its events."""
+        start = self.outbreak.initial_on(self.cut)
+        start.flags.writeable = False
+        return start
+
+    @cached_property
+    def typical_density(self) -> float:
+        return self.outbreak.typical_density(self.start)
+
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        """Of the outbreak on these cells. Whoever stores work adds marks of their own settings."""
+        return fingerprint(self.outbreak, self.grid)
+
+    def total(self, density: Floats) -> Floats:
+        """The number of individuals, for each leading index."""
+        return density if self.cut is None else self.cut.total(density)
+
+    def idle_events(self) -> Iterator[Caution]:
+        outbreak = self.outbreak
+        for each, cover in zip(outbreak.interventions, self.covers, strict=True):
+            if not np.any(cover) and not (outbreak.domain and outbreak.domain.follow_front):
+                text = f"The region of the intervention '{each.label}' misses the domain, so it does nothing."
+                yield Caution("idle-event", text)
+        for kind, events in (
+            ("introduction", outbreak.introductions),
+            ("intervention", outbreak.interventions),
+        ):
+            if late := [each.time for each in events if each.time > self.settings.until]:
+                text = f"The {kind} at time {late[0]:g} comes after the end of the run, so it does nothing."
+                yield Caution("idle-event", text)
+
+    @property
+    def warnings(self) -> list[Caution]:
+        """The domain's own, and the movement for which it has no room."""
+        model, domain = self.outbreak.model, self.outbreak.domain
+        return [*map(Caution.of, domain.warnings if domain else ()), *left_out("run", model, domain)]

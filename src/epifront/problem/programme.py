@@ -1,0 +1,85 @@
+"""Lasting interventions, written into a model as extra flows and as factors on its parameters."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epifront.errors import InputError, blaming, one_of
+from epifront.model import Flow, Model, Varies, evaluate, names_in, symbol
+from epifront.model.states import check_densities
+from epifront.problem.inputs import Stepwise
+from epifront.problem.interventions import Intervention
+
+_NEARLY_ALL = 1 - 1e-9
+
+
+class Programme:
+    """Each intervention's strength is an input that is 0 while it is not in force, so no change recompiles."""
+
+    def __init__(self, model: Model, interventions: Sequence[Intervention]) -> None:
+        self._base, self._lasting = (
+            model,
+            {at: each for at, each in enumerate(interventions) if not each.is_sudden},
+        )
+        for index, each in enumerate(interventions):
+            with blaming(f"intervention[{index}]"):
+                self._check(each)
+        self.constants: dict[str, float] = {}
+        self.flows_of: dict[int, list[int]] = {}
+        """For each lasting intervention that moves individuals, the indices of its flows in `model`."""
+        factors: dict[str, sp.Expr] = {}
+        flows: list[Flow] = []
+        inputs = {}
+        for index, each in self._lasting.items():
+            strength = symbol(f"strength {index}")
+            inputs[strength.name] = Varies.NEVER if each.region is None else Varies.IN_SPACE
+            inputs[strength.name] |= Varies.NEVER if each.is_standing else Varies.IN_TIME
+            for name, factor in (each.scale or {}).items():
+                self.constants[rise := f"rise {index} {name}"] = float(factor - 1)
+                factors[name] = factors.get(name, 1) * (1 + symbol(rise) * strength)
+            for flow in self._flows(each, strength):
+                self.flows_of.setdefault(index, []).append(len(model.flows) + len(flows))
+                flows.append(flow)
+        self.model = model.altered(factors, flows, inputs) if inputs else model
+
+    def _check(self, each: Intervention) -> None:
+        model = self._base
+        if each.move:
+            each.route(model)
+        for name, text in (each.add or each.set or {}).items():
+            one_of(name, model.compartments, "compartment")
+            if names_in(amount := model.parse(text)) <= {*model.parameters}:
+                check_densities(evaluate(amount, model.parameters))
+        for name in each.scale or {}:
+            one_of(name, [*model.written["parameters"], *model.written["definitions"]], "parameter")
+            if any(name in kernel.parameter_names for kernel in model.kernels.values()):
+                raise InputError(
+                    f"'{name}' sizes a kernel, which cannot change in a run", "Scale the contact rate."
+                )
+
+    def _flows(self, each: Intervention, strength: sp.Expr) -> list[Flow]:
+        if each.move:
+            source, target = each.route(self._base)
+            return [Flow(source, target, strength * symbol(source), each.label)]
+        amounts = (each.add or {}).items()
+        return [Flow(None, name, strength * self._base.parse(text), each.label) for name, text in amounts]
+
+    def strengths(self, covers: Sequence[Any]) -> dict[str, Stepwise]:
+        """The inputs that were added to `model`, given the share of each cell that each intervention covers."""
+        found = {}
+        for index, each in self._lasting.items():
+            strength = covers[index]
+            if each.until is not None and not each.scale:
+                # A constant hazard that would take exactly the share from a closed group.
+                total = -np.log1p(-np.minimum(each.share * strength, _NEARLY_ALL)) if each.move else strength
+                strength = total / (each.until - each.time)
+            times = [each.time] if each.until is None else [each.time, each.until]
+            found[f"strength {index}"] = Stepwise(times, partial(_in_force, strength))
+        return found
+
+
+def _in_force(strength: Any, times_passed: int) -> Any:
+    return strength * float(times_passed == 1)
