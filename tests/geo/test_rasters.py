@@ -5,6 +5,7 @@ import pytest
 import rasterio
 import shapely
 
+from epifront.cautions import coded
 from epifront.errors import InputError
 from epifront.geo import Map, rasters
 
@@ -119,7 +120,9 @@ def test_a_large_window_is_summed_in_blocks(files, people, monkeypatch):
 def test_the_map_never_exceeds_the_raster(files):
     raster = files.raster(EVEN, files.INLAND)
     boundary = files.vector([shapely.box(10, -50, 90, 20)], files.INLAND)
-    assert Map(population=raster, boundary=boundary).land.area == pytest.approx(400, rel=1e-4)
+    cut = Map(population=raster, boundary=boundary)
+    assert cut.land.area == pytest.approx(400, rel=1e-4)
+    assert "5,200 km²" in coded(cut.warnings, "land-off-raster")[0]
     inside = Map(population=raster).projection
     assert Map([inside.lon, inside.lat], population=raster).land.area == pytest.approx(900, rel=1e-4)
 

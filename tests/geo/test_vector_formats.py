@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 
 import numpy as np
@@ -112,7 +113,7 @@ def test_layers_of_topojson(tmp_path):
     arcs = [list(shape.exterior.coords) for shape in (WEST, WEST | EAST)]
     path = tmp_path / "a.topojson"
     path.write_text(json.dumps({"type": "Topology", "arcs": arcs, "objects": objects}))
-    assert Map(population=path, layer="province", crs=4326).head_count == pytest.approx(9000)
+    assert Map(population=path, layer="province").head_count == pytest.approx(9000)
     with pytest.raises(InputError, match="one of: town, province"):
         Map(population=path, crs=4326)
 
@@ -131,8 +132,13 @@ def test_geojson_that_was_edited_by_hand(tmp_path):
     for text in map(json.dumps, [{"type": "featurecollection", "Features": features}, features]):
         path.write_text(text)
         assert Map(population=path).head_count == pytest.approx(20)
-    path.write_text("\n".join(map(json.dumps, features)))
-    assert Map(population=path).head_count == pytest.approx(20)
+    text = json.dumps({"features": features})
+    quoted = re.sub(r"\d+\.\d+", r'"\g<0>"', text)
+    for edited in ("\n".join(map(json.dumps, features)), f"// zones\n{text[:-2]},]}}", quoted):
+        path.write_text(edited)
+        assert Map(population=path).head_count == pytest.approx(20)
+    path.write_text(text.replace("2.2", "NaN", 1))
+    assert coded(Map(boundary=path, population=False).warnings, "no-geometry")
 
 
 @pytest.mark.parametrize(
@@ -217,3 +223,10 @@ def test_regions_are_read_as_the_map_read_the_same_file(files):
     domain = Map(boundary=path, layer="districts", population=False)
     assert list(region_shares(domain, domain.grid(1), path, "code")) == ["west", "east"]
     assert list(region_shares(domain, domain.grid(1), path, "code", layer="country")) == ["whole"]
+
+
+def test_a_geometry_with_an_empty_part(files):
+    shape = shapely.from_wkt(
+        "GEOMETRYCOLLECTION (POLYGON EMPTY, POINT (1 1), POLYGON ((0 0, 4 0, 4 4, 0 4, 0 0)))"
+    )
+    assert Map(boundary=files.vector([shape]), population=False).land.area == pytest.approx(16, rel=1e-3)

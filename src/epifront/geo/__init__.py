@@ -6,21 +6,37 @@ from epifront.lazy import on_first_use
 
 if TYPE_CHECKING:
     from epifront.geo.export import cf_grid_mapping, write_geotiff
+    from epifront.geo.layers.layer import Layer
+    from epifront.geo.lines import Lines, read_lines
     from epifront.geo.map import Map
     from epifront.geo.places import Town
     from epifront.geo.polygons import Polygons, region_shares
     from epifront.geo.projection import LocalProjection
 
-__all__ = ["LocalProjection", "Map", "Polygons", "Town", "cf_grid_mapping", "region_shares", "write_geotiff"]
+__all__ = [
+    "Layer",
+    "Lines",
+    "LocalProjection",
+    "Map",
+    "Polygons",
+    "Town",
+    "cf_grid_mapping",
+    "read_lines",
+    "region_shares",
+    "write_geotiff",
+]
 
 __getattr__ = on_first_use(
     __name__,
     {
+        "Layer": "layers.layer",
+        "Lines": "lines",
         "LocalProjection": "projection",
         "Map": "map",
         "Polygons": "polygons",
         "Town": "places",
         "cf_grid_mapping": "export",
+        "read_lines": "lines",
         "region_shares": "polygons",
         "write_geotiff": "export",
     },

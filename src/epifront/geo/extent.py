@@ -84,11 +84,13 @@ class _Extent:
             masses = self._masses(projection, reach(window))
         else:
             masses = polygons_of(_moved(masses, survey, projection))
-        inside = self._cut(self._select(masses, projection), projection)
+        selected = self._select(masses, projection)
+        inside = self._cut(selected, projection)
         if self.raster:
             inside = self._on_raster(areal(self.raster.clip(inside, projection, window)))
         beside = self._neighbours(masses, projection, window).difference(inside)
-        return Land(projection, inside, areal(beside), window, built_in=self.boundary is None)
+        lost = selected.area - inside.area if self.boundary and not self.radius else 0.0
+        return Land(projection, inside, areal(beside), window, self.boundary is None, lost)
 
     def _first_centre(self) -> LocalProjection:
         if self.around:
@@ -189,16 +191,15 @@ def _too_large() -> InputError:
     )
 
 
-def distortion_warnings(land: Land) -> list[str]:
-    error = length_error(reach(land.inside))
-    if error < 0.01:
-        return []
-    return [
-        Caution(
-            "map-distorted",
-            f"The map is so wide that lengths, and so speeds, are up to {error:.1%} off at its edge.",
-        )
-    ]
+def land_warnings(land: Land) -> list[str]:
+    found: list[str] = []
+    if land.beyond_raster > 0.01 * land.inside.area:
+        text = f"{land.beyond_raster:,.0f} km² of the boundary lie outside the raster, and were left off the map."
+        found.append(Caution("land-off-raster", text))
+    if (error := length_error(reach(land.inside))) >= 0.01:
+        text = f"The map is so wide that lengths, and so speeds, are up to {error:.1%} off at its edge."
+        found.append(Caution("map-distorted", text))
+    return found
 
 
 def _moved(shapes: Shape | Shapes, source: LocalProjection, target: LocalProjection) -> Shape | Shapes:

@@ -26,34 +26,35 @@ def from_features(
         values = features.numbers(column, measured=is_density)
     if features.are_points and is_density:
         raise InputError("points have no area, so no density", "Give counts.", key="domain.population_is")
-    population = spread_features(features, values, land, is_density=is_density, whole=whole)
-    population.warnings[:0] = unknown_counts(features, column, values)
-    return population
-
-
-def spread_features(
-    features: Features, values: Floats, land: Land, *, is_density: bool, whole: bool
-) -> Population:
-    population = Population()
-    values = np.where(np.isfinite(values) & (values > 0), values, 0.0)
-    shapes = features.projected(land.projection)
-    near = shapely.intersects(land.window, shapes) & (values > 0)
-    placed = np.zeros(len(shapes), dtype=bool)
-    if features.are_points:
-        placed[near] = _add_points(population, shapes[near], values[near], land)
-    elif (shapely.get_dimensions(features.shapes) < 2).any():
+    if not features.are_points and (shapely.get_dimensions(features.shapes) < 2).any():
         raise InputError(
             "the file holds lines, or mixes points with polygons", "Give polygons or points alone."
         )
-    else:
-        near &= shapely.area(shapes) > 0
-        placed[near] = _add_polygons(population, shapes[near], values[near], land, is_density)
+    unknown = unknown_counts(features, column, values)
+    values = np.where(np.isfinite(values) & (values > 0), values, 0.0)
+    shapes = features.projected(land.projection)
+    population, placed = spread_shapes(shapes, values, land, is_density=is_density)
+    population.warnings += unknown
     if whole:
         heads = values * shapely.area(shapes) if is_density else values
         population.warnings += _left_off(
             features, ~placed & (values > 0), heads.sum(), population.total, land
         )
     return population
+
+
+def spread_shapes(
+    shapes: Shapes, values: Floats, land: Land, *, is_density: bool
+) -> tuple[Population, Flags]:
+    """The people of some points, or of some polygons, and which of those gave the map anyone."""
+    population = Population()
+    placed = shapely.intersects(land.window, shapes) & (values > 0)
+    if (shapely.get_dimensions(shapes) == 0).any():
+        placed[placed] = _add_points(population, shapes[placed], values[placed], land)
+    else:
+        placed &= shapely.area(shapes) > 0
+        placed[placed] = _add_polygons(population, shapes[placed], values[placed], land, is_density)
+    return population, placed
 
 
 def _column(features: Features) -> str:

@@ -40,6 +40,8 @@ class Land:
     window: Shape
     """The rectangle within which the surroundings are known."""
     built_in: bool
+    beyond_raster: float = 0.0
+    """The area of a boundary that was left out because the raster does not cover it."""
 
     @cached_property
     def world(self) -> Shape:

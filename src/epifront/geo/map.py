@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from epifront.cautions import Caution, coded
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.geo import coastline, gazetteer
-from epifront.geo.extent import WIDEST, distortion_warnings, find_land
+from epifront.geo.extent import WIDEST, find_land, land_warnings
 from epifront.geo.formats.keys import File, Keys, existing, unused
 from epifront.geo.formats.sources import open_source
 from epifront.geo.from_features import from_features
@@ -23,7 +23,7 @@ from epifront.geo.places import Town, lonlat
 from epifront.geo.population import Population
 from epifront.geo.projection import LocalProjection, checked_crs
 from epifront.geo.shapes import Shape, reach
-from epifront.geo.vectors import Features, Where, read_features
+from epifront.geo.vectors import Features, Where, read_polygons
 from epifront.space import Domain, EdgesSpec, Grid, Location, check_cell_count
 
 if TYPE_CHECKING:
@@ -176,7 +176,7 @@ class Map(Domain):
 
     @property
     def warnings(self) -> list[str]:
-        found = [*self._file_warnings, *self._people.warnings, *distortion_warnings(self._land)]
+        found = [*self._file_warnings, *self._people.warnings, *land_warnings(self._land)]
         if self.approximate:
             missing = "a population file" if self.total else "a population file, or the known total,"
             found.insert(
@@ -308,9 +308,7 @@ def _open(
     with blaming("domain.boundary"):
         if boundary is not None:
             try:
-                outline = read_features(
-                    boundary, replace(keys, layer=boundary_layer or keys.layer), areas=True
-                )
+                outline = read_polygons(boundary, replace(keys, layer=boundary_layer or keys.layer))
             except InputError as error:
                 if source and "layer" in source.used and not boundary_layer:
                     error.fix = (

@@ -12,7 +12,7 @@ from epifront.geo.land import COAST_ERROR
 from epifront.geo.map import Map
 from epifront.geo.projection import checked_crs
 from epifront.geo.shapes import Shape, Shapes, Tiles, areal, broad_parts, distances, merged
-from epifront.geo.vectors import Features, Where, read_features
+from epifront.geo.vectors import Features, Where, read_polygons
 from epifront.space import Domain, Grid, Region
 from epifront.space.coverage import coverage
 
@@ -79,7 +79,7 @@ def _read(
 ) -> Features:
     keys = Keys(layer, checked_crs(crs, "crs"), encoding=encoding)
     joined = Keys(layer or earlier.layer, keys.crs or earlier.crs, encoding=encoding or earlier.encoding)
-    features = read_features(file, joined, areas=True)
+    features = read_polygons(file, joined)
     features.warnings.extend(unused(keys, [features]))
     return features
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
+from epifront.geo.shapes import without_empty_parts
 
 EARTH_RADIUS = 6371.0
 DEGREES = "EPSG:4326"
@@ -57,7 +58,7 @@ class LocalProjection:
 
     def project(self, shapes: Any, crs: str = DEGREES) -> Any:
         """Valid shapely geometries, brought here from another CRS."""
-        dense = shapely.segmentize(shapes, _LONGEST_EDGE / km_per_unit(crs))
+        dense = shapely.segmentize(without_empty_parts(shapes), _LONGEST_EDGE / km_per_unit(crs))
         return shapely.transform(dense, lambda xy: np.column_stack(self.from_crs(crs, xy[:, 0], xy[:, 1])))
 
     def distance_to(self, lon: ArrayLike, lat: ArrayLike) -> Floats:

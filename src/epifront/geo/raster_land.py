@@ -27,14 +27,14 @@ def raster_land(raster: Raster, window: Shape, *, is_density: bool) -> Land:
     # Made-up places, and islands that the coastline lacks, are taken as they are.
     coast_fits = block.values[dry].sum() > 0.5 * block.values.sum()
     chosen = (block.valid & dry) | (block.values > 0) if coast_fits else block.valid
-    inside = _outline_of(chosen, raster, block, projection)
+    inside = outline_of(chosen, raster, block, projection)
     areas = shapely.area(polygons_of(inside))
     if (
         coast_fits
         and np.count_nonzero(dry & ~block.valid) > np.count_nonzero(chosen)
         and len(areas) > _SCATTERED
     ):
-        inside = _outline_of(chosen | dry, raster, block, projection)
+        inside = outline_of(chosen | dry, raster, block, projection)
     if is_density and coast_fits and _coast_is_drawn(block, dry):
         inside = areal(inside.intersection(world))
     return Land(projection, inside, NOTHING, window, built_in=True)
@@ -55,7 +55,8 @@ def _centres_on(land: Shape, raster: Raster, block: Block, projection: LocalProj
     )
 
 
-def _outline_of(chosen: Flags, raster: Raster, block: Block, projection: LocalProjection) -> Shape:
+def outline_of(chosen: Flags, raster: Raster, block: Block, projection: LocalProjection | None) -> Shape:
+    """Some cells of a block as polygons."""
     found = [shapely.geometry.shape(each) for each, _ in traced(chosen.astype(np.uint8), mask=chosen)]
 
     def in_km(points: np.ndarray) -> np.ndarray:

@@ -37,7 +37,7 @@ MOST_CELLS = 4_000_000
 _STRIP_CELLS = 4_000_000
 _LATTICE = 129
 _ORIGIN = shapely.Point(0, 0)
-_HORIZON = 9000.0  # km: a raster that reaches farther has no simple outline in a local projection
+HORIZON = 9000.0  # km: a raster that reaches farther has no simple outline in a local projection
 _UNDECLARED_NODATA = 1e30
 _NETCDF = (b"CDF", b"\x89HDF")
 
@@ -139,7 +139,7 @@ class Raster:
     def outline(self, projection: LocalProjection) -> Shape | None:
         """The raster's edge, unless it is too large or too far away to have one in this projection."""
         column, row = np.meshgrid(np.linspace(0, self.width, 17), np.linspace(0, self.height, 17))
-        if not (np.linalg.norm(self.in_km(projection, column, row), axis=-1) < _HORIZON).all():
+        if not (np.linalg.norm(self.in_km(projection, column, row), axis=-1) < HORIZON).all():
             return None
         return self._outline(projection, Window(0, 0, self.width, self.height))
 
@@ -245,9 +245,7 @@ class Raster:
         if is_geographic(self.crs):
             return self._in_raster((x - middle + 180) % 360 - 180 + middle, y)
         # A cylindrical projection repeats with each turn, and a raster may run on into the next one.
-        astray = ~self._holds(*self._in_raster(x, y)) & (
-            np.abs(x - middle) * km_per_unit(self.crs) > _HORIZON
-        )
+        astray = ~self._holds(*self._in_raster(x, y)) & (np.abs(x - middle) * km_per_unit(self.crs) > HORIZON)
         if astray.any():
             lon, lat = projection.to_lonlat(*points)
             for turn in (-360, 0, 360):

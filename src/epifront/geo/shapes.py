@@ -30,11 +30,49 @@ def areal(shapes: Shape | Shapes) -> Shape:
     return shapely.multipolygons(parts) if len(parts := polygons_of(shapes)) else NOTHING
 
 
+def lines_of(shapes: Shapes) -> Shapes:
+    """Each geometry as a MultiLineString: its lines, and the outlines of its polygons."""
+    parts, owner = _single_parts(shapes)
+    rings, polygon = shapely.get_rings(parts, return_index=True)
+    drawn = (shapely.get_dimensions(parts) == 1) & ~shapely.is_empty(parts)
+    lines, owner = np.concatenate([parts[drawn], rings]), np.concatenate([owner[drawn], owner[polygon]])
+    found = np.full(len(shapes), shapely.MultiLineString(), dtype=object)
+    order = np.argsort(owner, kind="stable")
+    return shapely.multilinestrings(lines[order], indices=owner[order], out=found) if len(lines) else found
+
+
+def segments(shapes: Shapes) -> Shapes:
+    """The points of some geometries, and the straight pieces of their lines and outlines."""
+    parts, _ = _single_parts(shapes)
+    xy, line = shapely.get_coordinates(shapely.get_parts(lines_of(parts)), return_index=True)
+    ends = np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
+    return np.concatenate([parts[shapely.get_dimensions(parts) == 0], shapely.linestrings(ends)])
+
+
+def without_empty_parts(shapes: Shape | Shapes) -> Shape | Shapes:
+    """GEOS crashes the process when it adds vertices to a geometry that has an empty part."""
+    tidy = np.array(shapes, dtype=object, ndmin=1)
+    several = np.flatnonzero(shapely.get_type_id(tidy) >= shapely.GeometryType.MULTIPOINT)
+    parts, owner = _single_parts(tidy[several])
+    empty = shapely.is_empty(parts)
+    for index in np.unique(owner[empty]):
+        tidy[several[index]] = shapely.GeometryCollection(list(parts[(owner == index) & ~empty]))
+    return tidy if np.ndim(shapes) else tidy[0]
+
+
+def _single_parts(shapes: Shapes) -> tuple[Shapes, Integers]:
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, member = shapely.get_parts(parts, return_index=True)
+        owner = owner[member]
+    return parts, owner
+
+
 def of_one_kind(shapes: Shapes) -> Shapes:
     """Each collection as its polygons, or failing those its lines, or failing those its points."""
     shapes = shapes.copy()
     for index in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
-        parts = shapely.get_parts(shapely.get_parts(shapes[index]))
+        parts, _ = _single_parts(shapes[[index]])
         kinds = shapely.get_dimensions(parts)
         if (kind := kinds.max(initial=-1)) in (0, 1):
             shapes[index] = (shapely.multilinestrings if kind else shapely.multipoints)(parts[kinds == kind])

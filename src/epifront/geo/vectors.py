@@ -1,6 +1,7 @@
 """Polygons, lines and points with their columns, from a GIS file or from a table of positions."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ from epifront.tables.positions import read_positions
 
 Where = Mapping[str, Any]
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _HORIZON = 6500.0  # km: what lies wholly beyond is no part of any map, and may not project
 _SET_DECIMAL = 'Set decimal to "." or ",", whichever is the decimal mark.'
 
@@ -176,14 +177,16 @@ class Features:
         return equal
 
 
-def read_features(file: File, keys: Keys, *, areas: bool = False) -> Features:
-    """The features of a file, placed on the Earth. With `areas`, there must be polygons among them."""
-    features = open_features(existing(file), keys, areas=areas).on_earth(keys.crs)
-    return features.require_polygons() if areas else features
+def read_polygons(file: File, keys: Keys) -> Features:
+    """The features of a file that has polygons, placed on the Earth."""
+    return open_features(existing(file), keys, dimension=2).on_earth(keys.crs).require_polygons()
 
 
-def open_features(source: Any, keys: Keys, *, areas: bool = False) -> Features:
-    """The features of a path or of a GeoDataFrame, in their own coordinates."""
+def open_features(source: Any, keys: Keys, *, dimension: int = 0) -> Features:
+    """The features of a path or of a GeoDataFrame, in their own coordinates.
+
+    Among a file's layers, `dimension` picks one with lines (1) or polygons (2).
+    """
     path = source if isinstance(source, Path) else None
     if keys.decimal is not None:
         one_of(keys.decimal, OTHER_MARK, "decimal mark", "decimal")
@@ -191,9 +194,16 @@ def open_features(source: Any, keys: Keys, *, areas: bool = False) -> Features:
         if path is None:
             return _from_records(None, ogr.read_interface(source), keys)
         if is_table(path):
+            with suppress(InputError):  # a workbook's layers are its sheets
+                if keys.layer is not None and keys.sheet is None:
+                    points = table_points(open_table(path, replace(keys, sheet=keys.layer)), keys)
+                    return replace(points, used=points.used | {"layer"})
             return table_points(open_table(path, keys), keys)
         layer = None if keys.layer is None else str(keys.layer)
-        return _from_records(path, ogr.read_layer(path, layer, keys.encoding, areas=areas), keys)
+        records = ogr.read_layer(path, layer, keys.encoding, dimension)
+        if path.suffix.lower() in ogr.JSON and not (records.crs or keys.crs):
+            records.crs = DEGREES  # TopoJSON follows GeoJSON's custom
+        return _from_records(path, records, keys)
 
 
 def _from_records(path: Path | None, records: ogr.Records, keys: Keys) -> Features:
@@ -202,6 +212,8 @@ def _from_records(path: Path | None, records: ogr.Records, keys: Keys) -> Featur
         path, records.shapes, records.crs or "", records.columns, records.warnings, used, keys.decimal
     )
     present = ~(shapely.is_missing(whole.shapes) | shapely.is_empty(whole.shapes))
+    points, owner = shapely.get_coordinates(whole.shapes, return_index=True)
+    present[owner[~np.isfinite(points).all(axis=1)]] = False
     if not present.any():
         raise InputError("the file holds no geometry", "Give a file of polygons, lines or points.")
     if not present.all():
@@ -211,9 +223,9 @@ def _from_records(path: Path | None, records: ogr.Records, keys: Keys) -> Featur
 
 
 def is_table(path: Path) -> bool:
-    return path.suffix.lower() in TABLE_SUFFIXES and not ogr.first_bytes(path).startswith(
-        b"!table"
-    )  # MapInfo
+    """Esri's text rasters are often named .txt, and MapInfo's files .tab."""
+    others = (b"ncols", b"nrows", b"!table")
+    return path.suffix.lower() in _TABLES and not ogr.first_bytes(path).lower().lstrip().startswith(others)
 
 
 def open_table(source: Any, keys: Keys, date_order: str | None = None) -> Table:

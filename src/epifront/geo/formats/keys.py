@@ -1,7 +1,7 @@
 """The keys that settle how a file is read, and the check that each of them took effect."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Protocol
@@ -52,6 +52,8 @@ class Source(Protocol):
     @property
     def used(self) -> frozenset[str]: ...
 
+    def on_earth(self, crs: str | None) -> "Source": ...
+
 
 def unused(keys: Keys, sources: Sequence[Source], prefix: str = "") -> list[str]:
     """Refuse a key that suits none of the files. A needless `layer` or `crs` only gets a warning."""
@@ -69,6 +71,24 @@ def unused(keys: Keys, sources: Sequence[Source], prefix: str = "") -> list[str]
         text = f"crs was not used, because a file's own coordinate system is kept: {own}."
         found.append(Caution("crs-not-used", f"{text} Remove crs, or correct the file in a GIS."))
     return found
+
+
+def refuse_unused(keys: Keys, source: Source, *, placed: bool = True) -> None:
+    """Refuse every key that does nothing for this one file. `crs` may repeat what the file says."""
+    if keys.layer is not None and "layer" not in source.used:
+        raise InputError(
+            f"there is no layer '{keys.layer}'", "Remove this key, or check the file.", key="layer"
+        )
+    if keys.crs is not None and not placed:
+        raise InputError("the table has no coordinates", "Remove this key.", key="crs")
+    unused(replace(keys, crs=None), [source])
+    # GeoJSON in a national grid claims degrees, so the file's own system is judged with its coordinates.
+    if keys.crs is not None and source.crs and "crs" not in (own := source.on_earth(keys.crs)).used:
+        raise InputError(
+            f"the file says that it is in {crs_name(own.crs)}",
+            "Remove this key, or correct the file in a GIS.",
+            key="crs",
+        )
 
 
 def existing(file: File) -> Path:

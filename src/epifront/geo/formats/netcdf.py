@@ -17,6 +17,7 @@ from epifront.arrays import Flags
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.geo.formats.bands import Bands, Reader
 from epifront.geo.projection import DEGREES
+from epifront.tables.times import show
 
 _IN_DEGREES = {"x": r"degrees?_?e(ast)?|lon(g|gitude)?", "y": r"degrees?_?n(orth)?|lat(itude)?"}
 _ON_A_GRID = {
@@ -110,6 +111,7 @@ def _maps(data: Any) -> dict[str, tuple[Any, Any]]:
     lines.sort(key=lambda each: each.name not in data.dimensions)
     axes = [[each for each in lines if _is(f"{_IN_DEGREES[a]}|{_ON_A_GRID[a]}", each)] for a in "xy"]
     helpers = " ".join(str(getattr(each, "coordinates", "")) for each in data.variables.values()).split()
+    helpers += [name for name, each in data.variables.items() if _is("|".join(_IN_DEGREES.values()), each)]
     found = {}
     for name, variable in data.variables.items():
         x, y = (next((c for c in axis if c.dimensions[0] in variable.dimensions), None) for axis in axes)
@@ -149,6 +151,7 @@ def _lattice(axis: Any) -> tuple[float, float]:
     centres = np.asarray(axis[:], dtype=float)
     if _is(_IN_DEGREES["x"], axis):
         centres = np.unwrap(centres, period=360)
+        centres -= 360 * (centres.min() > 180)
     step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
     if not np.abs(centres - centres[0] - step * np.arange(len(centres))).max() < _UNEVEN * abs(step):
         raise InputError(
@@ -179,7 +182,7 @@ def _steps(data: Any, dimension: str) -> np.ndarray:
         values, unit, calendar = values * float(days), "days", "360_day"  # in which months have one length
     try:
         return np.array(
-            [_real(each) for each in np.ravel(netCDF4.num2date(values, f"{unit} since {origin}", calendar))]
+            [_real(each) for each in np.asarray(netCDF4.num2date(values, f"{unit} since {origin}", calendar))]
         )
     except (ValueError, OverflowError):
         return values
@@ -196,7 +199,7 @@ def _real(moment: Any) -> np.datetime64:
 
 
 def _shown(step: Any) -> str:
-    return f"{step:g}" if isinstance(step, np.floating) else str(step).removesuffix("T00:00:00")
+    return show(step) if isinstance(step, np.floating | np.datetime64) else str(step)
 
 
 def _marked(variable: Any, values: np.ndarray) -> tuple[np.ndarray, Flags]:

@@ -24,13 +24,15 @@ from epifront.geo.formats.gdal import offline_pyogrio
 from epifront.geo.gazetteer import fold
 from epifront.geo.shapes import Shapes
 
-_JSON = (".geojson", ".json", ".topojson", ".geojsonl", ".geojsons")
-_DATASETS = (*_JSON, ".gpkg", ".sqlite", ".shp", ".fgb", ".kml", ".gml", ".gpx", ".gdb", ".tab", ".mif")
+JSON = (".geojson", ".json", ".topojson", ".geojsonl", ".geojsons")
+_DATASETS = (*JSON, ".gpkg", ".sqlite", ".shp", ".fgb", ".kml", ".gml", ".gpx", ".gdb", ".tab", ".mif")
 SUFFIXES = (*_DATASETS, ".zip", ".kmz", ".shz")
 
 _BINARY = (b"SQLite format 3", b"\0\0\x27\x0a", b"fgb")  # GeoPackage, shapefile, FlatGeobuf
 _UNREADABLE = "the file cannot be read as GeoJSON, KML, a GeoPackage or a shapefile"
 _CHECK_IT = "Check that it is whole, and that it opens in a GIS."
+_CONTENT = re.compile(r"\S")
+_BY_HAND = re.compile(r'("(?:[^"\\]|\\.)*")|//.*|/\*[\s\S]*?\*/|,(?=\s*[]}])')  # comments and spare commas
 _NO_CODE_PAGE = (0x00, 0x57)  # byte 29 of a .dbf: unset, or "whichever this computer has"
 
 
@@ -56,8 +58,8 @@ class _Layer:
     """The code page of a text file, if that was a guess."""
 
 
-def read_layer(path: Path, layer: str | None, encoding: str | None, *, areas: bool) -> Records:
-    """The layer of this name, or the only one. With `areas`, layers that hold no polygons do not count."""
+def read_layer(path: Path, layer: str | None, encoding: str | None, dimension: int) -> Records:
+    """The layer of this name, or the only one. Layers with nothing of this dimension or more do not count."""
     import pyogrio
 
     # GDAL remarks on rings that are mended later.
@@ -68,7 +70,7 @@ def read_layer(path: Path, layer: str | None, encoding: str | None, *, areas: bo
     ):
         try:
             layers = list(_layers(path, Path(scratch), encoding))
-            chosen, named = _choose(layers, layer, areas)
+            chosen, named = _choose(layers, layer, dimension)
             records, guessed = _read(chosen, encoding)
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError):
             parts = path.suffix.lower() in (".shp", ".zip")
@@ -90,7 +92,7 @@ def read_interface(source: Any) -> Records:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / "features.geojson"
         path.write_text(json.dumps(source.__geo_interface__, default=str), "utf-8")
-        records = read_layer(path, None, None, areas=False)
+        records = read_layer(path, None, None, 0)
     crs = getattr(source, "crs", None)
     records.crs = None if crs is None else crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs)
     return records
@@ -173,24 +175,33 @@ def _tidy_xml(text: str) -> str:
     )
 
 
+def _documents(text: str) -> list[Any]:
+    """The values in some JSON, which may be a list of features, or hold one on each line."""
+    documents: list[Any] = []
+    decoder, text, end = json.JSONDecoder(strict=False), text.replace("\x1e", " ").rstrip(), 0
+    while not end or end < len(text):
+        start = _CONTENT.search(text, end)
+        document, end = decoder.raw_decode(text, start.start() if start else end)
+        documents += document if isinstance(document, list) else [document]
+    return documents
+
+
 def _tidy_json(text: str) -> dict[str, Any]:
     """One document, whose features are all marked as such: GDAL passes over any other without a word."""
-    documents: list[Any] = []
-    end, text = 0, text.replace("\x1e", " ")
-    decoder, gap = json.JSONDecoder(strict=False), re.compile(r"\s*")
     try:
-        while start := gap.match(text, end):  # a file may hold one feature a line
-            if documents and start.end() == len(text):
-                break
-            document, end = decoder.raw_decode(text, start.end())
-            documents += document if isinstance(document, list) else [document]
+        try:
+            documents = _documents(text)
+        except json.JSONDecodeError:
+            documents = _documents(_BY_HAND.sub(lambda found: found[1] or "", text))
     except (json.JSONDecodeError, RecursionError) as error:
         where = f" (line {error.lineno})" if isinstance(error, json.JSONDecodeError) and error.pos else ""
         raise InputError(_UNREADABLE + where, _CHECK_IT) from None
     if not all(isinstance(each, dict) for each in documents):
         raise InputError(_UNREADABLE, _CHECK_IT)
     tidy = [_lower_keys(each) for each in documents]
-    whole = tidy[0] if len(tidy) == 1 else {"features": [f for e in tidy for f in e.get("features", [e])]}
+    lists = [each["features"] if isinstance(each.get("features"), list) else [each] for each in tidy]
+    joined = {"crs": tidy[0]["crs"]} if tidy and "crs" in tidy[0] else {}
+    whole = tidy[0] if len(tidy) == 1 else joined | {"features": [each for some in lists for each in some]}
     if "spatialreference" in whole:  # Esri's own JSON
         return documents[0]
     if isinstance(crs := whole.get("crs"), dict) and str(_lower_keys(crs).get("type")).lower() in (
@@ -212,11 +223,23 @@ def _lower_keys(entry: dict[str, Any]) -> dict[str, Any]:
 def _feature(entry: Any) -> dict[str, Any]:
     entry = _lower_keys(entry) if isinstance(entry, dict) else {}
     entry = {"geometry": entry} if "coordinates" in entry else entry
+    if isinstance(geometry := entry.get("geometry"), dict):
+        with suppress(KeyError, ValueError):
+            geometry["coordinates"] = _unquoted(geometry["coordinates"])
     properties = entry.get("properties")
     return entry | {"type": "Feature", "properties": properties if isinstance(properties, dict) else {}}
 
 
-def _choose(layers: list[_Layer], wanted: str | None, areas: bool) -> tuple[_Layer, bool]:
+def _unquoted(coordinates: Any) -> Any:
+    first = coordinates
+    while isinstance(first, list) and first:
+        first = first[0]
+    if not isinstance(first, str):
+        return coordinates
+    return [_unquoted(each) for each in coordinates] if isinstance(coordinates, list) else float(coordinates)
+
+
+def _choose(layers: list[_Layer], wanted: str | None, dimension: int) -> tuple[_Layer, bool]:
     """The layer, and whether it answers to the name."""
     if not layers:
         raise InputError("the file holds no geometry", "Give a file of polygons, lines or points.")
@@ -229,7 +252,7 @@ def _choose(layers: list[_Layer], wanted: str | None, areas: bool) -> tuple[_Lay
         return layers[0], False
     if wanted is not None:
         raise InputError(f"there is no layer '{wanted}'", did_you_mean(str(wanted), names))
-    useful = [index for index, layer in enumerate(layers) if _holds(layer, 2 if areas else 0)]
+    useful = [index for index, layer in enumerate(layers) if _holds(layer, dimension)]
     if len(useful) > 1:
         listed = ", ".join(names[index] for index in useful)
         raise InputError(f"the file has {len(useful)} layers", f"Set layer to one of: {listed}.")

@@ -1,0 +1,1 @@
+"""Layers: habitat, weather and the like, brought from files to a grid."""
