@@ -4,7 +4,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ["waves", "stencil", "commands", "scaling", "mesh", "theory", "gillespie", "fit", "cluster"]
+NAMES = [
+    "waves",
+    "stencil",
+    "commands",
+    "scaling",
+    "mesh",
+    "theory",
+    "gillespie",
+    "fit",
+    "reading",
+    "cluster",
+]
 
 
 def main() -> None:

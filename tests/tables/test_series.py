@@ -18,15 +18,6 @@ Total,,,2,7,12
 LONG = "t,place,n\n1,a,1\n1,b,10\n2,a,2\n2,b,20\n3,a,3\n3,b,\n"
 
 
-@pytest.fixture
-def series(tmp_path):
-    def read(text, **options):
-        (tmp_path / "table.csv").write_text(text, encoding="utf-8")
-        return read_series(tmp_path / "table.csv", **options)
-
-    return read
-
-
 def test_every_line_is_accounted_for(series):
     text = "Title\nt,n\n1,5\n\n2,\n3,about 7\n4,0\n5,NA\n9,1\nTotal,6\nA footnote\n"
     found = series(text, time="t", value="n", to=5)

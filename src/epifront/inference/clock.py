@@ -24,10 +24,10 @@ class Clock:
 
     @classmethod
     def of(cls, series: Sequence[Series], start: datetime.date | str | None, units: Units) -> Self:
-        """Time 0 is `start`, or else the first dated row."""
+        """Time 0 is `start`, or else where the first dated row begins."""
         if start is not None:
             return cls(_moment(start, "run.start"), units)
-        return cls(min((each.times[0] for each in series if each.dated), default=None), units)
+        return cls(min((each.begins for each in series if each.dated), default=None), units)
 
     @property
     def start(self) -> datetime.date | None:

@@ -8,15 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Flags
-from epifront.errors import InputError, blaming, finite, one_of
+from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
+from epifront.errors import InputError, blaming, one_of
 from epifront.space import Location, Region
-from epifront.tables import Dropped, Series, Sieve, read_series, read_table
+from epifront.tables import Dropped, Series, Sieve, read_positions, read_series, read_table
 from epifront.tables.series import KINDS
+from epifront.tables.series.dating import with_calendar_years, with_last_days
+from epifront.tables.series.reading import check_period
+from epifront.tables.series.strays import drop_mistyped_years
+from epifront.tables.table import unused
+from epifront.units import Units
 
-SINCE_LAST = "since-last"
-_FILE_KEYS = ("sheet", "encoding", "decimal", "date_order")
-_ROW_KEYS = ("where", "from_", "to", "region", "combine")
+_FILE_KEYS = ("sheet", "encoding", "decimal", "date_order", "weeks")
+_ROW_KEYS = ("where", "from_", "to", "region", "combine", "year")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +54,16 @@ class Data:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    year: str | int | None = None
+    weeks: str | None = None
+    time_unit: str | None = None
+    layer: str | None = None
+    crs: str | int | None = None
 
     def __post_init__(self) -> None:
-        kind = one_of(
-            self.kind or (self.source.kind if isinstance(self.source, Series) else KINDS[0]),
-            [*KINDS, "arrival"],
-            "kind of data",
-            "kind",
-        )
-        object.__setattr__(self, "kind", kind)
+        kind = one_of(self.kind or self._usual_kind(), [*KINDS, "arrival"], "kind of data", "kind")
+        if not self._may_be_line_list:  # Only the table can tell.
+            object.__setattr__(self, "kind", kind)
         for key, needs in (
             ("period", "incidence"),
             ("stamp", "incidence"),
@@ -68,32 +74,80 @@ class Data:
                 raise InputError(
                     f"{kind} data have no {key}", f'Add kind = "{needs}", or remove it.', key=key
                 )
-        if isinstance(self.period, str) and self.period != SINCE_LAST:
-            raise InputError(
-                f"unknown period '{self.period}'", f'Give a number or "{SINCE_LAST}".', key="period"
-            )
-        if self.period not in (None, SINCE_LAST):
-            finite(self.period, "period", above=0)
+        check_period(self.period)
         if self.stamp is not None:
             one_of(self.stamp, ["start", "end"], "stamp", "stamp")
+        if self.time_unit is not None and Units(time=self.time_unit).days is None:
+            fix = "Use hour, day, week, month or year."
+            raise InputError(f"no calendar has the unit '{self.time_unit}'", fix, key="time_unit")
+        if self.layer is not None and not self._has_polygons:
+            raise InputError("only a file of regions has layers", "Remove it.", key="layer")
+        if self.crs is not None and not (self._has_polygons or (self.x and self.y)):
+            raise InputError("there is neither a file of regions, nor x and y", "Remove it.", key="crs")
+
+    def _usual_kind(self) -> str:
+        if isinstance(self.source, Series):
+            return self.source.kind
+        return "incidence" if self._may_be_line_list else "prevalence"
+
+    @property
+    def _may_be_line_list(self) -> bool:
+        return isinstance(self.time, str) and (self.value is None or (self.value == "1" and not self.combine))
+
+    @property
+    def _has_polygons(self) -> bool:
+        return isinstance(self.regions, str | PathLike) and self.kind != "arrival"
 
     @cached_property
     def series(self) -> Series:
         """The rows as they were read. Those of arrival times are named by place, and have no values."""
+        series = self._read()
+        if series.dated and self.time_unit:
+            raise InputError("the times are dates, which need no unit", "Remove it.", key="time_unit")
+        if not series.dated and not self.time_unit:
+            series = with_calendar_years(series)
+        if series.kind == "incidence" and series.dated and self.stamp != "start":
+            series = with_last_days(series, self.stamp == "end")
+        return series.warned(*self._idle(series))
+
+    def _read(self) -> Series:
         if isinstance(self.source, Series):
             if given := [key for key in ("time", "value", *_ROW_KEYS) if getattr(self, key) is not None]:
                 raise InputError(
                     "the series has been read already", "Give this to read_series.", key=given[0]
                 )
-            return self.source
+            return replace(self.source, kind=str(self.kind)) if self.kind in KINDS else self.source
         if self.kind == "arrival":
             return self._arrivals[0]
         source, time, value = self._table()
         keys = {key: getattr(self, key) for key in (*_FILE_KEYS, *_ROW_KEYS)}
-        series = read_series(source, time=time, value=value, kind=str(self.kind), **keys)
+        keys |= {"time": time, "value": value, "kind": self.kind or KINDS[0]}
+        # A period that is a number is in the model's unit, so it is applied once that is known.
+        series = read_series(source, period=self.period if isinstance(self.period, str) else None, **keys)
+        if series.tallied and self.kind == "prevalence":
+            fix = 'Name a column as value. To count the rows as new cases, write kind = "incidence".'
+            raise InputError("a list of cases does not show how many are ill at a time", fix, key="kind")
+        if series.tallied and not series.dated and self.period and not self.time_unit:
+            series = read_series(source, period=self.period, **keys)
         if self.source is None:
             return replace(series, account=replace(series.account, source="typed in"))
         return series
+
+    def _idle(self, series: Series) -> list[Caution]:
+        """A warning for each key that was given and changes nothing."""
+        groups = (
+            (_FILE_KEYS, isinstance(self.source, Series), "the series has been read already"),
+            (("combine", "regions"), self.kind == "arrival", "arrival times are of single places"),
+            (("regions_column",), not self._has_polygons, "there is no file of regions"),
+            (("period", "stamp"), series.kind != "incidence", "these are not counts of new cases"),
+            (("date_order",), not series.dated, "the times are not dates"),
+            (
+                ("stamp",),
+                self.stamp == "end" and bool(series.period or series.tallied),
+                "the periods are known",
+            ),
+        )
+        return [unused(key, why) for keys, idle, why in groups for key in keys if idle and getattr(self, key)]
 
     @property
     def places(self) -> dict[str, Location]:
@@ -126,10 +180,23 @@ class Data:
         name = str(self.name or getattr(self.source, "name", None) or "count")
         return pd.DataFrame({"time": times, name: values}), "time", name
 
+    def _points(self, sieve: Sieve) -> Floats:
+        if self.x and self.y:
+            # Whether plain numbers are degrees is for the domain to say.
+            return read_positions(sieve, self.x, self.y, crs=self.crs).points
+        with blaming("x"):
+            sieve.require(str(self.x), column := sieve.table.numbers(str(self.x), measured=True))
+        return column
+
     @cached_property
     def _arrivals(self) -> tuple[Series, dict[str, Location]]:
         axes = [name for name in (self.x, self.y) if name]
-        if not isinstance(self.time, str) or not (self.region or self.x) or self.value or self.observes:
+        if (
+            not isinstance(self.time, str)
+            or not (self.x if axes else self.region)
+            or self.value
+            or self.observes
+        ):
             raise InputError(
                 "arrival times are a column of times with their places, and have no value or observes",
                 "Name the time column, and either region (names of places) or x and y.",
@@ -140,20 +207,17 @@ class Data:
         with blaming(file=table.file):
             sieve = Sieve(table)
             sieve.match(self.where or {})
-            with blaming("time"):
-                times = table.times(self.time).values
-                sieve.require(self.time, times, "a date or a number")
-            sieve.between(times, self.from_, self.to)
-            with blaming("x" if axes else "region"):
-                columns = [table.numbers(name, measured=True) for name in axes]
-                for name, column in zip(axes, columns, strict=True):
-                    sieve.require(name, column)
+            times = sieve.times(self.time, self.year).values
+            limits = sieve.between(times, self.from_, self.to, self.time)
+            if times.dtype.kind == "M":
+                drop_mistyped_years(sieve, times, limits)
+            points = self._points(sieve) if self.x else None
+            with blaming("region"):
                 names = table.text(self.region) if self.region else [f"line {n}" for n in table.lines]
                 sieve.drop(np.array(names) == "", "the place is blank")
         rows = np.flatnonzero(sieve.kept)[np.argsort(times[sieve.kept], kind="stable")]
         labels = np.array(names, dtype=object)[rows]
-        points: list[Any] = np.transpose(columns)[rows].tolist() if axes else list(labels)
-        places = {label: at[0] if len(axes) == 1 else at for label, at in zip(labels, points, strict=True)}
+        places = dict(zip(labels, labels if points is None else points[rows].tolist(), strict=True))
         series = Series(
             times[rows],
             np.zeros(rows.size),
@@ -164,6 +228,7 @@ class Data:
             period=None,
             account=sieve.account(),
             warnings=tuple(table.warnings),
+            column=self.time,
         )
         return series, places
 
@@ -201,7 +266,8 @@ def without(series: Series, rows: Flags, reason: str) -> Series:
     if rows.all():
         raise InputError(f"no row is left: {reason}", "Check the times, and run.start.", key="data")
     # Rows that a filter's state remembers have no line in today's file.
-    used, lost = (tuple(series.lines[flags & (series.lines > 0)].tolist()) for flags in (~rows, rows))
+    used, lost = series.lines_of(~rows), series.lines_of(rows)
+    text = f"Dropped {rows.sum()} row{'s' * int(rows.sum() > 1)}: {reason}."
     return replace(
         series,
         times=series.times[~rows],
@@ -209,5 +275,5 @@ def without(series: Series, rows: Flags, reason: str) -> Series:
         regions=None if series.regions is None else series.regions[~rows],
         lines=series.lines[~rows],
         account=replace(series.account, used=used, dropped=(*series.account.dropped, Dropped(reason, lost))),
-        warnings=(*series.warnings, f"Dropped {rows.sum()} row{'s' * int(rows.sum() > 1)}: {reason}."),
+        warnings=(*series.warnings, Caution("rows-dropped", text)),
     )

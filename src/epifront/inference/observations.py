@@ -8,11 +8,19 @@ from typing import Any, Self
 import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.inference.clock import Clock
-from epifront.inference.data import SINCE_LAST, Data, key_of, without
+from epifront.inference.data import Data, key_of, without
 from epifront.results import plain
 from epifront.tables import Series
+from epifront.tables.calendars import PERIODS, months_apart, period_after
+from epifront.tables.dates import MONTHS_IN
+from epifront.tables.series.dating import named_as_ending
+from epifront.tables.series.rows import SINCE_LAST
+from epifront.tables.series.tally import added_up, incomplete
+from epifront.tables.times import DAY, show, unit_in
+from epifront.units import Units
 
 
 @dataclass(frozen=True)
@@ -138,14 +146,18 @@ def _placed(
     spec: Data, series: Series, clock: Clock, key: str
 ) -> tuple[Series, Floats, Floats, Floats, float, float]:
     """The rows from time 0 on; when each is stamped, opens and closes; and the channels' period and lag."""
-    stamps = series.elapsed(clock.origin, clock.units)
+    series, stamps = _stamps(spec, series, clock, key)
     opens, times, period, lag = np.full(len(series), np.nan), stamps, 0.0, 0.0
     if series.kind == "incidence":
-        series, lengths = _periods(spec, series, stamps, clock, key)
-        starting = (spec.stamp or ("start" if series.dated else "end")) == "start"
-        times = np.round(stamps + lengths * starting, 10)
+        if series.tallied and not isinstance(spec.period, str | None):
+            series, stamps = _regrouped(spec, series, stamps, float(spec.period), clock, key)
+        series, ending = _ending(spec, series, clock)
+        starting = not ending
+        series, lengths = _periods(spec, series, stamps, starting, clock, key)
+        last_day = series.ending / (clock.units.days or 1.0)
+        times = np.round(stamps + lengths * starting + last_day, 10)
         opens, period = np.round(times - lengths, 10), float(np.median(lengths))
-        lag = period * starting
+        lag = period * starting + last_day
         if spec.period == SINCE_LAST:
             opens = _since_last(opens, times, series.regions)
     early = np.fmin(opens, times) < 0
@@ -154,16 +166,83 @@ def _placed(
     return series, stamps[~early], opens[~early], times[~early], period, lag
 
 
-def _periods(spec: Data, series: Series, stamps: Floats, clock: Clock, key: str) -> tuple[Series, Floats]:
+def _stamps(spec: Data, series: Series, clock: Clock, key: str) -> tuple[Series, Floats]:
+    """The model's time in each row."""
+    stamps, days = series.elapsed(clock.origin, clock.units), clock.units.days
+    if spec.time_unit:
+        if days is None:
+            cause = f"a {spec.time_unit} cannot be turned into the model's unit, '{clock.units.time}'"
+            raise InputError(cause, "Remove it.", key=f"{key}.time_unit")
+        return series, stamps * (Units(time=spec.time_unit).days or days) / days
+    # Many a model has its rates per week and never names its unit, so the name alone converts nothing.
+    if not series.dated and days and (unit := unit_in(series.column)) and Units(time=unit).days != days:
+        text = (
+            f"The numbers in '{series.column}' were taken as {clock.units.times}, the model's unit of time. "
+            f'If they are {unit}s, set time_unit = "{unit}"; or if the model\'s rates are per {unit}, set units.time.'
+        )
+        series = series.warned(Caution("time-unit", text))
+    return series, stamps
+
+
+def _regrouped(
+    spec: Data, series: Series, stamps: Floats, length: float, clock: Clock, key: str
+) -> tuple[Series, Floats]:
+    """A line list's counts, added up over periods of `length` from time 0."""
+    step = usual_gap(stamps) or length
+    if np.isclose(step, length, rtol=0.1):
+        return series, stamps
+    if length < step or (series.dated and not np.isclose(length / step, round(length / step))):
+        cause = f"a period of {length:g} {clock.units.times} is no whole number of the list's own, {step:g}"
+        raise InputError(cause, 'Give a multiple, or a name such as "month".', key=f"{key}.period")
+    opens = stamps - step * (not series.dated)
+    groups = np.floor(opens / length + 1e-9)
+    short = (groups == groups[-1]) & (opens[-1] + step < (groups[-1] + 1) * length - 1e-9)
+    if spec.to is None and short.any():
+        series = series.warned(incomplete("period", series.times[-1]))
+    cut = short & (spec.to is not None)
+    if spec.from_ is not None:
+        cut |= (groups == groups[0]) & (opens[0] > groups[0] * length + 1e-9)
+    series, groups = without(series, cut, "its period is cut short by from or to"), groups[~cut]
+    stamps = length * (groups + (not series.dated))
+    times = stamps
+    if clock.origin is not None and series.dated:
+        times = clock.origin + np.round(stamps * (clock.units.days or 1)).astype(int) * DAY
+    series, rows = added_up(series, times)
+    return series, stamps[rows]
+
+
+def _ending(spec: Data, series: Series, clock: Clock) -> tuple[Series, bool]:
+    """Whether the rows' times end their periods."""
+    if series.tallied or series.period:
+        return series, not series.dated
+    if series.ending and not named_as_ending(series.column) and series.begins - DAY == clock.origin:
+        text = (
+            f"The first period was taken to run from run.start up to {show(series.times[0])}, and not to include "
+            "that day. If each date is its period's last day, call the column 'period ending'."
+        )
+        return replace(series, ending=False).warned(Caution("period-ending", text)), True
+    return series, series.ending or (spec.stamp == "end" if spec.stamp else not series.dated)
+
+
+def _periods(
+    spec: Data, series: Series, stamps: Floats, starting: bool, clock: Clock, key: str
+) -> tuple[Series, Floats]:
     """How long each row of an incidence was counted for."""
     days = clock.units.days or 1.0
     if not isinstance(spec.period, str | None):
         return series, np.full(len(series), float(spec.period))
-    if series.dated and spec.stamp != "end":
-        months = series.times.astype("datetime64[M]")
-        if series.period == "month" or (len(series) > 1 and (months == series.times).all()):
-            return series, ((months + 1).astype("datetime64[D]") - months).astype(float) / days
-    gap = 7 / days if series.period == "week" else usual_gap(stamps)
+    name = str(spec.period if spec.period in PERIODS else series.period)
+    named = {"day": 1, "week": 7}.get(name) or MONTHS_IN.get(name, 0) * 365.25 / 12
+    if (usual_gap(stamps) or np.inf) < 0.8 * named / days:
+        fix = f'To add them up by {name}, write combine = "sum"; for overlapping periods, give a number.'
+        raise InputError(f"the rows are less than a {name} apart", fix, key=f"{key}.period")
+    if series.dated and name not in ("day", "week"):
+        edges = series.times + DAY * series.ending
+        if months := MONTHS_IN.get(name) or months_apart(edges):
+            return series, abs(
+                period_after(edges, "month", months if starting else -months) - edges
+            ) / DAY / days
+    gap = named / days or usual_gap(stamps)
     if gap is None:
         raise InputError(
             "one row does not show how long a period is", "Give its length.", key=f"{key}.period"
@@ -174,7 +253,7 @@ def _periods(spec: Data, series: Series, stamps: Floats, clock: Clock, key: str)
             f"The rows of '{series.name}' are unevenly spaced, and each was taken to count {gap:g} "
             f'{clock.units.times}. If each counts all since the row before, write period = "{SINCE_LAST}".'
         )
-        series = replace(series, warnings=(*series.warnings, warning))
+        series = series.warned(Caution("uneven-rows", warning))
     return series, np.full(len(series), gap)
 
 

@@ -6,12 +6,14 @@ from os import PathLike
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.inference.data import Data, without
 from epifront.inference.dynamics import Dynamics
 from epifront.problem import Intervention, Introduction
 from epifront.tables import Series
-from epifront.tables.cells import folded
+from epifront.tables.cells import code
+from epifront.tables.series.tally import with_empty_regions
 
 
 def check_places(spec: Data, series: Series, spatial: bool) -> None:
@@ -38,11 +40,13 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
         return series, {None: dynamics.grid.inside.astype(float)}
     names = sorted(set(series.regions))
     if series.kind == "arrival":
+        _check_positions(spec, dynamics)
         return series, {name: _around(spec, name, dynamics) for name in names}
     with blaming("regions"):
         shapes = _shapes(spec, dynamics)
-    loosely = {folded(name): cover for name, cover in shapes.items()}
-    covers = {name: shapes.get(name, loosely.get(folded(name))) for name in names}
+    loosely = {code(name): name for name in shapes}
+    matches = {name: name if name in shapes else loosely.get(code(name), "") for name in names}
+    covers = {name: shapes.get(match) for name, match in matches.items()}
     found: dict[str | None, Floats] = {
         name: cover for name, cover in covers.items() if cover is not None and cover.any()
     }
@@ -54,7 +58,35 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
             key="regions",
         )
     reason = f"the domain has no region {', '.join(missing[:8])}{', …' * (len(missing) > 8)}"
-    return without(series, np.isin(series.regions, missing), reason), found
+    series = without(series, np.isin(series.regions, missing), reason)
+    quiet = [name for name, cover in shapes.items() if name not in matches.values() and cover.any()]
+    # A name that matches no shape may be one of the quiet ones, misspelt: then their zeros would be false.
+    if series.tallied and quiet and not missing and spec.region not in (spec.where or {}):
+        text = (
+            f"The list has no case in {', '.join(quiet[:8])}{', …' * (len(quiet) > 8)}, which counts as zero. "
+            "If it covers only some regions, choose them with where."
+        )
+        series = with_empty_regions(series, quiet).warned(Caution("regions-without-cases", text))
+        covers |= {name: shapes[name] for name in quiet}
+        found = {name: cover for name, cover in sorted(covers.items()) if cover is not None}
+    return series, found
+
+
+def _check_positions(spec: Data, dynamics: Dynamics) -> None:
+    domain = dynamics.outbreak.domain
+    on_map = domain is not None and domain.kind == "map"
+    if spec.crs is not None and not on_map:
+        raise InputError("only a map has a place on Earth", "Remove it.", key="crs")
+    if (
+        on_map
+        and spec.y
+        and (sizes := np.median(np.abs(np.array([*spec.places.values()])), axis=0)).max() > 360
+    ):
+        raise InputError(
+            f"'{spec.x}' and '{spec.y}' are typically {sizes[0]:.7g} and {sizes[1]:.7g}, which look like metres",
+            'Name their grid with crs, such as crs = "EPSG:27700", or give longitude and latitude.',
+            key="crs",
+        )
 
 
 def _shapes(spec: Data, dynamics: Dynamics) -> Mapping[str, Floats]:
@@ -72,7 +104,8 @@ def _shapes(spec: Data, dynamics: Dynamics) -> Mapping[str, Floats]:
             f"polygons from a file need a map, not a {domain.kind}",
             'Describe each region, as in regions = { west = "x < 50", east = "x >= 50" }.',
         )
-    return region_shares(domain, grid, spec.regions, spec.regions_column or spec.region or "name")
+    column = spec.regions_column or spec.region or "name"
+    return region_shares(domain, grid, spec.regions, column, layer=spec.layer, crs=spec.crs)
 
 
 def _around(spec: Data, name: str, dynamics: Dynamics) -> Floats:

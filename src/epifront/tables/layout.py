@@ -2,14 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import dataclass
+from functools import lru_cache
 from statistics import median_high
 
 from epifront.errors import InputError
-from epifront.tables.cells import Cell, Row, as_text, folded, is_missing, is_value
+from epifront.tables.cells import Cell, Merge, Row, Spanned, as_text, folded, is_missing, is_value
 
 SURPLUS = "more cells than the header has names"
+NOTE = "a note, with no number or date"
 _TOP_ROWS = 200
+_DEEPEST_HEADER = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: list[tuple[str, ...]]
+    """For each column, what each row of the header says of it, from the top down."""
+    body: list[Row]
+    left_out: dict[str, list[int]]
+    """Lines, by the reason."""
 
 
 def find_header(rows: list[Row], expecting: set[str]) -> int:
@@ -30,27 +42,35 @@ def find_header(rows: list[Row], expecting: set[str]) -> int:
     return max(above, key=lambda index: (_names(top[index]), index + 1 in top), default=first_data)
 
 
-def split(rows: list[Row], header: int) -> tuple[list[str], list[Row], dict[str, list[int]]]:
-    """The names of the columns, the rows of data, and the lines left out by their reason."""
+def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: bool = True) -> Layout:
+    """The header around the row `header`, and the data below it. Without `tiers`, that row is all of it."""
+    first, last = _header_rows(rows, header, merges) if tiers else (header, header)
+    headings = _headings(rows, first, last, merges)
+    _fill_down(rows, [merge for merge in merges if merge.top > last])
     left_out: dict[str, list[int]] = defaultdict(list)
-    for line, cells in rows[:header]:
+    for line, cells in rows[:first]:
         if _filled(cells):
             left_out["above the header"].append(line)
-    titles = rows[header][1]
-    valued = cache(is_value)
-    has_values = any(any(map(valued, cells)) for _, cells in rows[header + 1 :])
+    titles, width = [cells for _, cells in rows[first : last + 1]], len(headings)
+    valued = lru_cache(1 << 14)(is_value)
+    has_values = any(any(map(valued, cells)) for _, cells in rows[last + 1 :])
+    # Most rows show that they are data by one cell, and a column whose cells repeat is the quickest to ask.
+    sample = [cells for _, cells in rows[last + 1 : last + _TOP_ROWS] if len(cells) == width]
+    witness = max(range(width), key=lambda at: _repeated_values([cells[at] for cells in sample]))
     body = []
-    for line, cells in rows[header + 1 :]:
-        if cells.count("") == len(cells):
+    for row in rows[last + 1 :]:
+        line, cells = row
+        plain = len(cells) == width and valued(cells[witness])
+        if not plain and not _filled(cells):
             left_out["empty"].append(line)
-        elif cells == titles:
+        elif cells in titles:
             left_out["repeats the header"].append(line)
-        elif str(cells[0]).startswith("# ") or (has_values and not any(map(valued, cells))):
-            left_out["a note, with no number or date"].append(line)
-        elif _filled(cells[len(titles) :]):
+        elif str(cells[0])[:2] == "# " or (not plain and has_values and not any(map(valued, cells))):
+            left_out[NOTE].append(line)
+        elif not plain and _filled(cells[width:]):
             left_out[SURPLUS].append(line)
         else:
-            body.append((line, cells))
+            body.append(row)
     if len(left_out.get(SURPLUS, ())) > len(body):
         raise InputError(
             f"line {left_out[SURPLUS][0]} and most others have {SURPLUS} (line {rows[header][0]})",
@@ -61,7 +81,83 @@ def split(rows: list[Row], header: int) -> tuple[list[str], list[Row], dict[str,
             f"there are no rows of data under the header on line {rows[header][0]}",
             "Check that the table was saved or downloaded whole.",
         )
-    return [as_text(_uncommented(titles[0])), *map(as_text, titles[1:])], body, dict(left_out)
+    return Layout(headings, body, dict(left_out))
+
+
+def _repeated_values(cells: list[Cell]) -> int:
+    return 2 * sum(map(is_value, cells)) - len(set(cells))
+
+
+def _header_rows(rows: list[Row], header: int, merges: Sequence[Merge]) -> tuple[int, int]:
+    first = last = header
+    while last - first + 1 < _DEEPEST_HEADER:
+        if last + 2 < len(rows) and _are_tiers(rows, last, merges, named=last):
+            last += 1
+        elif first > 0 and _are_tiers(rows, first - 1, merges, named=first):
+            first -= 1
+        else:
+            break
+    return first, last
+
+
+def _are_tiers(rows: list[Row], top: int, merges: Sequence[Merge], named: int) -> bool:
+    """Whether the row `top` and the next are two tiers of one header, of which `named` is known to be one."""
+    upper, lower = _padded(rows[top : top + 2])
+    if not _filled(upper) or not _filled(lower) or upper == lower or _is_remark(upper):
+        return False
+    pairs = list(zip(upper, lower, strict=True))
+    start = next(at for at, pair in enumerate(pairs) if pair != ("", ""))
+    if _filled(upper) == 1 and upper[start] != "" and lower[start] != "":
+        return False  # a title
+    if any(merge.top <= top < merge.bottom for merge in merges) and lower[start] == "":
+        return True
+    other = lower if named == top else upper
+    if any(map(is_value, other)) and (named == top or not _has_twins(lower)):
+        return False
+    if named == top and not any(is_value(cell) for _, cells in rows[top + 2 : top + 20] for cell in cells):
+        return False  # In a table of words, the first row of data looks like a header too.
+    if any(merge.bottom == top and _filled(lower[merge.left : merge.right + 1]) > 1 for merge in merges):
+        return True
+    # Saved as text, a merged cell leaves blanks or twins, which only the other tier tells apart.
+    if named == top:
+        return _has_twins(upper) or any(above == "" != below for above, below in pairs[start + 1 :])
+    return _has_twins(lower) or (upper[start] != "" == lower[start] and _filled(upper) > 1)
+
+
+def _headings(rows: list[Row], first: int, last: int, merges: Sequence[Merge]) -> list[tuple[str, ...]]:
+    tiers = [[as_text(_uncommented(cell)) for cell in cells] for cells in _padded(rows[first : last + 1])]
+    for depth, tier in enumerate(tiers[:-1]):
+        spans = [merge for merge in merges if merge.top <= first + depth <= merge.bottom]
+        for at in range(1, len(tier)):
+            merged = any(merge.left < at <= merge.right for merge in spans)
+            # Without merges to go by, a name reaches over the blanks to its right, if it has parts itself.
+            below = tiers[depth + 1]
+            implied = (
+                not spans and below[at] and below[at - 1] and all(t[at] == t[at - 1] for t in tiers[:depth])
+            )
+            if not tier[at] and (merged or implied):
+                tier[at] = tier[at - 1]
+    return [tuple(dict.fromkeys(filter(None, parts))) for parts in zip(*tiers, strict=True)]
+
+
+def _fill_down(rows: list[Row], merges: Sequence[Merge]) -> None:
+    """A merged cell holds for each row that it spans."""
+    for top, left, bottom, _ in merges:
+        if top < len(rows) and left < len(rows[top][1]):
+            cell = rows[top][1][left]
+            copy = cell if isinstance(cell, str) else Spanned(cell)
+            for at, (line, cells) in enumerate(rows[top + 1 : bottom + 1], top + 1):
+                if _filled(cells):
+                    rows[at] = (line, (*cells[:left], copy, *cells[left + 1 :]))
+
+
+def _padded(rows: list[Row]) -> list[list[Cell]]:
+    width = max(len(cells) for _, cells in rows)
+    return [[*cells, *[""] * (width - len(cells))] for _, cells in rows]
+
+
+def _has_twins(cells: Sequence[Cell]) -> bool:
+    return len(set(cells) - {""}) < _filled(cells)
 
 
 def _filled(cells: Sequence[Cell]) -> int:

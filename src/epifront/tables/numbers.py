@@ -18,6 +18,8 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in OTHER_MARK}
+# Plain numbers, which can add nothing once their mark is proved.
+_SETTLED = {decimal: re.compile(rf"-?\d+[{decimal}]\d+") for decimal in OTHER_MARK}
 _NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 
 
@@ -25,8 +27,8 @@ def to_number(cell: Cell, decimal: str, *, grouped: bool = True) -> float:
     """The cell's value with the given decimal mark, or NaN if it is not a finite number."""
     if not isinstance(cell, str):
         return cell if math.isfinite(cell) else math.nan
-    if cell.isdecimal() and len(cell) < 300:
-        return float(cell)
+    if len(cell) < 300 and cell.removeprefix("-").replace(decimal, "", 1).isdecimal():
+        return float(cell.replace(",", "."))
     text = cell if cell.isascii() else _plain(cell)
     if negative := _NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
@@ -50,6 +52,8 @@ def survey(cells: Iterable[Cell]) -> tuple[dict[str, str], list[str]]:
     doubtful = []
     for cell in cells:
         if not isinstance(cell, str) or cell.isdecimal():
+            continue
+        if proofs and _SETTLED[next(iter(proofs))].fullmatch(cell):
             continue
         point, comma = to_number(cell, "."), to_number(cell, ",")
         if math.isnan(point) != math.isnan(comma):

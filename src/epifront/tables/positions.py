@@ -10,13 +10,13 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean, one_of
 from epifront.tables.angles import to_angle
-from epifront.tables.cells import as_text, folded
+from epifront.tables.cells import as_text, words
 from epifront.tables.sieve import Sieve
 from epifront.tables.table import Table
 
 KINDS = ("degrees", "km", "m")
 
-_LONGITUDE = "lon|long|lng|lons|longitud[ei]?(ne)?|lae?nge(ngrad)?|lengtegraad|dlugosc|долгота|经度"
+_LONGITUDE = "lon|long|lng|lons|longitud[ei]?(ne)?|lae?nge(ngrad)?|lengtegraad|d[lł]ugosc|долгота|经度"
 _LATITUDE = "lat|lats|latitud[ei]?(ne)?|breite(ngrad)?|breedtegraad|szerokosc|широта|纬度"
 _GRIDS = (("east|eastings?|este|rechtswert", "north|northings?|norte|hochwert"), ("x(coord)?", "y(coord)?"))
 _DEGREES = "°|deg|degrees?|dd"
@@ -48,8 +48,8 @@ class _Axis(NamedTuple):
 
 def position_columns(table: Table) -> tuple[str, str] | None:
     """The columns named as longitude and latitude, or else as easting and northing, or else as x and y."""
-    for words in ((_LONGITUDE, _LATITUDE), *_GRIDS):
-        east, north = ([name for name in table.columns if _is(each, name)] for each in words)
+    for patterns in ((_LONGITUDE, _LATITUDE), *_GRIDS):
+        east, north = ([name for name in table.columns if _is(each, name)] for each in patterns)
         if len(east) == len(north) == 1 and east != north:
             return east[0], north[0]
         if east and north and east != north:
@@ -99,9 +99,8 @@ def read_positions(
     return Positions(points, coordinates or ("m" if large else "km"), names)
 
 
-def _is(words: str, name: str) -> bool:
-    spaced = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", spaced))
+def _is(pattern: str, name: str) -> bool:
+    return bool(re.search(rf"(?<![a-z])({pattern})(?![a-z])", words(name)))
 
 
 def _named_as_degrees(x: str, y: str) -> bool:

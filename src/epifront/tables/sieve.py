@@ -12,10 +12,11 @@ from epifront.arrays import Flags
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.tables.account import Account, Dropped, on_lines
-from epifront.tables.cells import Cell, as_text, folded, is_missing, is_total, tidy
+from epifront.tables.calendars import joined, period_after
+from epifront.tables.cells import Cell, as_text, code, is_missing, is_total, tidy, truth
 from epifront.tables.numbers import to_number
 from epifront.tables.table import Table
-from epifront.tables.times import DAY, Times, read_dates, show
+from epifront.tables.times import DAY, Times, dates_in_numbers, read_dates, show
 
 
 class Sieve:
@@ -58,19 +59,19 @@ class Sieve:
         else:
             text = tidy(str(value)).casefold()
             found = [cell for cell in cells if as_text(cell).casefold() == text]
-            found = found or [cell for cell in cells if folded(cell) == folded(text)]
+            found = found or [cell for cell in cells if code(cell) == code(text)]
+        if not found and (wanted := truth(str(value))) is not None:
+            found = [cell for cell in cells if truth(cell) is wanted]
         if not found:
             fix = did_you_mean(str(value), map(as_text, cells)) + self.table.encoding_hint(value)
             raise InputError(f"no row has '{value}' under '{column}'", fix)
         return found
 
-    def times(self, name: str) -> Times:
-        """The column's times. Rows that have none are dropped."""
-        with blaming("time"):
-            times = self.table.times(name)
-            self.require(
-                name, times.values, "a date" if times.values.dtype.kind == "M" else "a date or a number"
-            )
+    def times(self, name: str, year: str | int | None = None) -> Times:
+        """The column's times, joined with the `year` if it holds only weeks or months. Rows with none are dropped."""
+        with blaming("time", file=self.table.file):
+            times = joined(self.table, self.kept, self.table.column(name), year) or self.table.times(name)
+            self.require(name, times.values, "a date" if times.dated else "a date or a number")
         return times
 
     def require(self, name: str, values: NDArray[Any], what: str = "a number") -> None:
@@ -89,7 +90,8 @@ class Sieve:
                     "Name another column, or correct the cells or the decimal or date_order setting.",
                     file=self.table.file,
                 )
-            self.table.warn(f"Dropped {where}: under '{column}', '{example}' is not {what}.")
+            text = f"Dropped {where}: under '{column}', '{example}' is not {what}."
+            self.table.warn(Caution("unreadable-cells", text))
             self.drop(unread, f"{column} is not {what}")
         self.drop(lacking, f"{column} is blank")
 
@@ -99,29 +101,49 @@ class Sieve:
         found[rows] = [test(cells[index]) for index in np.flatnonzero(rows).tolist()]
         return found
 
-    def between(self, times: NDArray[Any], first: Any, last: Any) -> None:
-        """Keep the times from `first` to `last`, both included. A last day is kept whole."""
+    def between(self, times: NDArray[Any], first: Any, last: Any, name: str = "") -> tuple[Any, Any]:
+        """Keep the times from `first` to `last`, both included, and give those as times of the column `name`.
+
+        A last day, week or month is kept whole.
+        """
         if first is not None:
             with blaming("from", file=self.table.file):
-                first = self._limit(first, times)
+                first = self._limit(first, times, name).values[0]
                 self.drop(times < first, f"before {show(first)}")
         if last is not None:
             with blaming("to", file=self.table.file):
-                last = self._limit(last, times)
-                whole_day = isinstance(last, np.datetime64) and last == last.astype("datetime64[D]")
-                self.drop(times >= last + DAY if whole_day else times > last, f"after {show(last)}")
+                limit = self._limit(last, times, name)
+                last = limit.values[0]
+                if limit.dated and last == limit.days[0]:
+                    last = period_after(limit.values, limit.period or "day")[0] - DAY
+                    self.drop(times >= last + DAY, f"after {show(last)}")
+                else:
+                    self.drop(times > last, f"after {show(last)}")
+        return first, last
 
-    def _limit(self, given: Any, times: NDArray[Any]) -> Any:
+    def _limit(self, given: Any, times: NDArray[Any], name: str) -> Times:
         text = given.isoformat() if isinstance(given, date) else str(given)
+        number = np.array([to_number(text, ".")])
         if times.dtype.kind != "M":
-            if np.isnan(number := to_number(text, ".")):
+            if np.isnan(number[0]):
                 raise InputError(f"the table's times are numbers, but '{given}' is not", "Give a number.")
-            return number
-        if np.isnat(moment := read_dates([text], "", self.table.date_order).values[0]):
+            return Times(number)
+        customs = self.table.customs
+        if (
+            customs.weeks is None
+            and not np.is_busday(times[self.kept].astype("datetime64[D]"), "1111110").any()
+        ):
+            customs = customs._replace(weeks="mmwr")  # The table's weeks start on Sunday.
+        limit = (
+            read_dates([text], name, customs)
+            if np.isnan(number[0])
+            else dates_in_numbers(number, name, customs)
+        )
+        if not limit.dated or np.isnat(limit.values[0]):
             raise InputError(
                 f"the table's times are dates, but '{given}' is not", "Give a date such as 2020-03-17."
             )
-        return moment
+        return limit
 
     def account(self) -> Account:
         source = self.table.file.name if self.table.file else "DataFrame"

@@ -2,22 +2,20 @@
 
 import csv
 import io
-import math
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cache
-from numbers import Real
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from epifront.cautions import Caution
 from epifront.errors import InputError, did_you_mean
 from epifront.files import decode
-from epifront.tables.cells import Cell, Row, folded, is_value, tidy
+from epifront.tables.cells import Cell, Merge, Row, folded, is_value, tidy, to_cell
+from epifront.tables.workbooks import OLE, ZIP, Worksheet, read_workbook, unpacked_size
 
 MAX_BYTES = 250_000_000
 
@@ -33,6 +31,8 @@ class Sheet:
     separator: str | None = None
     guessed_encoding: str | None = None
     warnings: list[str] = field(default_factory=list)
+    merges: list[Merge] = field(default_factory=list)
+    epoch: date | None = None
 
 
 def read_file(path: Path, encoding: str | None, sheet: str | int | None, expecting: set[str]) -> Sheet:
@@ -45,10 +45,11 @@ def read_file(path: Path, encoding: str | None, sheet: str | int | None, expecti
         raise InputError("there is no such file", fix) from None
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}", "Give the path of a table's file.") from None
-    if raw.startswith(b"PK\x03\x04"):
-        return _read_workbook(raw, sheet, expecting)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old (.xls) or password-protected workbook", _SAVE_AS)
+    if raw.startswith((ZIP, OLE)):
+        _check_size(unpacked_size(raw))
+        sheets, epoch = read_workbook(raw)
+        chosen, warnings = _choose(sheets, sheet, expecting)
+        return Sheet(chosen.rows, warnings=warnings, merges=chosen.merges, epoch=epoch)
     if sheet is not None:
         raise InputError("a text file has no sheets", "Leave the sheet out.", key="sheet")
     return _read_text(raw, encoding)
@@ -56,12 +57,18 @@ def read_file(path: Path, encoding: str | None, sheet: str | int | None, expecti
 
 def read_frame(frame: Any) -> Sheet:
     """A DataFrame's rows, numbered from 1. An index that has a name, or holds dates, becomes a column."""
-    if any(frame.index.names) or frame.index.dtype.kind == "M":
+    if any(frame.index.names) or frame.index.dtype.kind == "M" or hasattr(frame.index, "to_timestamp"):
         frame = frame.reset_index(allow_duplicates=True)
-    records = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    return Sheet(
-        [(line, [_cell(value) for value in row]) for line, row in enumerate([frame.columns, *records])]
-    )
+    titles = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
+    rows = zip(*(_column(column) for _, column in frame.items()), strict=True)
+    return Sheet([(0, tuple(map(to_cell, titles))), *enumerate(rows, 1)])
+
+
+def _column(column: Any) -> Iterator[Cell]:
+    if column.dtype == object:  # It may hold lists, which cannot be told apart by a hash.
+        return map(to_cell, column.where(column.notna(), None))
+    places, distinct = column.factorize()
+    return map([*map(to_cell, distinct), ""].__getitem__, places.tolist())
 
 
 def _check_size(size: int) -> None:
@@ -72,14 +79,6 @@ def _check_size(size: int) -> None:
         )
 
 
-def _cell(value: object) -> Cell:
-    if isinstance(value, Real):
-        return "" if math.isnan(value) else float(value)
-    if isinstance(value, date):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else tidy(str(value))
-
-
 def _read_text(raw: bytes, encoding: str | None) -> Sheet:
     text, used = decode(raw, encoding)
     start = text[:2000].lstrip()
@@ -87,10 +86,16 @@ def _read_text(raw: bytes, encoding: str | None) -> Sheet:
         raise InputError("this is not a text table", f"Unpack it if it is compressed. {_SAVE_AS}")
     if re.match(r"<(!doctype|html|\?xml)|\[?\s*\{\s*\"", start, re.IGNORECASE):
         raise InputError("this is a web page, XML or JSON, not a table", f"Download the raw file. {_SAVE_AS}")
-    lines = io.StringIO(text, newline=None).readlines()
-    separator = _separator(lines)
+    # Lines are made as they are read: a list of them, or a StringIO, would take several times the file's size.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8")
+    del text
+    separator = _separator(list(islice(lines, 200)))
+    lines.seek(0)
     sheet = Sheet(list(_records(lines, separator)), separator)
-    _check_quotes(sheet.rows, lines, separator)
+    lines.seek(0)
+    if sum(1 for _ in lines) > len(sheet.rows):
+        lines.seek(0)
+        _check_quotes(sheet.rows, lines.readlines(), separator)
     if encoding is None and not used.startswith("utf"):
         sheet.guessed_encoding = used
     return sheet
@@ -100,10 +105,16 @@ def _records(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    shared, line = cache(tidy), 1  # Cells repeat, and one copy of each keeps a large table small.
+    line = 1
+    copies: dict[str, str] = {}  # Cells repeat, and one copy of each keeps a large table small.
     try:
         for record in reader:
-            yield line, tuple(map(shared, record))
+            whole = "|".join(record)  # Most rows are tidy, which one look at all their cells shows.
+            if " |" in whole or "| " in whole or tidy(whole) != whole:
+                record = list(map(tidy, record))
+            if len(copies) > 20_000:
+                copies.clear()
+            yield line, tuple(map(copies.setdefault, record, record))
             line = reader.line_num + 1
     except csv.Error:
         raise _open_quote(line) from None
@@ -130,7 +141,7 @@ def _separator(lines: list[str]) -> str:
     """The separator that cuts the most lines into equally many cells, and into whole numbers and dates."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         return declared[1]
-    sample = [line[:20_000] for line in lines[:200] if line.strip() and not line.startswith("#")]
+    sample = [line[:20_000] for line in lines if line.strip() and not line.startswith("#")]
 
     def score(separator: str) -> float:
         by_width: Counter[int] = Counter()
@@ -146,47 +157,23 @@ def _separator(lines: list[str]) -> str:
     return " " if scores[best] < 25 * len(sample) and score(" ") > 2 * scores[best] else best
 
 
-def _read_workbook(raw: bytes, wanted: str | int | None, expecting: set[str]) -> Sheet:
-    sheets = _worksheets(raw)
-    names = list(sheets)
+def _choose(
+    sheets: list[Worksheet], wanted: str | int | None, expecting: set[str]
+) -> tuple[Worksheet, list[str]]:
     if wanted is not None:
-        by_key = {str(number): name for number, name in enumerate(names, 1)}
-        by_key |= {folded(name): name for name in names}
+        by_key = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        by_key |= {folded(sheet.name): sheet for sheet in sheets}
         if folded(str(wanted)) not in by_key:
-            raise InputError(f"there is no sheet '{wanted}'", did_you_mean(str(wanted), names), key="sheet")
-        return Sheet(sheets[by_key[folded(str(wanted))]])
+            fix = did_you_mean(str(wanted), [sheet.name for sheet in sheets])
+            raise InputError(f"there is no sheet '{wanted}'", fix, key="sheet")
+        return by_key[folded(str(wanted))], []
 
-    def promise(name: str) -> tuple[int, bool]:
-        top = [cells for _, cells in sheets[name][:100]]
+    def promise(sheet: Worksheet) -> tuple[int, bool]:
+        top = [cells for _, cells in sheet.rows[:100]]
         named = expecting & {folded(cell) for cells in top for cell in cells}
         return len(named), sum(any(map(is_value, cells)) for cells in top) > 1
 
-    best = max(names, key=promise)
-    chosen = Sheet(sheets[best])
-    if rivals := [name for name in names if name != best and promise(name) == promise(best)]:
-        chosen.warnings.append(
-            f"The sheet '{best}' was read, and not {', '.join(map(repr, rivals))}. Set sheet to read another."
-        )
-    return chosen
-
-
-def _worksheets(raw: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            _check_size(sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            return {sheet.title: _worksheet_rows(sheet) for sheet in book.worksheets}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no error type of its own for a damaged file.
-        raise InputError("this is not an xlsx workbook, or it is damaged", _SAVE_AS) from error
-
-
-def _worksheet_rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
-    return [(line, [_cell(value) for value in row]) for line, row in rows]
+    best = max(sheets, key=lambda sheet: (promise(sheet), not sheet.hidden))
+    rivals = [repr(sheet.name) for sheet in sheets if sheet is not best and promise(sheet) == promise(best)]
+    text = f"The sheet '{best.name}' was read, and not {', '.join(rivals)}. Set sheet to read another."
+    return best, [Caution("several-sheets", text)] if rivals else []

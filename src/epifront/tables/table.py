@@ -1,8 +1,13 @@
 """The one reader of users' tables."""
 
+import gc
 import html
-from collections.abc import Iterable, Sequence
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,15 +16,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean, one_of
 from epifront.tables import layout
 from epifront.tables.account import Dropped, on_lines
-from epifront.tables.cells import Cell, as_text, folded, is_missing, is_value, tidy
-from epifront.tables.dates import ORDERS
+from epifront.tables.cells import Cell, as_text, folded, is_missing, is_total, is_value, tidy
+from epifront.tables.dates import FIRST_WEEKDAY, ORDERS
 from epifront.tables.numbers import OTHER_MARK, survey, to_number
 from epifront.tables.sources import read_file, read_frame
-from epifront.tables.times import Times, dates_in_numbers, read_dates
+from epifront.tables.times import Customs, Times, dates_in_numbers, read_dates, weeks_spelt_out
 
+_HEAD_COUNT = re.compile(r"n|no\.?|nr\.?|number|count")
 _SET_DECIMAL = 'Set decimal (--decimal) to "." or ",", whichever is the decimal mark.'
 
 
@@ -36,6 +43,14 @@ class Table:
     guessed_encoding: str | None = None
     date_order: str | None = None
     decimal: str | None = None
+    weeks: str | None = None
+    epoch: date | None = None
+    tiers: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Under a header of several rows, the parts that each column's name was joined from."""
+
+    @property
+    def customs(self) -> Customs:
+        return Customs(self.date_order, self.weeks, self.epoch)
 
     @property
     def columns(self) -> list[str]:
@@ -52,7 +67,32 @@ class Table:
             raise InputError(
                 f"more than one column is called '{name}'", "Give each a name of its own.", file=self.file
             )
-        return found[0] if found else None
+        return found[0] if found else self._by_tier(name)
+
+    def _by_tier(self, name: str) -> str | None:
+        """The column that one row of the header calls `name`, or the total of those that it spans."""
+        found = [column for column, parts in self.tiers.items() if _key(name) in map(_key, parts)]
+        if len(found) < 2:
+            return found[0] if found else None
+        others = {
+            column: [part for part in self.tiers[column] if _key(part) != _key(name)] for column in found
+        }
+        whole = [
+            column
+            for column, parts in others.items()
+            if all(is_total(part) or _HEAD_COUNT.fullmatch(part.lower()) for part in parts)
+        ]
+        listed = ", ".join(map(repr, found))
+        if len(whole) != 1:
+            raise InputError(
+                f"the header has several rows, and '{name}' stands for {listed}",
+                "Name one of them.",
+                file=self.file,
+            )
+        self.warn(
+            Caution("several-subcolumns", f"'{name}' stands for {listed}, of which '{whole[0]}' was read.")
+        )
+        return whole[0]
 
     def column(self, name: str) -> str:
         """As `find`, but the column must exist."""
@@ -83,8 +123,10 @@ class Table:
         name = self.column(name)
         cells = self.cells[name]
         if small:
-            point, comma = ([to_number(cell, mark, grouped=False) for cell in cells] for mark in OTHER_MARK)
-            return np.fmax(point, comma)
+            values = np.array([to_number(cell, ".", grouped=False) for cell in cells])
+            for row in np.flatnonzero(np.isnan(values)).tolist():
+                values[row] = to_number(cells[row], ",", grouped=False)
+            return values
         return self._read_numbers(cells, f"'{name}'", measured)
 
     def _read_numbers(self, cells: Sequence[Cell], what: str, measured: bool) -> Floats:
@@ -97,19 +139,25 @@ class Table:
     def times(self, name: str) -> Times:
         """The column's dates, or its numbers if it has more of those."""
         name = self.column(name)
-        cells = self.cells[name]
-        distinct = [cell for cell in set(cells) if not is_missing(cell)]
-        numeric = sum(any(np.isfinite(to_number(cell, mark)) for mark in OTHER_MARK) for cell in distinct)
+        cells = weeks_spelt_out(self.cells[name], name)
+        # A sample of the distinct cells tells whether there are any dates to look for.
+        distinct = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+        sample = distinct[:: len(distinct) // 2000 + 1]
+        numbers = [
+            cell for cell in sample if any(math.isfinite(to_number(cell, mark)) for mark in OTHER_MARK)
+        ]
         with blaming(file=self.file):
-            times = read_dates(cells, name, self.date_order) if numeric < len(distinct) else None
-            if times is None or len(np.unique(times.values[np.isfinite(times.values)])) <= numeric:
-                times = dates_in_numbers(self._read_numbers(cells, f"'{name}'", measured=True), name)
-        self.warn(times.warning)
+            times = read_dates(cells, name, self.customs) if len(numbers) < len(sample) else None
+            dated = 0 if times is None else len(np.unique(times.values[np.isfinite(times.values)]))
+            if times is None or dated * len(sample) < len(numbers) * len(distinct) or not dated:
+                times = dates_in_numbers(
+                    self._read_numbers(cells, f"'{name}'", measured=True), name, self.customs
+                )
+        self.warn(*times.warnings)
         return times
 
-    def warn(self, warning: str | None) -> None:
-        if warning and warning not in self.warnings:
-            self.warnings.append(warning)
+    def warn(self, *warnings: str | None) -> None:
+        self.warnings += [warning for warning in warnings if warning and warning not in self.warnings]
 
     def to_pandas(self) -> Any:
         """A DataFrame indexed by line, with numbers and dates wherever a column holds nothing else."""
@@ -145,10 +193,8 @@ class Table:
         if any(len(cell) > 4 for cell in whole) or (measured and mark in (customary, ".")):
             return mark
         if customary and mark != customary and not measured and (whole or mark == ","):
-            self.warn(
-                f"In {what}, '{example}' was read as {to_number(example, customary):g}. "
-                f'Set decimal = "{mark}" if that is wrong.'
-            )
+            text = f"In {what}, '{example}' was read as {to_number(example, customary):g}."
+            self.warn(Caution("thousands-mark", f'{text} Set decimal = "{mark}" if that is wrong.'))
             return customary
         raise InputError(
             f"the numbers in {what} are ambiguous: '{example}' may be {to_number(example, mark):g} or "
@@ -177,51 +223,93 @@ def read_table(
     decimal: str | None = None,
     date_order: str | None = None,
     expecting: Iterable[str] = (),
+    weeks: str | None = None,
 ) -> Table:
-    """Read a CSV, TSV or xlsx file, or a pandas DataFrame, as it is.
+    """Read a text table, a workbook (xlsx, xls or ods) or a pandas DataFrame, as it is.
 
     The settings are needed only where the file is ambiguous. `expecting` names columns that should be there,
     which helps to find the sheet and the header.
     """
     if isinstance(source, Table):
+        settings = {
+            "sheet": sheet,
+            "encoding": encoding,
+            "decimal": decimal,
+            "date_order": date_order,
+            "weeks": weeks,
+        }
+        late = [key for key, value in settings.items() if value not in (None, getattr(source, key, None))]
+        source.warn(*(unused(key, "the table has been read already") for key in late))
         return source
     if decimal not in (None, *OTHER_MARK):
         raise InputError(f"'{decimal}' is not a decimal mark", _SET_DECIMAL, key="decimal")
     if date_order is not None:
         one_of(date_order, ORDERS, "order of dates", "date_order")
+    if weeks is not None:
+        one_of(weeks, FIRST_WEEKDAY, "calendar of weeks", "weeks")
     file = Path(source) if isinstance(source, str | PathLike) else None
     if file is None and not hasattr(source, "itertuples"):
         raise InputError(f"a {type(source).__name__} is not a table", "Give a path or a pandas DataFrame.")
     expected = {folded(name) for name in expecting}
-    with blaming(file=file):
+    with blaming(file=file), _uncollected():
         found = read_file(file, encoding, sheet, expected) if file else read_frame(source)
         header = layout.find_header(found.rows, expected) if file else 0
-        names, body, left_out = layout.split(found.rows, header)
-    if layout.SURPLUS in left_out:
-        found.warnings.append(f"Dropped {on_lines(left_out[layout.SURPLUS])}: {layout.SURPLUS}.")
+        parts = layout.split(found.rows, header, found.merges, tiers=file is not None)
+        cells, tiers = _by_column(parts)
+        lines = np.array([line for line, _ in parts.body], dtype=np.int64)
+        found.rows.clear()
+        parts.body.clear()
+    if surplus := parts.left_out.get(layout.SURPLUS):
+        found.warnings.append(Caution("rows-dropped", f"Dropped {on_lines(surplus)}: {layout.SURPLUS}."))
+    if encoding is not None and found.separator is None:
+        found.warnings.append(unused("encoding", "only a text file has one"))
+    if sheet is not None and file is None:
+        found.warnings.append(unused("sheet", "only a workbook has sheets"))
     return Table(
-        cells=_by_column(names, [cells for _, cells in body]),
-        lines=np.array([line for line, _ in body], dtype=np.int64),
+        cells=cells,
+        lines=lines,
         file=file,
-        dropped=tuple(Dropped(reason, tuple(lines)) for reason, lines in left_out.items()),
+        dropped=tuple(Dropped(reason, tuple(lines)) for reason, lines in parts.left_out.items()),
         warnings=found.warnings,
         separator=found.separator,
         guessed_encoding=found.guessed_encoding,
         date_order=date_order,
         decimal=decimal,
+        weeks=weeks,
+        epoch=found.epoch,
+        tiers=tiers,
     )
 
 
-def _by_column(names: list[str], rows: list[Sequence[Cell]]) -> dict[str, Sequence[Cell]]:
+def unused(key: str, why: str) -> Caution:
+    return Caution("key-unused", f"The setting {key} has no effect: {why}.")
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows hold no cycles, and searching a million of them again and again takes longer than reading them."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _by_column(parts: layout.Layout) -> tuple[dict[str, Sequence[Cell]], dict[str, tuple[str, ...]]]:
     columns: dict[str, Sequence[Cell]] = {}
-    for index, title in enumerate(names):
-        cells = [row[index] if index < len(row) else "" for row in rows]
+    tiers = {}
+    for index, heading in enumerate(parts.headings):
+        title, cells = " ".join(heading), [row[index] if index < len(row) else "" for _, row in parts.body]
         if title or cells.count("") < len(cells):
             name, copy = title or f"column {index + 1}", 1
             while name in columns:
                 name = _numbered(title, copy := copy + 1)
             columns[name] = cells
-    return columns
+            if len(heading) > 1:
+                tiers[name] = heading
+    return columns, tiers
 
 
 def _numbered(name: str, copy: int) -> str:

@@ -1,6 +1,5 @@
 """Dated case locations, from a table."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
 from epifront.inference.fronts.coordinates import doubt_about_km, projected
 from epifront.tables import Positions, Sieve, Table, read_positions
-from epifront.tables.times import DAY, show
+from epifront.tables.times import DAY, show, unit_in
 
 if TYPE_CHECKING:
     from epifront.geo import LocalProjection
@@ -59,7 +58,7 @@ def read_cases(
     sieve = Sieve(table)
     sieve.match(where)
     times = sieve.times(time).values
-    sieve.between(times, *period)
+    sieve.between(times, *period, time)
     positions = _positions(sieve, x, y, coordinates, crs)
     kind, points, projection = positions.kind, positions.points, None
     if kind == "degrees":
@@ -81,7 +80,7 @@ def read_cases(
     if projection and np.hypot(*points.T).max() > _LONGEST_UNDISTORTED:
         text = "The cases span thousands of km, where a flat map distorts lengths by over 2%."
         table.warn(Caution("map-distorted", text))
-    unit = time_unit or _unit_in(time)
+    unit = time_unit or unit_in(time)
     return Cases(times, points, epoch, unit, kind, coordinates is None and crs is None, projection), sieve
 
 
@@ -105,12 +104,6 @@ def _positions(sieve: Sieve, x: str, y: str, coordinates: str | None, crs: str |
                 f"Set coordinates (--coordinates) to km or m. Or: {error.fix}",
             )
         raise
-
-
-def _unit_in(name: str) -> str | None:
-    """The unit of time that a column's name states, as "month" and "time (days)" do."""
-    found = re.findall(r"(?<![a-z])(hour|day|week|month|year)s?(?![a-z])", name.lower())
-    return found[0] if found else None
 
 
 def _drop_strays(sieve: Sieve, times: Floats, points: Floats) -> None:

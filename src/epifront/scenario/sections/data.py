@@ -14,20 +14,22 @@ if TYPE_CHECKING:
     from epifront.inference.data import Data
     from epifront.scenario import Scenario
 
+Limit = float | datetime.datetime | datetime.date | str
+
 
 class DataSection(Section):
     """One series of observations. Repeat it as [[data]] for several."""
 
-    file: File | None = Field(None, description="A CSV, TSV or xlsx file, as it was published.")
+    file: File | None = Field(None, description="A text table or a workbook, as it was published.")
     time: str | list[Time] | None = Field(
         None, description="The column of times or dates, or a list of them."
     )
     value: str | list[float] | None = Field(
-        None, description="An expression of columns, or a list of values."
+        None, description="An expression of columns, or a list of values. A line list needs none."
     )
     where: dict[str, Any] | None = Field(None, description="Keeps the rows with these values.")
-    from_: float | datetime.date | str | None = Field(None, alias="from", description="The first time kept.")
-    to: float | datetime.date | str | None = Field(None, description="The last time kept.")
+    from_: Limit | None = Field(None, alias="from", description="The first time kept.")
+    to: Limit | None = Field(None, description="The last time kept.")
     observes: str | None = Field(None, description='What the values measure, such as "rho * I" or "E -> I".')
     kind: Literal["prevalence", "incidence", "cumulative", "arrival"] | None = Field(
         None,
@@ -35,7 +37,8 @@ class DataSection(Section):
     )
     name: str | None = Field(None, description="What the results call the series.")
     period: float | str | None = Field(
-        None, description='How long an incidence is counted for, or "since-last".'
+        None,
+        description='How long an incidence is counted for: a number, "day", "week", "month" or "since-last".',
     )
     stamp: Literal["start", "end"] | None = Field(
         None, description="Which end of its period a row's time is."
@@ -54,11 +57,27 @@ class DataSection(Section):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="Decides dates like 03/04/2020."
     )
+    year: str | int | None = Field(
+        None, description="For numbers of weeks or months: the column of years, or the first row's year."
+    )
+    weeks: Literal["iso", "mmwr", "paho"] | None = Field(
+        None, description="Whether weeks start on Monday (iso), or on Sunday as in the US and at PAHO."
+    )
+    time_unit: str | None = Field(None, description="The unit of times that are numbers, if not the model's.")
+    layer: str | None = Field(None, description="The layer of the file of regions.")
+    crs: str | int | None = Field(
+        None, description="The coordinate system of x and y, or of a file of regions that does not say."
+    )
 
-    def build(self) -> "Data":
+    def build(self, domain: Any = None) -> "Data":
         from epifront.inference.data import Data
 
         given = self.given("file")
+        # What [domain] says of a file holds for that file here too.
+        for key in ("boundary", "population"):
+            if self.regions is not None and self.regions == getattr(domain, key, None):
+                layer = (key == "boundary" and getattr(domain, "boundary_layer", None)) or domain.layer
+                given = {"layer": layer, "crs": domain.crs} | given
         if isinstance(self.regions, dict):
             given["regions"] = {
                 name: region if isinstance(region, str) else region.build()
@@ -83,7 +102,7 @@ def read_data(scenario: "Scenario") -> list["Data"]:
                     "see `epifront new`.",
                     key="file",
                 )
-            built.append(section.build())
+            built.append(section.build(scenario.document.domain))
         except InputError as error:
             error.key = key_of(index, len(sections), error.key)
             raise

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.account import on_lines
 from epifront.tables.cells import as_text, is_value
@@ -68,9 +69,12 @@ class Checks:
         if self.repeats.any():
             both = self.repeats | np.roll(self.repeats, -1)
             self.table.warn(
-                f"Duplicate {'dates' if self.times.dtype.kind == 'M' else 'times'}: "
-                f"{self._labels(self.repeats)} ({self._lines(both)}). "
-                "Every row was kept as an observation of its own."
+                Caution(
+                    "duplicate-times",
+                    f"Duplicate {'dates' if self.times.dtype.kind == 'M' else 'times'}: "
+                    f"{self._labels(self.repeats)} ({self._lines(both)}). "
+                    "Every row was kept as an observation of its own.",
+                )
             )
 
     def falls(self, values: Floats, name: str, *, if_total: bool = False) -> None:
@@ -80,15 +84,21 @@ class Checks:
         if falling.any() and not (if_total and 10 * falling.sum() > (steps > 0).sum()):
             worst = steps.argmin()
             self.table.warn(
-                f"The running total {name} falls at {self._labels(falling)} ({self._lines(falling)}), "
-                f"at most from {values[worst - 1]:.10g} to {values[worst]:.10g}. It was used as it stands."
+                Caution(
+                    "total-falls",
+                    f"The running total {name} falls at {self._labels(falling)} ({self._lines(falling)}), "
+                    f"at most from {values[worst - 1]:.10g} to {values[worst]:.10g}. It was used as it stands.",
+                )
             )
 
     def negatives(self, values: Floats) -> None:
         if (below := values < 0).any():
             self.table.warn(
-                f"The value is negative at {self._labels(below)} ({self._lines(below)}). "
-                "It was used as it stands."
+                Caution(
+                    "negative-values",
+                    f"The value is negative at {self._labels(below)} ({self._lines(below)}). "
+                    "It was used as it stands.",
+                )
             )
 
     def _label(self, index: int) -> str:

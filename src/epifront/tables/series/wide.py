@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.cells import Cell
-from epifront.tables.dates import ORDERS, to_moment
+from epifront.tables.dates import FIRST_WEEKDAY, ORDERS, Style, split_clock, to_moment
 from epifront.tables.numbers import to_number
 from epifront.tables.sieve import Sieve
 from epifront.tables.table import Table, title_of
@@ -19,10 +20,12 @@ _COUNTED = re.compile(r"(?:day|week|month|year|[dwtx])[ _]?(\d+)", re.IGNORECASE
 def time_columns(table: Table, *, numbered: bool) -> dict[str, str]:
     """The columns that are named by a date, or if `numbered` by a number or "day 3", each with its time as text."""
     titles = {column: title_of(column) for column in table.columns}
+    styles = [Style(order, short_years=True) for order in ORDERS]
+    styles += [Style("ymd", weeks, counts_weeks=True) for weeks in FIRST_WEEKDAY]
     dated = {
         column: title
         for column, title in titles.items()
-        if any(to_moment(title, order, weeks=weeks) for order in ORDERS for weeks in (False, True))
+        if any(to_moment(split_clock(title)[0], style) for style in styles)
     }
     if len(dated) > 1:
         return dated
@@ -52,6 +55,7 @@ def lengthen(sieve: Sieve, times: dict[str, str], time: str, value: str) -> Siev
     if strays := [
         n for n in names[names.index(next(iter(times))) : names.index([*times][-1])] if n not in times
     ]:
-        table.warn(f"The column '{strays[0]}' stands among the times but is not one, and was not read.")
+        text = f"The column '{strays[0]}' stands among the times but is not one, and was not read."
+        table.warn(Caution("column-not-read", text))
     lines = np.repeat(table.lines[rows], len(times))
     return Sieve(replace(table, cells=dict(cells), lines=lines, dropped=tuple(sieve.dropped)))
