@@ -59,6 +59,7 @@ class Data:
     time_unit: str | None = None
     layer: str | None = None
     crs: str | int | None = None
+    regions_encoding: str | None = None
 
     def __post_init__(self) -> None:
         kind = one_of(self.kind or self._usual_kind(), [*KINDS, "arrival"], "kind of data", "kind")
@@ -80,8 +81,9 @@ class Data:
         if self.time_unit is not None and Units(time=self.time_unit).days is None:
             fix = "Use hour, day, week, month or year."
             raise InputError(f"no calendar has the unit '{self.time_unit}'", fix, key="time_unit")
-        if self.layer is not None and not self._has_polygons:
-            raise InputError("only a file of regions has layers", "Remove it.", key="layer")
+        for key in ("layer", "regions_encoding"):
+            if getattr(self, key) is not None and not self._has_polygons:
+                raise InputError("there is no file of regions", "Remove it.", key=key)
         if self.crs is not None and not (self._has_polygons or (self.x and self.y)):
             raise InputError("there is neither a file of regions, nor x and y", "Remove it.", key="crs")
 

@@ -42,8 +42,10 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     if series.kind == "arrival":
         _check_positions(spec, dynamics)
         return series, {name: _around(spec, name, dynamics) for name in names}
+    doubts: list[str] = []
     with blaming("regions"):
-        shapes = _shapes(spec, dynamics)
+        shapes = _shapes(spec, dynamics, doubts)
+    series = series.warned(*doubts)
     loosely = {code(name): name for name in shapes}
     matches = {name: name if name in shapes else loosely.get(code(name), "") for name in names}
     covers = {name: shapes.get(match) for name, match in matches.items()}
@@ -89,7 +91,7 @@ def _check_positions(spec: Data, dynamics: Dynamics) -> None:
         )
 
 
-def _shapes(spec: Data, dynamics: Dynamics) -> Mapping[str, Floats]:
+def _shapes(spec: Data, dynamics: Dynamics, doubts: list[str]) -> Mapping[str, Floats]:
     domain, grid, model = dynamics.outbreak.domain, dynamics.grid, dynamics.outbreak.model
     assert domain is not None and grid is not None and spec.regions is not None
     if not isinstance(spec.regions, str | PathLike):
@@ -105,7 +107,16 @@ def _shapes(spec: Data, dynamics: Dynamics) -> Mapping[str, Floats]:
             'Describe each region, as in regions = { west = "x < 50", east = "x >= 50" }.',
         )
     column = spec.regions_column or spec.region or "name"
-    return region_shares(domain, grid, spec.regions, column, layer=spec.layer, crs=spec.crs)
+    return region_shares(
+        domain,
+        grid,
+        spec.regions,
+        column,
+        layer=spec.layer,
+        crs=spec.crs,
+        encoding=spec.regions_encoding,
+        warnings=doubts,
+    )
 
 
 def _around(spec: Data, name: str, dynamics: Dynamics) -> Floats:

@@ -55,7 +55,7 @@ def _learning(question: str, scenario: "Scenario", given: Arguments, earlier: li
     found = _table(scenario, question)
     if given.keys().isdisjoint({"data", "value"}):
         found["data"] = read_data(scenario)
-        scenario = dated(scenario, [*earlier, *(each.series.times[0] for each in found["data"])])
+        scenario = dated(scenario, [*earlier, *(each.series.begins for each in found["data"])])
     run = scenario.document.run
     numerics = {
         key: value for key, value in run.given().items() if key in ("tolerance", "step", "arrival_threshold")

@@ -65,19 +65,15 @@ class DataSection(Section):
     )
     time_unit: str | None = Field(None, description="The unit of times that are numbers, if not the model's.")
     layer: str | None = Field(None, description="The layer of the file of regions.")
+    regions_encoding: str | None = Field(None, description="The encoding of the file of regions.")
     crs: str | int | None = Field(
         None, description="The coordinate system of x and y, or of a file of regions that does not say."
     )
 
-    def build(self, domain: Any = None) -> "Data":
+    def build(self) -> "Data":
         from epifront.inference.data import Data
 
         given = self.given("file")
-        # What [domain] says of a file holds for that file here too.
-        for key in ("boundary", "population"):
-            if self.regions is not None and self.regions == getattr(domain, key, None):
-                layer = (key == "boundary" and getattr(domain, "boundary_layer", None)) or domain.layer
-                given = {"layer": layer, "crs": domain.crs} | given
         if isinstance(self.regions, dict):
             given["regions"] = {
                 name: region if isinstance(region, str) else region.build()
@@ -102,7 +98,7 @@ def read_data(scenario: "Scenario") -> list["Data"]:
                     "see `epifront new`.",
                     key="file",
                 )
-            built.append(section.build(scenario.document.domain))
+            built.append(section.build())
         except InputError as error:
             error.key = key_of(index, len(sections), error.key)
             raise

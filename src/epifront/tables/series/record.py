@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags, Floats, Integers
-from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.account import Account
 from epifront.tables.calendars import months_apart, period_after
@@ -55,7 +54,7 @@ class Series:
         gaps, counts = np.unique(np.diff(closes), return_counts=True)
         return closes[0] - (gaps[counts.argmax()] if gaps.size else 7 * DAY)
 
-    def warned(self, *cautions: Caution) -> Self:
+    def warned(self, *cautions: str) -> Self:
         new = [caution for caution in cautions if caution not in self.warnings]
         return replace(self, warnings=(*self.warnings, *new)) if new else self
 
