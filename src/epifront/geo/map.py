@@ -268,7 +268,7 @@ class Map(Domain):
                 "the file has nobody on the land of this map",
                 " ".join(
                     [
-                        *coded(people.warnings, "hosts-off-map", "fill-value"),
+                        *coded(people.warnings, "hosts-off-map", "fill-value", "missing-counts"),
                         "Check that it covers the same place, and that it has the right coordinate system.",
                     ]
                 ),

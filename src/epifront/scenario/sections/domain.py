@@ -1,8 +1,9 @@
 """[domain]: where the outbreak happens."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from epifront.errors import InputError
 from epifront.scenario.sections.base import File, Section
@@ -56,6 +57,15 @@ class DomainSection(Section):
     sheet: str | int | None = Field(None, description="The sheet of a workbook.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of numbers in text.")
     encoding: str | None = Field(None, description='The code page of a file\'s text, such as "cp1250".')
+
+    @field_validator("population", mode="before")
+    @classmethod
+    def _is_a_file_or_false(cls, value: Any) -> Any:
+        if value is not False and not (isinstance(value, str | Path) and str(value).strip()):
+            raise InputError(
+                f"{value!r} is not the name of a file", 'Write it as "maps/people.tif", or write false.'
+            )
+        return value
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
