@@ -123,7 +123,7 @@ def test_a_stopped_sweep_resumes_and_is_not_mixed_with_another(rabies, tmp_path)
     assert shares == pytest.approx(np.arange(4, 11) / 10)
     xr.testing.assert_identical(resumed.data, sweep(checkpoint=None).data)
     assert sweep(resume=True, progress=pytest.fail).summary == resumed.summary
-    path.write_text('{"format": 2}\n')
+    path.write_text('{"format": 99}\n')
     with pytest.raises(ef.InputError, match="Upgrade"):
         sweep(resume=True)
 

@@ -20,18 +20,19 @@ class Feature:
 
 @dataclass(frozen=True)
 class Rule:
-    """`who`, a question or a feature, cannot be combined with any of `features`, in the questions named by `asked`."""
+    """`who`, a question or a feature, cannot take any of `features`, in the questions named by `asked`."""
 
     who: str
     features: tuple[str, ...]
     advice: str
     asked: tuple[str, ...] = ("run", "stochastic", "risk", "fit", "assimilate")
+    unless: str | None = None
 
     def clashes(self, question: str, present: Collection[str]) -> list[str]:
         applies = (
             self.who == question if self.who in QUESTIONS else self.who in present and question in self.asked
         )
-        return [name for name in self.features if applies and name in present]
+        return [name for name in self.features if applies and name in present and self.unless not in present]
 
 
 def _kind(kind: str) -> Feature:
@@ -79,10 +80,10 @@ FEATURES = {
     ),
     "heun": Feature("the heun scheme", "run.scheme", lambda m, d, s: s == "heun"),
     "semi-implicit": Feature("the semi-implicit scheme", "run.scheme", lambda m, d, s: s == "semi-implicit"),
-    "classic": Feature("a classic scheme", "run.scheme", lambda m, d, s: d and s != "default"),
 }
 
 _SCHEMES = ("heun", "semi-implicit")
+_BEYOND_THE_CLASSICS = ("advection", "taxis", "state-dependent", "edges", "window-diffusion")
 _NO_TAXIS = (
     "Individuals cannot follow a gradient: use diffusion, advection or kernels, or run it as densities."
 )
@@ -91,18 +92,14 @@ _ON_A_FIXED_GRID = 'Use method = "grid", and no follow_front.'
 REFUSED = (
     *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
     *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
-    Rule("taxis", ("line", "radial", "plane", "map"), _NO_TAXIS, asked=("stochastic", "risk")),
+    *(Rule(who, ("taxis",), _NO_TAXIS, unless="well-mixed") for who in ("stochastic", "risk")),
     Rule("breach", ("taxis",), _NO_TAXIS),
     Rule("stochastic", ("radial",), "Use a plane."),
     Rule("wave", ("none",), "There is no travelling wave without diffusion, advection or a kernel."),
     Rule("radial", ("kernel",), "Use a plane."),
     Rule("radial", ("cross-drift",), "Its only velocity is outward: give one value, or use a plane."),
     Rule("window", ("edges",), "Remove edges or follow_front."),
-    Rule(
-        "classic",
-        ("advection", "taxis", "state-dependent", "edges", "window-diffusion"),
-        "Use the default scheme.",
-    ),
+    *(Rule(who, _BEYOND_THE_CLASSICS, "Use the default scheme.", unless="well-mixed") for who in _SCHEMES),
     Rule("mesh", ("kernel", "taxis", "state-dependent", "edges"), 'Use method = "grid".'),
     Rule("mesh", ("heun",), "Use the default scheme or semi-implicit."),
 )
@@ -123,7 +120,7 @@ def refuse(question: str, model: Model, domain: Domain | None, scheme: str = "de
         if found := rule.clashes(question, present):
             features = " or ".join(FEATURES[name].phrase for name in found)
             key = FEATURES[found[0] if rule.who in QUESTIONS else rule.who].key
-            raise InputError(f"{called(rule.who)} cannot be combined with {features}", rule.advice, key=key)
+            raise InputError(f"{called(rule.who)} cannot take {features}", rule.advice, key=key)
 
 
 def left_out(question: str, model: Model, domain: Domain | None) -> Iterator[Caution]:

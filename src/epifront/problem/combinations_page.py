@@ -75,7 +75,7 @@ def tables() -> str:
             _table(
                 "Every refusal",
                 "`risk --runs` is also stochastic simulation.",
-                [["This", "Cannot be combined with", "In", "Instead"], *refusals],
+                [["This", "Cannot take", "In", "Instead"], *refusals],
             ),
         ]
     )

@@ -175,10 +175,10 @@ class Scenario:
         warnings = self.warnings
         if self.document.intervention and "interventions" not in parts:
             warnings.append(Caution("interventions-left-out", "The scenario's interventions are left out."))
+        result.belongs_to(self.title, self.path.name, warnings)
         if self.document.run.replicates and function.__name__ == "simulate":
             text = "This is the deterministic run: run.stochastic plays no part in it."
-            warnings.append(Caution("deterministic-run", text))
-        result.belongs_to(self.title, self.path.name, warnings)
+            result.warnings.append(Caution("deterministic-run", text))
         return result
 
     def simulate(

@@ -125,8 +125,8 @@ def test_a_wrong_state_is_refused(model, daily, tmp_path):
         ef.assimilate(model.with_parameters(gamma=0.1), daily, state=state, **QUICK)
     with np.load(state, allow_pickle=False) as file:
         arrays = dict(file)
-    np.savez(state, **arrays | {"header": json.dumps({"format": 2})})
-    with pytest.raises(ef.InputError, match="format 2, which is newer"):
+    np.savez(state, **arrays | {"header": json.dumps({"format": 99})})
+    with pytest.raises(ef.InputError, match="format 99, which is newer"):
         ef.assimilate(model, daily, state=state, **QUICK)
     for content in (state.read_bytes()[:500], b"", b"date,cases\n"):
         state.write_bytes(content)

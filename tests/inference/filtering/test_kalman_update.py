@@ -24,7 +24,7 @@ def test_the_mean_is_kalmans_and_the_anomalies_take_half_the_gain(problem):
 
 
 def test_lorenz_96_is_tracked_as_closely_as_published():
-    checks = runpy.run_path(str(Path(__file__).parents[2] / "validation" / "inference.py"))
+    checks = runpy.run_path(str(Path(__file__).parents[3] / "validation" / "inference.py"))
     assert checks["lorenz_96"]() <= 0.20
 
 
