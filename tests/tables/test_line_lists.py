@@ -49,8 +49,8 @@ def test_a_list_is_counted_as_finely_as_it_is_dated(series, times, counts):
 
 
 def test_cases_with_no_date_are_owned_up_to(series):
-    found = series(LIST.replace("2024-03-01", ""), time="onset")
-    assert "line 3" in coded(found.warnings, "cases-not-counted")[0]
+    found = series(LIST.replace("2024-03-01", "") + "C5,,South\n", time="onset")
+    assert "lines 3, 6" in coded(found.warnings, "cases-not-counted")[0]
 
 
 def test_a_forgotten_value_is_not_a_line_list(series):

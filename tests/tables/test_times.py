@@ -116,3 +116,10 @@ def test_an_early_date_may_be_right():
 
     assert len(read("2023-11-01")) == 31 and coded(read("2023-11-01").warnings, "date-far-from-others")
     assert len(read("2023-03-10", from_="2023-01-01")) == 31
+
+
+def test_the_index_cases_of_a_long_epidemic_are_kept():
+    onsets = pd.DataFrame(
+        {"t": [pd.Timestamp("2014-01-22"), *pd.date_range("2014-06-26", "2016-06-30", freq="3D")]}
+    )
+    assert read_series(onsets, time="t").values.sum() == len(onsets)

@@ -72,3 +72,17 @@ def test_small_counts_are_no_totals_by_chance(seed):
 def test_totals_over_time(series, label):
     text = f"t,note,n\n1,,4\n2,,5\n3,,6\n4,,7\n4,{label},22\n5,,1\n"
     assert series(text, time="t", value="n").values.tolist() == [4, 5, 6, 7, 1]
+
+
+def test_a_month_among_days_is_not_its_first_day(series):
+    text = "t,n\n2024-03-30,3\n2024-03-31,4\nMar 2024,7\n2024-04-02,5\n"
+    assert series(text, time="t", value="n").values.tolist() == [3, 4, 5]
+
+
+def test_a_total_with_no_column_of_labels(series):
+    text = "t,n\n" + "".join(f"{t},{A[t]}\n{t},{B[t]}\n{t},{A[t] + B[t]}\n" for t in range(8))
+    assert series(text, time="t", value="n", combine="sum").values.tolist() == (A + B).tolist()
+
+
+def test_a_total_with_unplaced_cases_is_doubted():
+    assert coded(summed([("a", A), ("b", B), ("c", C), ("Land", A + B + C + 2)]).warnings, "may-be-total")

@@ -163,3 +163,9 @@ def test_xls(tmp_path, in_1904, number):
     (tmp_path / "book.xls").write_bytes(xls([["date", "n"], [number, 7], [number + 1, 8]], in_1904))
     found = read_series(tmp_path / "book.xls", time="date", value="n")
     assert (found.summary["from"], found.values.tolist()) == ("2020-03-02", [7, 8])
+
+
+@pytest.mark.parametrize("text", ["t,r,n\n1,a,1\n,b,2\n2,a,3\n,b,4\n", "t,r,n\n1,a,1\n2,,3\n1,b,2\n2,,4\n"])
+def test_merged_cells_saved_as_text(series, text):
+    assert series(text, time="t", value="n", combine="sum").values.tolist() == [3, 7]
+    assert series(text, time="t", value="n", where={"r": "b"}).values.tolist() == [2, 4]

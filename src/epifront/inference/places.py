@@ -45,7 +45,6 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     doubts: list[str] = []
     with blaming("regions"):
         shapes = _shapes(spec, dynamics, doubts)
-    series = series.warned(*doubts)
     loosely = {code(name): name for name in shapes}
     matches = {name: name if name in shapes else loosely.get(code(name), "") for name in names}
     covers = {name: shapes.get(match) for name, match in matches.items()}
@@ -60,7 +59,7 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
             key="regions",
         )
     reason = f"the domain has no region {', '.join(missing[:8])}{', …' * (len(missing) > 8)}"
-    series = without(series, np.isin(series.regions, missing), reason)
+    series = without(series, np.isin(series.regions, missing), reason).warned(*doubts)
     quiet = [name for name, cover in shapes.items() if name not in matches.values() and cover.any()]
     # A name that matches no shape may be one of the quiet ones, misspelt: then their zeros would be false.
     if series.tallied and quiet and not missing and spec.region not in (spec.where or {}):

@@ -12,6 +12,7 @@ from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
 from epifront.tables.cells import Cell, as_text
 from epifront.tables.dates import FIRST_WEEKDAY, MONTHS_IN, month_number
+from epifront.tables.numbers import to_number
 from epifront.tables.times import DAY, Times, read_dates, unit_in
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 PERIODS = ("day", "week", *MONTHS_IN)
 
 _MOST = {"day": 31, "week": 53, "month": 12, "year": 2200}
+_GIVE_YEAR = "Name a column of years with year, or give that of the first row, as in year = 2023."
 
 
 def period_start(times: NDArray[Any], period: str, weeks: str = "iso") -> NDArray[Any]:
@@ -73,10 +75,12 @@ def joined(table: "Table", kept: Flags, name: str, year: str | int | None) -> Ti
     if year is None:
         known = kept & np.isfinite(within)
         if years is None:
-            if unit != "day" and _starts_again(within[known], _MOST[unit]):
+            if months is None:
+                _check_one_year(table, name, within[known], _MOST[unit])
+            elif not _runs_on(numbers[known], months[known]):
                 raise InputError(
-                    f"the numbers in '{name}' start again at the new year, and no one column gives the year",
-                    "Name its column with year, or give that of the first row, as in year = 2023.",
+                    f"'{name}' holds days of the month, and no one column gives the year",
+                    _GIVE_YEAR,
                     key="year",
                 )
             return None
@@ -104,9 +108,10 @@ def joined(table: "Table", kept: Flags, name: str, year: str | int | None) -> Ti
 
 def _ordinal(cell: Cell, unit: str) -> float:
     text = as_text(cell)
-    if found := re.fullmatch(r"(?:[^\W\d]+\.? ?)?(\d{1,4})(?:\.0)?", text):
-        return float(found[1]) if (1500 if unit == "year" else 0) <= int(found[1]) <= _MOST[unit] else np.inf
-    return (month_number(text) or np.nan) if unit == "month" else np.nan
+    number = to_number(re.sub(r"^[^\W\d]+\.? ?", "", text).replace(",", "."), ".")
+    if np.isnan(number):
+        return (month_number(text) or np.nan) if unit == "month" else np.nan
+    return number if number % 1 == 0 and (1500 if unit == "year" else 0) <= number <= _MOST[unit] else np.inf
 
 
 def _ordinals(table: "Table", kept: Flags, name: str, unit: str) -> Floats | None:
@@ -141,8 +146,8 @@ def _years(table: "Table", kept: Flags, within: Floats, year: str | int | None) 
     if year is None:
         return _partner(table, kept, "year")
     with blaming("year"):
-        if isinstance(year, str):
-            if (years := _ordinals(table, kept, table.column(year), "year")) is None:
+        if not str(year).isdecimal():
+            if (years := _ordinals(table, kept, table.column(str(year)), "year")) is None:
                 raise InputError(f"'{year}' holds no years", "Name a column of numbers such as 2023.")
             return _carried(years)
         rows = np.flatnonzero(kept & np.isfinite(within))
@@ -150,7 +155,7 @@ def _years(table: "Table", kept: Flags, within: Floats, year: str | int | None) 
         turns = steps < -np.ptp(within[rows]) / 2
         if turns.any() and ((steps < 0) & ~turns).any():
             raise InputError("the rows are not in order of time", "Give each its year, in a column.")
-        years[rows] = year + np.cumsum(turns)
+        years[rows] = int(year) + np.cumsum(turns)
         return years
 
 
@@ -160,12 +165,20 @@ def _runs_on(numbers: Floats, years: Floats) -> bool:
     return bool((np.diff(numbers[known][np.lexsort((numbers[known], years[known]))]) >= 0).all())
 
 
-def _starts_again(numbers: Floats, most: int) -> bool:
-    """Whether rows in order go 51, 52, 1, 2, as no count of time does."""
-    steps = np.diff(numbers)
+def _check_one_year(table: "Table", name: str, numbers: Floats, most: int) -> None:
+    """Refuse rows in order that go 51, 52, 1, 2, as no count of time does. Out of order, they leave a long gap."""
+    steps, distinct = np.diff(numbers), np.unique(numbers)
+    if len(distinct) < 3 or distinct[0] > 2 or distinct[-1] < most - 2:
+        return
     for way in (1, -1):
-        turns = (way * steps <= 3 - most) & (np.minimum(numbers[:-1], numbers[1:]) == 1)
-        orderly = ((way * steps >= 0) | turns).mean() > 0.8 if steps.size else False
-        if turns.any() and orderly and way * (numbers[0] - numbers[-1]) > 0:
-            return True
-    return False
+        turns = way * steps <= 3 - most
+        if turns.any() and ((way * steps >= 0) | turns).mean() > 0.8 and way * (numbers[0] - numbers[-1]) > 0:
+            cause = f"the numbers in '{name}' start again at the new year, and no one column gives the year"
+            raise InputError(cause, _GIVE_YEAR, key="year")
+    if np.diff(distinct).max() > 4 * np.median(np.diff(distinct)):
+        text = (
+            f"The numbers in '{name}' were taken to run from {distinct[0]:g} to {distinct[-1]:g} in one year."
+        )
+        table.warn(
+            Caution("year-not-joined", f"{text} If they cross the new year, add a column called year.")
+        )

@@ -1,5 +1,6 @@
 """Finding the header and the body among titles, notes and empty rows."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -65,7 +66,9 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
             left_out["empty"].append(line)
         elif cells in titles:
             left_out["repeats the header"].append(line)
-        elif str(cells[0])[:2] == "# " or (not plain and has_values and not any(map(valued, cells))):
+        elif str(cells[0])[:2] == "# " or (
+            not plain and has_values and not any(map(valued, cells)) and not _is_record(cells, width)
+        ):
             left_out[NOTE].append(line)
         elif not plain and _filled(cells[width:]):
             left_out[SURPLUS].append(line)
@@ -82,6 +85,11 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
             "Check that the table was saved or downloaded whole.",
         )
     return Layout(headings, body, dict(left_out))
+
+
+def _is_record(cells: Sequence[Cell], width: int) -> bool:
+    """A row that starts with a code such as C17 is a case that lacks its figures, and no note."""
+    return len(cells) == width and re.fullmatch(r"\w[\w/-]*\d", as_text(cells[0])) is not None
 
 
 def _repeated_values(cells: list[Cell]) -> int:

@@ -19,6 +19,11 @@ from epifront.tables.table import Table
 from epifront.tables.times import DAY, Times, dates_in_numbers, read_dates, show
 
 
+def blank(column: str) -> str:
+    """The reason given for a row that has nothing in the column."""
+    return f"{column} is blank"
+
+
 class Sieve:
     """The rows of a table that are still `kept`. A dropped row is put down to its first reason."""
 
@@ -93,7 +98,7 @@ class Sieve:
             text = f"Dropped {where}: under '{column}', '{example}' is not {what}."
             self.table.warn(Caution("unreadable-cells", text))
             self.drop(unread, f"{column} is not {what}")
-        self.drop(lacking, f"{column} is blank")
+        self.drop(lacking, blank(column))
 
     @staticmethod
     def _among(rows: Flags, cells: Sequence[Cell], test: Any) -> Flags:

@@ -156,6 +156,16 @@ class Table:
         self.warn(*times.warnings)
         return times
 
+    def fill_steps(self, name: str) -> None:
+        """Fill a column that, as in a pivot table or a merged cell saved as text, is written once for each block."""
+        if (column := self.find(name)) is None or (cells := self.cells[column])[0] == "":
+            return
+        starts = [row for row, cell in enumerate(cells) if cell != ""]
+        sizes = np.diff(starts, append=len(cells))
+        if 1 < len(starts) == len(set(cells) - {""}) and (sizes > 1).mean() > 0.6:
+            self.cells[column] = [cells[start] for start in np.repeat(starts, sizes).tolist()]
+            self.warn(Caution("blanks-filled", f"Each blank under '{column}' was read as the cell above it."))
+
     def warn(self, *warnings: str | None) -> None:
         self.warnings += [warning for warning in warnings if warning and warning not in self.warnings]
 

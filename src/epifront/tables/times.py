@@ -14,7 +14,16 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.cells import Cell, as_text, words
-from epifront.tables.dates import ORDERS, YEAR_AND_NUMBER, Moment, Style, split_clock, to_clock, to_moment
+from epifront.tables.dates import (
+    MONTHS_IN,
+    ORDERS,
+    YEAR_AND_NUMBER,
+    Moment,
+    Style,
+    split_clock,
+    to_clock,
+    to_moment,
+)
 
 DAY = np.timedelta64(86400, "s")
 
@@ -188,6 +197,11 @@ def _days(texts: list[str], name: str, customs: Customs) -> tuple[Reading, list[
         warnings += filter(None, [warning])
     else:
         reading = _reading(texts, style)
+    # Among days, "March 2024" is a subtotal or a date that nobody knew, and not the first of the month.
+    if 2 * sum(moment.period not in MONTHS_IN and moment.when.day > 1 for moment in reading.values()) > len(
+        reading
+    ):
+        reading = {text: moment for text, moment in reading.items() if moment.period not in MONTHS_IN}
     typed = {text: moment for text, moment in reading.items() if not re.match(r"\d{4}", text)}
     if reading and (serials := list(filter(_DAY_NUMBER.fullmatch, texts))):
         for text in serials:

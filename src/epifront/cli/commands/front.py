@@ -21,7 +21,7 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx table, one row a case.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A text table or a workbook, one row a case.")],
     time: Annotated[str, _option("time", "COLUMN", "The column of dates, or of times as numbers.")],
     x: Annotated[str, _option("x", "COLUMN", "The column of longitudes or eastings.")],
     y: Annotated[str, _option("y", "COLUMN", "The column of latitudes or northings.")],
@@ -52,6 +52,12 @@ def command(
     no_report: NoReport = False,
     as_json: AsJson = False,
     crs: Annotated[str | None, _option("crs", "CODE", "The grid of x and y, such as EPSG:27700.")] = None,
+    year: Annotated[
+        str | None, _option("year", "COLUMN", "The years of weeks or months, or the first year.")
+    ] = None,
+    weeks: Annotated[
+        str | None, _option("weeks", "iso|mmwr", "Whether weeks start on Monday or Sunday.")
+    ] = None,
 ) -> None:
     """Measure a front's speed and direction from dated case locations."""
     if changes and scenario is None:
@@ -81,6 +87,8 @@ def command(
                 date_order=date_order,
                 progress=advance,
                 crs=crs,
+                year=year,
+                weeks=weeks,
             )
         rows = result.facts()
         if model is not None:

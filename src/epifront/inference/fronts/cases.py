@@ -11,6 +11,7 @@ from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
 from epifront.inference.fronts.coordinates import doubt_about_km, projected
 from epifront.tables import Positions, Sieve, Table, read_positions
+from epifront.tables.series.strays import drop_mistyped_years
 from epifront.tables.times import DAY, show, unit_in
 
 if TYPE_CHECKING:
@@ -53,12 +54,15 @@ def read_cases(
     where: Mapping[str, Any],
     period: tuple[Any, Any],
     crs: str | int | None = None,
+    year: str | int | None = None,
 ) -> tuple[Cases, Sieve]:
     time, x, y = _named(table, columns)
     sieve = Sieve(table)
     sieve.match(where)
-    times = sieve.times(time).values
-    sieve.between(times, *period, time)
+    times = sieve.times(time, year).values
+    limits = sieve.between(times, *period, time)
+    if times.dtype.kind == "M":
+        drop_mistyped_years(sieve, times, limits)
     positions = _positions(sieve, x, y, coordinates, crs)
     kind, points, projection = positions.kind, positions.points, None
     if kind == "degrees":

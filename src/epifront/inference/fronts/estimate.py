@@ -49,6 +49,8 @@ def front(
     date_order: str | None = None,
     progress: Callable[[float], None] | None = None,
     crs: str | int | None = None,
+    year: str | int | None = None,
+    weeks: str | None = None,
 ) -> Front:
     """Measure a front from a file or a DataFrame with one row for each case, or for each place's first case.
 
@@ -65,10 +67,18 @@ def front(
         )
     _check(coordinates, resamples, seed, scenario)
     table = read_table(
-        source, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order, expecting=(time, x, y)
+        source,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        expecting=(time, x, y),
+        weeks=weeks,
     )
     with blaming(file=table.file):
-        cases, sieve = read_cases(table, (time, x, y), coordinates, time_unit, where or {}, (from_, to), crs)
+        cases, sieve = read_cases(
+            table, (time, x, y), coordinates, time_unit, where or {}, (from_, to), crs, year
+        )
     if scenario is None:
         return _measure(cases, sieve, int(resamples), int(seed), progress)
 

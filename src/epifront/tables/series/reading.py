@@ -57,6 +57,11 @@ def read_series(
         expecting=expecting,
     )
     with blaming(file=table.file):
+        if time and value and (combine or region or where):
+            for name in filter(
+                None, [time, region, *(name for name, wanted in where.items() if wanted != "")]
+            ):
+                table.fill_steps(name)
         sieve = Sieve(table)
         sieve.match(where)
         with blaming("region"):

@@ -12,12 +12,13 @@ from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.calendars import period_after
 from epifront.tables.cells import Spanned, code
+from epifront.tables.layout import NOTE
 from epifront.tables.series import tally, totals
 from epifront.tables.series.checks import Checks
 from epifront.tables.series.record import Series
 from epifront.tables.series.strays import drop_mistyped_years
 from epifront.tables.series.values import row_values
-from epifront.tables.sieve import Sieve
+from epifront.tables.sieve import Sieve, blank
 from epifront.tables.times import DAY, Times, show
 
 SINCE_LAST = "since-last"
@@ -30,13 +31,17 @@ class Rows:
         self, sieve: Sieve, time: str, year: str | int | None, limits: tuple[Any, Any], region: str | None
     ) -> None:
         self.sieve, self.table, self.region = sieve, sieve.table, region
-        self.earlier_drops = len(sieve.dropped)
+        earlier = len(sieve.dropped)
         self.times = sieve.times(time, year)
         self.time = self.table.column(time)
         self.limits = sieve.between(self.times.values, *limits, self.time)
         if self.times.dated:
             drop_mistyped_years(sieve, self.times.values, self.limits)
         self.labels = _labels(sieve, region)
+        blanks = {blank(name) for name in (self.time, region or "")}
+        self.unplaced = [
+            line for group in sieve.dropped[earlier:] if group.reason in blanks for line in group.lines
+        ]
 
     def read_values(self, value: str) -> None:
         # `placed` still has the rows that lack only a value, and so spoil a sum.
@@ -78,6 +83,7 @@ class Rows:
         sieve, table, labels = self.sieve, self.table, self.labels
         times, values, columns, summed = self.times.values, self.values, self.columns, {}
         if combine:
+            tally.report_uncounted(self.unplaced, table)
             _drop_partial_sums(sieve, self.placed, times, labels)
         rows = _in_order(sieve, times, labels)
         checks = Checks(table, rows, times[rows], labels[rows])
@@ -105,7 +111,9 @@ class Rows:
                 "a line list is counted by equal periods", 'Give one, such as "week".', key="period"
             )
         sieve, rows = self.sieve, self.placed
-        tally.report_uncounted(sieve, self.earlier_drops)
+        first, last = self.table.lines[rows][[0, -1]]
+        notes = [line for group in sieve.dropped if group.reason == NOTE for line in group.lines]
+        tally.report_uncounted(self.unplaced + [line for line in notes if first < line < last], self.table)
         bins = tally.bins(sieve, rows, self.times, self.limits, period)
         names, regions = _regions(self.labels, rows)
         places, counts = tally.tally(bins, rows, regions, np.where(sieve.kept, self.values, np.nan))
@@ -176,7 +184,7 @@ def _labels(sieve: Sieve, region: str | None) -> NDArray[np.object_]:
     if region is None:
         return np.full(len(table), "", dtype=object)
     labels = table.text(region)
-    sieve.drop(labels == "", f"{table.column(region)} is blank")  # Only blanks: NA is also Namibia.
+    sieve.drop(labels == "", blank(region))  # Only blanks: NA is also Namibia.
     if table.guessed_encoding and (accented := [name for name in labels[sieve.kept] if not name.isascii()]):
         text = f"The file is not Unicode, and was read as {table.guessed_encoding}."
         table.warn(Caution("encoding-guessed", f"{text} If '{accented[0]}' is misspelt, set encoding."))

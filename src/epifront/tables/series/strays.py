@@ -25,7 +25,9 @@ def drop_mistyped_years(sieve: Sieve, times: NDArray[Any], limits: tuple[Any, An
         return
     apart, fitting = _apart(days, limits)
     mistyped = np.zeros(len(times), dtype=bool)
-    mistyped[rows] = (apart & fitting) | _out_of_turn(days)
+    # More than a few are no slips, but a small season before or after the large one.
+    few = (apart & fitting).sum() <= max(3, len(days) / 100)
+    mistyped[rows] = (apart & fitting & few) | _out_of_turn(days)
     if mistyped.any():
         sieve.drop(mistyped, f"the year of {show(times[mistyped][0])} looks mistyped", warn=True)
     if (far := rows[apart & ~mistyped[rows]]).size:
@@ -48,7 +50,8 @@ def _apart(days: NDArray[Any], limits: tuple[Any, Any]) -> tuple[Flags, Flags]:
     last = distinct[breaks[breaks >= high].min(initial=len(gaps)) if limits[1] is None else -1]
     apart = (days < first) | (days > last)
     distance = np.maximum(first - days, days - last)
-    in_season = (days - first + usual + 1) % _YEAR <= last - first + 2 * usual + 2
+    # When the others fill a year, any date is in season, and so a true index case would be too.
+    in_season = (last - first < 300) & ((days - first + usual + 1) % _YEAR <= last - first + 2 * usual + 2)
     return apart, (in_season & (distance > min(last - first, 150))) | (
         distance > 5 * max(last - first, _YEAR)
     )

@@ -13,17 +13,17 @@ from epifront.errors import InputError
 from epifront.tables.account import on_lines
 from epifront.tables.calendars import period_after, period_start
 from epifront.tables.cells import is_value, words
-from epifront.tables.layout import NOTE
 from epifront.tables.numbers import to_number
 from epifront.tables.series.record import Series
 from epifront.tables.sieve import Sieve
+from epifront.tables.table import Table
 from epifront.tables.times import DAY, Times, show
 
 _MOST_COUNTS = 5_000_000
 _COUNT_NAME = re.compile(
     r"^n$|\b(cases|count|casos|cas|casi|falle|anzahl|deaths|dead|value|total|incidence)\b"
 )
-_ID_NAME = re.compile(r"\b(id|no|nr|number|age)\b|^case$")
+_ID_NAME = re.compile(r"\b(id|no|nr|number|age|x|y|lon|lat|longitude|latitude|easting|northing)\b|^case$")
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,11 @@ def refuse_counts(sieve: Sieve, times: Times, used: set[str]) -> None:
         table.warn(Caution("rows-counted", text))
 
 
-def report_uncounted(sieve: Sieve, since: int) -> None:
-    """A case with no date or place lowers a count, so it is not dropped in silence as a blank in a series is."""
-    used = sieve.table.lines[sieve.kept]
-    lines = [
-        line for group in sieve.dropped[since:] if group.reason.endswith("is blank") for line in group.lines
-    ]
-    first, last = used[0], used[-1]
-    lines += [
-        line for group in sieve.dropped if group.reason == NOTE for line in group.lines if first < line < last
-    ]
+def report_uncounted(lines: list[int], table: Table) -> None:
+    """A row with no date or place lowers a sum, so it is not dropped in silence as a blank in a series is."""
     if lines:
         text = f"Rows with no time or place were not counted: {len(lines):,} ({on_lines(lines)})."
-        sieve.table.warn(Caution("cases-not-counted", text))
+        table.warn(Caution("cases-not-counted", text))
 
 
 def bins(

@@ -55,7 +55,7 @@ def drop_summed_series(
     at = np.flatnonzero(rows)
     moments = np.unique(times[at], return_inverse=True)[1]
     series, columns = _series(sieve, names, at, moments)
-    if not columns or not 2 <= series.max() < _MOST_SERIES:
+    if not 0 < series.max() < _MOST_SERIES:
         return found
     counts = np.where(sieve.kept, values, 0)[at]
     busiest = np.argsort(-np.bincount(moments, np.abs(counts)))[:_TIMES_COMPARED]
@@ -75,7 +75,7 @@ def drop_summed_series(
             found[own] = True
             continue
         plain[one] = True
-        if parts is not None or (hinted and not regions[firsts[one]]):
+        if parts is not None or (not regions[firsts[one]] and (hinted or _nearly_half(matrix, one))):
             text = (
                 f"'{' '.join(labels[one])}' ({on_lines(sieve.table.lines[own].tolist())}) may be a total of other "
                 "rows, but was kept. If it is one, choose the others with where."
@@ -89,7 +89,10 @@ def _labelled(sieve: Sieve, names: list[str], test: Any) -> Flags:
     found = np.zeros(len(sieve.table), dtype=bool)
     for name in names:
         cells = sieve.table.cells[name]
-        if labels := set(filter(test, set(cells))):
+        worded = (
+            cell for cell in cells if isinstance(cell, str) and (cell[:2].isalpha() or cell[-2:].isalpha())
+        )
+        if labels := set(filter(test, set(worded))):
             found |= np.array([cell in labels for cell in cells])
     return found
 
@@ -115,6 +118,7 @@ def _series(sieve: Sieve, names: list[str], at: Integers, moments: Integers) -> 
     if taken == len(at):
         return series, []
     cells = sieve.table.cells
+    names = [name for name in names if len(set(cells[name][: 2 * _MOST_SERIES])) <= _MOST_SERIES]
     columns = {name: _numbered(cells[name][row] for row in at.tolist()) for name in names}
     # A label comes back at most times. Another count or a remark does not.
     filling = {name: slots(labels) / span / (labels.max() + 1) for name, labels in columns.items()}
@@ -125,7 +129,13 @@ def _series(sieve: Sieve, names: list[str], at: Integers, moments: Integers) -> 
         if (more := slots(finer)) > taken:
             series, taken = finer, more
             chosen.append(name)
-    return series, chosen if taken > 0.9 * len(at) else []
+    if taken > 0.9 * len(at):
+        return series, chosen
+    # With no labels, a row's place among those of its time stands for one, if each time has as many rows.
+    if np.ptp(np.bincount(moments)) == 0:
+        series[np.argsort(moments, kind="stable")] = np.arange(len(at)) % (len(at) // span)
+        return series, []
+    return np.zeros_like(series), []
 
 
 def _parts(matrix: Floats, labels: NDArray[Any], plain: Flags, one: int) -> Iterator[Integers]:
@@ -148,7 +158,21 @@ def _adds_up(matrix: Floats, one: int, parts: Integers, hinted: bool) -> bool:
     total, rows = matrix[one], matrix[parts]
     telling = (total != 0) | rows.any(axis=0)
     agree = _equal(rows.sum(axis=0), total) & telling
-    if not agree.any() or agree.sum() < (0.5 if hinted else 0.8) * telling.sum():
+    large = np.median(np.abs(total[agree])) > 30 if agree.any() else False
+    if not agree.any() or agree.sum() < (0.5 if hinted or large else 0.8) * telling.sum():
         return False
     several = agree & ((rows != 0).sum(axis=0) > 1)
-    return hinted or (several.sum() > 1 and np.log2(1 + np.abs(total[several])).sum() > 12)
+    return (hinted and len(matrix) > 2) or (
+        several.sum() > 1 and np.log2(1 + np.abs(total[several])).sum() > 12
+    )
+
+
+def _nearly_half(matrix: Floats, one: int) -> bool:
+    """Whether a series is always a little above all others together, as a total with some unplaced cases is."""
+    total = matrix[one]
+    rest = matrix.sum(axis=0) - total
+    return (
+        len(matrix) > 3
+        and (total > 20).sum() > 3
+        and bool(((total >= rest) & (total <= 1.1 * rest + 2)).all())
+    )
