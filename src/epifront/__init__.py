@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from epifront.geo import Map, Polygons
     from epifront.inference import Assimilation, Data, Fit, Front, assimilate, fit, front
     from epifront.model import Model, catalogue
-    from epifront.problem import Intervention, Introduction, Outbreak
+    from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
     from epifront.scenario import Scenario, load_scenario
     from epifront.simulation import Result, open_result, simulate
     from epifront.space import Band, Disc, Line, Plane, Radial
@@ -39,6 +39,7 @@ __all__ = [
     "Line",
     "Map",
     "Model",
+    "Obstacle",
     "Outbreak",
     "Plane",
     "Polygons",
@@ -85,6 +86,7 @@ __getattr__ = on_first_use(
         "Line": "space",
         "Map": "geo",
         "Model": "model",
+        "Obstacle": "problem",
         "Outbreak": "problem",
         "Plane": "space",
         "Polygons": "geo",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
-PARTS = ("domain", "background", "initial", "introductions", "interventions")
+PARTS = ("domain", "background", "initial", "introductions", "interventions", "obstacles")
 
 
 def question(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -35,3 +35,9 @@ def parts_for(function: Callable[..., Any], subject: Any, given: Mapping[str, An
     if function.__name__ == "analyse" and given.get("domain", subject.domain):
         names.remove("introductions")  # they have places, which its well-mixed outbreak has not
     return {name: getattr(subject, name) for name in names}
+
+
+def calendar_for(function: Callable[..., Any], subject: Any) -> dict[str, Any]:
+    """The date of time 0 and the units, for a question that takes them."""
+    taken = inspect.signature(function).parameters
+    return {name: getattr(subject, name) for name in ("start", "units") if name in taken}

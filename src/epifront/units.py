@@ -2,6 +2,9 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import Any
+
+from epifront.errors import InputError
 
 _DAYS = {
     "second": 1 / 86400,
@@ -45,3 +48,12 @@ class Units:
             return start + datetime.timedelta(days=time * self.days)
         except OverflowError:
             return None
+
+
+def as_date(given: Any, key: str) -> datetime.date | None:
+    if isinstance(given, datetime.date | None):
+        return given
+    try:
+        return datetime.date.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise InputError(f"{given!r} is not a date", "Write it as 2026-03-31.", key=key) from None

@@ -1,7 +1,8 @@
 """What is run: a model on a domain, from a starting state, with whatever happens to it on the way."""
 
+import datetime
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,9 +14,11 @@ from epifront.errors import InputError, blaming
 from epifront.model import Model, State, state_expressions, state_values
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
+from epifront.problem.landscape.obstacles import Obstacle
 from epifront.problem.sampling import cell_values
-from epifront.questions import PARTS, parts_for
+from epifront.questions import PARTS, calendar_for, parts_for
 from epifront.space import Domain, Grid, Mesh
+from epifront.units import Units, as_date
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ class Outbreak:
     initial: State = field(default_factory=dict)
     introductions: Sequence[Introduction] = ()
     interventions: Sequence[Intervention] = ()
+    _: KW_ONLY
+    obstacles: Sequence[Obstacle] = ()
+    start: datetime.date | None = None
+    """The date of time 0, from which the dates of obstacles are counted, in `units`."""
+    units: Units = field(default_factory=Units)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -40,6 +48,9 @@ class Outbreak:
             )
         if self.domain is not None:
             self.domain.edges.check(self.model.compartments)
+        if not np.iterable(self.obstacles) or not all(isinstance(each, Obstacle) for each in self.obstacles):
+            raise InputError("these are not obstacles", "Give a list of Obstacle.", key="obstacles")
+        object.__setattr__(self, "start", as_date(self.start, "run.start"))
         self.initial_expressions  # noqa: B018 - a mistake in them should show now
 
     @classmethod
@@ -51,16 +62,20 @@ class Outbreak:
         initial: State | None,
         introductions: Sequence[Introduction],
         interventions: Sequence[Intervention],
+        obstacles: Sequence[Obstacle] = (),
+        start: datetime.date | None = None,
+        units: Units | None = None,
     ) -> Self:
         """From the arguments of a question."""
-        return cls(model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions))
+        parts = model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
+        return cls(*parts, obstacles=obstacles, start=start, units=units or Units())
 
     def ask(self, function: Callable[..., Any], given: dict[str, Any]) -> Any:
         """Call a question with as much of the outbreak as it takes."""
         parts = parts_for(function, self, given)
         for name in (name for name in PARTS if given.pop(name, None)):
             raise InputError("the outbreak has its own", "Leave it out, or give a Model.", key=name)
-        return function(**given, **parts)
+        return function(**calendar_for(function, self) | given, **parts)
 
     @cached_property
     def background_expressions(self) -> dict[str, sp.Expr]:

@@ -16,6 +16,7 @@ from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
 from epifront.problem.fingerprint import Fingerprint, fingerprint
 from epifront.problem.inputs import Inputs, Values
+from epifront.problem.landscape.segments import Segments
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.programme import Programme
 from epifront.problem.rows import Rows
@@ -101,9 +102,15 @@ class Problem:
         return covers
 
     @cached_property
+    def obstacles(self) -> Segments:
+        """`obstacles.standing(inputs.at(t))` are the segments that stand at time t."""
+        outbreak = self.outbreak
+        return Segments(outbreak.obstacles, self.model, outbreak.domain, outbreak.start, outbreak.units)
+
+    @cached_property
     def inputs(self) -> Inputs:
         fixed = self.outbreak.values_on(self.cut) | self.programme.constants
-        return Inputs(fixed, self.programme.strengths(self.covers))
+        return Inputs(fixed, self.programme.strengths(self.covers) | self.obstacles.inputs)
 
     @cached_property
     def schedule(self) -> Schedule:

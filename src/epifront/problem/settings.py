@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 
 from epifront.errors import InputError, finite, one_of
-from epifront.units import Units
+from epifront.units import Units, as_date
 
 SCHEMES = ("default", "semi-implicit", "heun")
 
@@ -37,10 +37,4 @@ class Settings:
                 key="run.tolerance",
             )
         one_of(self.scheme, SCHEMES, "scheme", "run.scheme")
-        if not isinstance(self.start, datetime.date | None):
-            try:
-                object.__setattr__(self, "start", datetime.date.fromisoformat(self.start))
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"{self.start!r} is not a date", "Write it as 2026-03-31.", key="run.start"
-                ) from None
+        object.__setattr__(self, "start", as_date(self.start, "run.start"))

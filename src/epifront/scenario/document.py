@@ -12,6 +12,7 @@ from epifront.scenario.sections.data import DataSection
 from epifront.scenario.sections.domain import DomainSection
 from epifront.scenario.sections.events import InterventionSection, IntroductionSection
 from epifront.scenario.sections.fit import FitSection
+from epifront.scenario.sections.landscape import ObstacleSection
 from epifront.scenario.sections.model import ModelSection
 from epifront.scenario.sections.run import RunSection, UnitsSection
 from epifront.scenario.sections.sweep import SweepSection
@@ -30,6 +31,7 @@ class Document(Section):
     background: dict[str, Expression] = Field({}, description="The state ahead of the front; else 0.")
     initial: dict[str, Expression] = Field({}, description="Starting values; else the background.")
     domain: DomainSection | None = None
+    obstacle: Several[ObstacleSection] = Field([])
     introduction: Several[IntroductionSection] = Field([])
     intervention: Several[InterventionSection] = Field([])
     run: RunSection = Field(default_factory=RunSection.model_construct)

@@ -13,7 +13,7 @@ import epifront
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.files import replacing
-from epifront.questions import parts_for
+from epifront.questions import calendar_for, parts_for
 from epifront.scenario import examples
 from epifront.scenario.arguments import ARGUMENTS
 from epifront.scenario.checking import checked
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from epifront.inference.filtering import Assimilation
     from epifront.inference.fitting import Fit
     from epifront.model import Model, State
-    from epifront.problem import Intervention, Introduction, Outbreak, Settings
+    from epifront.problem import Intervention, Introduction, Obstacle, Outbreak, Settings
     from epifront.simulation import Result
     from epifront.space import Domain
 
@@ -73,6 +73,7 @@ class Scenario:
         self.path = path
         self.title = document.title or path.stem
         self.units = Units(document.units.length, document.units.time)
+        self.start = document.run.start
         self.calendar = Calendar(document.run.start, self.units)
         self._reading_warnings = list(warnings)
 
@@ -124,6 +125,10 @@ class Scenario:
         return self._built("intervention")
 
     @cached_property
+    def obstacles(self) -> tuple["Obstacle", ...]:
+        return self._built("obstacle")
+
+    @cached_property
     def outbreak(self) -> "Outbreak":
         model = self.model
 
@@ -137,6 +142,9 @@ class Scenario:
                 initial=self.initial,
                 introductions=self.introductions,
                 interventions=self.interventions,
+                obstacles=self.obstacles,
+                start=self.start,
+                units=self.units,
             )
 
     @cached_property
@@ -171,7 +179,7 @@ class Scenario:
         with blaming(file=self.path):
             scenario, found = ARGUMENTS.get(function.__name__, lambda *_: (self, {}))(self, given)
             parts = parts_for(function, scenario, given)
-            result = function(**{"units": self.units} | parts | found | given)
+            result = function(**calendar_for(function, scenario) | parts | found | given)
         warnings = self.warnings
         if self.document.intervention and "interventions" not in parts:
             warnings.append(Caution("interventions-left-out", "The scenario's interventions are left out."))

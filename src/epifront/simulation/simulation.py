@@ -10,6 +10,7 @@ from epifront.model import Model, State
 from epifront.problem.checks import check
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
+from epifront.problem.landscape.obstacles import Obstacle
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.questions import question
@@ -120,6 +121,7 @@ def simulate(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
     save_every: float | None = None,
     tolerance: float = 0.01,
     scheme: str = "default",
@@ -136,7 +138,9 @@ def simulate(
     `tolerance` is the largest error of the infected density as a share of its peak; spacing and step follow
     from it unless they are given. `store` is a NetCDF file to write the frames to.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(
+        model, domain, background, initial, introductions, interventions, obstacles, start, units
+    )
     settings = Settings(
         until, save_every, tolerance, scheme, step, start, arrival_threshold, units or Units()
     )

@@ -13,7 +13,7 @@ from epifront.errors import InputError, one_of, whole_number
 from epifront.model import Model, State
 from epifront.parallel.workers import Workers
 from epifront.probability.estimates import RANGE, Chance, spread
-from epifront.problem import Intervention, Introduction, Outbreak, Settings
+from epifront.problem import Intervention, Introduction, Obstacle, Outbreak, Settings
 from epifront.problem.towns import Place, arrival_quantiles, cells_of, town_table, towns_of
 from epifront.questions import question
 from epifront.results import Answer
@@ -228,6 +228,7 @@ def simulate_stochastic(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
     save_every: float | None = None,
     tolerance: float = 0.01,
     step: float | None = None,
@@ -243,7 +244,9 @@ def simulate_stochastic(
     Replicate k depends on `seed` and k alone, however many runs or threads there are. With no seed, one is
     drawn and kept in the result.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(
+        model, domain, background, initial, introductions, interventions, obstacles, start, units
+    )
     settings = Settings(
         until, save_every, tolerance, "default", step, start, arrival_threshold, units or Units()
     )

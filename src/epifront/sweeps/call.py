@@ -8,7 +8,7 @@ from typing import Any
 from epifront.errors import InputError, whole_number
 from epifront.model import Model, State
 from epifront.parallel.workers import Workers
-from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
 from epifront.questions import question
 from epifront.space import Domain
 from epifront.sweeps.case import Case, find
@@ -37,6 +37,7 @@ def sweep(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
     units: Units | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -57,7 +58,17 @@ def sweep(
     sharing = Workers(workers, scheduler)
     if resume and checkpoint is None:
         raise InputError("there is nothing to resume from", "Name the checkpoint file too.", key="resume")
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(
+        model,
+        domain,
+        background,
+        initial,
+        introductions,
+        interventions,
+        obstacles,
+        options.get("start"),
+        units,
+    )
     given = {name: value for name, value in options.items() if value is not None}
     case = Case(outbreak, given, units or Units(), whole_number(seed, "seed"))
     plan = _plan(case, of, vary, [answers] if isinstance(answers, str) else answers, samples, sobol)

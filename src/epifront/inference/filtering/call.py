@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -21,7 +22,7 @@ from epifront.inference.observations import Observations
 from epifront.inference.study import Study, run_settings
 from epifront.inference.unknowns import Bounds, unknowns
 from epifront.model import Model, State
-from epifront.problem import Intervention, Introduction, Outbreak, format_1
+from epifront.problem import Intervention, Introduction, Obstacle, Outbreak, format_1
 from epifront.problem.combinations import refuse
 from epifront.problem.fingerprint import GROUND, differing, fingerprint, mark
 from epifront.questions import question
@@ -57,6 +58,7 @@ def assimilate(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
     start: datetime.date | str | None = None,
     units: Units | None = None,
     numerics: Mapping[str, Any] | None = None,
@@ -72,7 +74,7 @@ def assimilate(
     `data` is as for `fit`, and the settings are the keys of a scenario's [assimilate]. `state` is an earlier
     result or its saved file: only rows that are new are then taken in.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions, obstacles)
     refuse("assimilate", model, domain)
     forecast = forecast if horizon is None else horizon
     specs = read_all(data, data_keys)
@@ -83,6 +85,7 @@ def assimilate(
     )
     series, revised = _with_remembered(specs, memory)
     read = Observations.gather(specs, series, Clock.of(series, start, units or Units()))
+    outbreak = replace(outbreak, start=read.clock.start, units=read.clock.units)
 
     draft = Draft(outbreak)
     drifts: dict[str, float | None] = (

@@ -19,7 +19,7 @@ from epifront.inference.observations import Observations
 from epifront.inference.study import Study, run_settings
 from epifront.inference.unknowns import Bounds, Unknown, unknowns
 from epifront.model import Model, State
-from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
 from epifront.problem.combinations import refuse
 from epifront.questions import question
 from epifront.space import Domain
@@ -46,6 +46,7 @@ def fit(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
     start: datetime.date | str | None = None,
     units: Units | None = None,
     numerics: Mapping[str, Any] | None = None,
@@ -63,7 +64,7 @@ def fit(
     such times by parameter. Rows after `until` are held out, and `horizon` is how far to look ahead.
     `forecast` and `numerics` are older ways to give that, and the `tolerance`, `step` or `arrival_threshold`.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions, obstacles)
     refuse("fit", model, domain)
     forecast = forecast if horizon is None else horizon
     kind_of_loss = LOSSES[one_of(loss, LOSSES, "loss", "fit.loss")]
@@ -73,6 +74,7 @@ def fit(
     specs = read_all(data, data_keys)
     series = [each.series for each in specs]
     read = Observations.gather(specs, series, Clock.of(series, start, units or Units()))
+    outbreak = replace(outbreak, start=read.clock.start, units=read.clock.units)
     if loss != "least-squares" and read.of_kind("arrival").any():
         raise InputError("arrival times are not counts", 'Use loss = "least-squares".', key="fit.loss")
     last = np.inf if until is None else read.clock.time(until, "fit.until")

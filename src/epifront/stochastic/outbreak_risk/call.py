@@ -1,12 +1,13 @@
 """`risk`: will it take off, and how large will it get?"""
 
+import datetime
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from epifront.errors import InputError, finite, whole_number
 from epifront.model import Model, State
 from epifront.parallel.workers import Workers
-from epifront.problem import Intervention, Introduction, Outbreak
+from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
 from epifront.problem.checks import check
 from epifront.questions import question
 from epifront.space import Domain
@@ -25,6 +26,8 @@ def risk(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    obstacles: Sequence[Obstacle] = (),
+    start: datetime.date | None = None,
     intensity: float = 0.1,
     time: float | None = None,
     runs: int | None = None,
@@ -40,7 +43,9 @@ def risk(
     for the state of a well-mixed outbreak at that time. `runs` is the number of simulations: 2,000 by default
     when well-mixed, and none in space, where they only serve as a check.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions)
+    outbreak = Outbreak.of(
+        model, domain, background, initial, introductions, interventions, obstacles, start, units
+    )
     if finite(intensity, "intensity", at_least=0) > 1:
         raise InputError(
             f"an intensity of {intensity:g} is more than all", "Write 10% as 0.1.", key="intensity"
