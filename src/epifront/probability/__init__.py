@@ -1,1 +1,1 @@
-"""Distributions, and what samples from them say."""
+"""Distributions, priors and posteriors, and what samples from them say."""
