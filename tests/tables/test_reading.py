@@ -222,3 +222,13 @@ def test_a_table_past_the_limit_is_refused(tmp_path):
         file.truncate(sources.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit is 250 MB"):
         read_table(tmp_path / "huge.csv")
+
+
+def test_lines_are_counted_through_cells_with_line_breaks(saved):
+    table = read_table(saved('t,note\n1,"two\nlines"\n' + "".join(f"{t},x\n" for t in range(2, 2500))))
+    assert table.lines.tolist() == [2, *range(4, 2502)]
+
+
+def test_a_name_with_a_space_is_missed_whole(saved):
+    with pytest.raises(InputError, match=r"no column 'Wild boar'\. Did you mean 'Wild boar cases'"):
+        read_series(saved("t,Wild boar cases\n1,2\n"), time="t", value="Wild boar")

@@ -70,7 +70,11 @@ class Style(NamedTuple):
 def split_clock(text: str) -> tuple[str, str]:
     """The date, and the time of day or ""."""
     colon = text.find(":")
-    found = colon > 0 and _BEFORE_CLOCK.search(text, colon - 4)
+    if colon < 0:
+        return text, ""
+    if colon == 13 and text[10] in "T " and text[9] != ",":  # the usual case, which needs no search
+        return text[:10], text[11:]
+    found = _BEFORE_CLOCK.search(text, colon - 4)
     return (text[: found.start()], text[found.end() :]) if found else (text, "")
 
 

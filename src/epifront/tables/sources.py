@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -105,19 +105,26 @@ def _records(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    copies: dict[str, str] = {}  # Cells repeat, and one copy of each keeps a large table small.
-    try:
-        for record in reader:
-            whole = "|".join(record)  # Most rows are tidy, which one look at all their cells shows.
-            if " |" in whole or "| " in whole or tidy(whole) != whole:
-                record = list(map(tidy, record))
-            if len(copies) > 20_000:
-                copies.clear()
-            yield line, tuple(map(copies.setdefault, record, record))
-            line = reader.line_num + 1
-    except csv.Error:
-        raise _open_quote(line) from None
+    while True:
+        first, batch = reader.line_num + 1, list[list[str]]()
+        try:
+            batch.extend(islice(reader, 2000))
+        except csv.Error:
+            raise _open_quote(_starts(batch, first)[-1]) from None
+        if not batch:
+            return
+        starts = range(first, reader.line_num + 1)
+        numbers = starts if len(starts) == len(batch) else _starts(batch, first)
+        whole = "|".join(chain.from_iterable(batch))  # Most cells are tidy, which one look at many shows.
+        if " |" in whole or "| " in whole or tidy(whole) != whole:
+            batch = [list(map(tidy, record)) for record in batch]
+        shared = dict[str, str]().setdefault  # Cells repeat, and one copy of each keeps a large table small.
+        yield from zip(numbers, [tuple(map(shared, record, record)) for record in batch], strict=False)
+
+
+def _starts(records: list[list[str]], first: int) -> list[int]:
+    """The line on which each record starts, and then the next line, where cells hold line breaks."""
+    return list(accumulate((1 + "".join(record).count("\n") for record in records), initial=first))
 
 
 def _open_quote(line: int) -> InputError:

@@ -141,15 +141,16 @@ class Table:
         name = self.column(name)
         cells = weeks_spelt_out(self.cells[name], name)
         # A sample of the distinct cells tells whether there are any dates to look for.
-        distinct = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
-        sample = distinct[:: len(distinct) // 2000 + 1]
+        distinct = list(dict.fromkeys(cells))
+        step = len(distinct) // 2000 + 1
+        sample = [cell for cell in distinct[::step] if not is_missing(cell)]
         numbers = [
             cell for cell in sample if any(math.isfinite(to_number(cell, mark)) for mark in OTHER_MARK)
         ]
         with blaming(file=self.file):
             times = read_dates(cells, name, self.customs) if len(numbers) < len(sample) else None
             dated = 0 if times is None else len(np.unique(times.values[np.isfinite(times.values)]))
-            if times is None or dated * len(sample) < len(numbers) * len(distinct) or not dated:
+            if times is None or 1.2 * dated <= len(numbers) * step:
                 times = dates_in_numbers(
                     self._read_numbers(cells, f"'{name}'", measured=True), name, self.customs
                 )
