@@ -5,18 +5,22 @@ take seconds longer to compile, and are unsafe either after a fork or under Dask
 """
 
 import hashlib
+import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core import caching, ccallback, serialize, sigutils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
-from epifront import __version__
-from epifront.cache import cache_directory
+from epifront.cache import code_directory
 from epifront.files import replacing
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -25,16 +29,58 @@ _CONFIG: Any = numba.config  # its settings are made when it is imported, out of
 _LOADING = threading.RLock()
 
 
-@contextmanager
-def _caching() -> Iterator[None]:
-    """Numba settles a function's cache folder when it is decorated, and fails if it finds none to write to."""
-    with _LOADING:
-        usual = _CONFIG.CACHE_DIR
-        _CONFIG.CACHE_DIR = str(cache_directory() / "numba")
-        try:
-            yield
-        finally:
-            _CONFIG.CACHE_DIR = usual
+class _Cache(caching.FunctionCache):
+    """Numba's cache, in our folder and with our entries."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        with _LOADING:  # Numba settles the folder now, and fails if it finds none to write to
+            usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(code_directory())
+            try:
+                super().__init__(function)
+            finally:
+                _CONFIG.CACHE_DIR = usual
+        name = f"{function.__module__} {self._impl.filename_base}"
+        self._cache_file = _Entries(name, self._impl.locator.get_source_stamp())
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Finished code needs only the runtime. Numba would load its whole compiler first, and SciPy with it."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
+class _Entries:
+    """A file with a checksum for each signature of a function. One that is stale or damaged is compiled again.
+
+    Numba's own index fails when it is damaged, and two processes that compile at once can cross its entries.
+    """
+
+    def __init__(self, name: str, source_stamp: Any) -> None:
+        self._name, self._stamp = name, repr(source_stamp).encode()
+
+    def load(self, key: Any) -> Any:
+        with suppress(OSError):
+            stored = self._path(key).read_bytes()
+            if stored[:4] == self._checksum(stored[4:]):
+                return pickle.loads(stored[4:])
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps(data)
+        with suppress(OSError):  # a full disk only costs the next start its time
+            _keep(self._path(key), self._checksum(content) + content)
+
+    def _checksum(self, content: bytes) -> bytes:
+        return zlib.crc32(content, zlib.crc32(self._stamp)).to_bytes(4)
+
+    def _path(self, key: Any) -> Path:
+        name = hashlib.sha256(repr((self._name, key, numba.__version__)).encode()).hexdigest()[:24]
+        return code_directory() / f"{name}.nbc"
+
+
+def _keep(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)  # the cache may be cleared at any time
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
 
 
 def _sparing(dispatcher: Any) -> Any:
@@ -56,22 +102,18 @@ def _sparing(dispatcher: Any) -> Any:
 
 
 def kernel(*fastmath: str, plain: bool = False) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Decorate a function that Python calls. A `plain` one has no loop worth vectorising.
-
-    Always call it with the same types: two processes that compile different signatures at once can cross
-    their entries in Numba's cache.
-    """
+    """Decorate a function that Python calls. A `plain` one has no loop worth vectorising."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        with _caching():
-            compiled = numba.njit(cache=True, fastmath=set(fastmath), **_OPTIONS)(function)
+        compiled: Any = numba.njit(fastmath=set(fastmath), **_OPTIONS)(function)
+        compiled._cache = _Cache(function)
         return _sparing(compiled) if plain else compiled
 
     return decorate
 
 
 def inlined(*fastmath: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Decorate a function that only kernels call. Their cache does not notice an edit in another file."""
+    """Decorate a function that only kernels call."""
     return numba.njit(fastmath=set(fastmath), forceinline=True, **_INTERNAL)
 
 
@@ -82,19 +124,22 @@ def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def callback(signature: str, function: Callable[..., Any]) -> Any:
     """A C function, whose `.address` lets one precompiled solver serve every model."""
-    with _caching():
-        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    compiled = ccallback.CFunc(
+        function, sigutils.normalize_signature(signature), {}, {"error_model": "numpy"}
+    )
+    compiled._cache = _Cache(function)
+    compiled.compile()
+    return compiled
 
 
 def generated_module(source: str) -> ModuleType:
     """Load source that we generated, from a file named by its hash, so that Numba can cache its kernels."""
-    name = f"epifront_kernel_{hashlib.sha256((__version__ + source).encode()).hexdigest()[:24]}"
+    name = f"epifront_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     with _LOADING:
         if name not in sys.modules:
-            path = cache_directory() / f"{name}.py"
+            path = code_directory() / f"{name}.py"
             if not path.exists():
-                with replacing(path) as scratch:
-                    scratch.write_text(source, encoding="utf-8")
+                _keep(path, source.encode())
             module = ModuleType(name)
             module.__file__ = str(path)
             exec(compile(source, str(path), "exec"), module.__dict__)

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epifront import __version__
+from epifront.cautions import Caution
 from epifront.errors import one_of
 from epifront.files import replacing
+from epifront.netcdf_files import writing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +52,7 @@ class Answer:
         summary: Any
         warnings: Any
 
-    def belongs_to(self, title: str, source: str, warnings: Sequence[str]) -> None:
+    def belongs_to(self, title: str, source: str, warnings: Sequence[Caution]) -> None:
         """Take on a scenario's title, the name of its file, and what it has to warn of."""
         self.title, self._source = title, source
         self._notes()[:0] = warnings
@@ -87,6 +89,8 @@ class Answer:
         return None
 
     def _store(self, path: Path) -> None:
+        from xarray.backends import NetCDF4DataStore
+
         data = self._dataset().assign_attrs(
             source=f"epifront {__version__}", epifront_format=FORMAT, summary=strict_json(self.summary, None)
         )
@@ -94,8 +98,8 @@ class Answer:
             name: {"zlib": True, "complevel": 1} for name in data if data[name].size > 1e5
         }
         encoding |= {name: {"_FillValue": None} for name in data.coords}
-        with replacing(path) as scratch:
-            data.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+        with writing(path) as file:
+            data.dump_to_store(NetCDF4DataStore(file), encoding=encoding)
 
     def _dataset(self) -> "xr.Dataset":
         """The arrays that are saved beside the summary."""

@@ -1,12 +1,15 @@
 """Sharing compiled work among the cores."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
+_ALONE = ContextVar("alone", default=False)
 
 
 def thread_count() -> int:
@@ -14,7 +17,19 @@ def thread_count() -> int:
     for name in ("EPIFRONT_THREADS", "NUMBA_NUM_THREADS"):
         if os.environ.get(name, "").isdecimal():
             return max(1, int(os.environ[name]))
+    if _ALONE.get():
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """For a task whose caller has already given every core one. Other threads are not affected."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
 
 
 @cache

@@ -1,6 +1,7 @@
 """A real scheduler, and two worker processes, on loopback."""
 
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -96,6 +97,22 @@ def test_runs_by_chance_are_the_same_on_a_cluster(dask, command):
     there, here = command(f"{line} --scheduler {dask[0]}"), command(line)
     assert there[:2] == here[:2]
     assert json.loads(there[1])["stochastic"]["runs"] == 40
+
+
+def test_a_cluster_of_threads(rabies, sir, monkeypatch):
+    monkeypatch.delenv("EPIFRONT_THREADS", raising=False)
+    # Dask would otherwise find this machine's address by routing towards a public one.
+    monkeypatch.setattr("distributed.comm.inproc.global_manager._ip", "127.0.0.1")
+    varied = {"background": {"S": 2}, "vary": {"D": "30:90"}, "samples": 8}
+    runs = {"background": {"S": 100}, "initial": {"I": 2}, "until": 30, "runs": 60, "seed": 1}
+    options = {"n_workers": 1, "threads_per_worker": 3}
+    quiet = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(processes=False, **options, **quiet) as threads:
+        swept = ef.sweep(rabies, scheduler=threads, **varied)
+        made = ef.simulate_stochastic(sir, scheduler=threads.scheduler_address, **runs)
+    assert "EPIFRONT_THREADS" not in os.environ
+    xr.testing.assert_identical(swept.data, ef.sweep(rabies, workers=1, **varied).data)
+    xr.testing.assert_identical(made.curves, ef.simulate_stochastic(sir, **runs).curves)
 
 
 def test_an_unreachable_scheduler(command, monkeypatch):

@@ -14,7 +14,7 @@ from epifront.cli.terminal import tell
 from epifront.errors import EpifrontError, InputError
 
 FAILED, BAD_INPUT = 1, 2
-_STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_STOPS = [stop for stop in signal.Signals if stop.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _Arguments = ParamSpec("_Arguments")

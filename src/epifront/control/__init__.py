@@ -10,4 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Barrier", "barrier"]
 
-__getattr__ = on_first_use(__name__, {"Barrier": "belt", "barrier": "barriers"})
+__getattr__ = on_first_use(__name__)

@@ -26,18 +26,4 @@ __all__ = [
     "write_geotiff",
 ]
 
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "Layer": "layers.layer",
-        "Lines": "lines",
-        "LocalProjection": "projection",
-        "Map": "map",
-        "Polygons": "polygons",
-        "Town": "places",
-        "cf_grid_mapping": "export",
-        "read_lines": "lines",
-        "region_shares": "polygons",
-        "write_geotiff": "export",
-    },
-)
+__getattr__ = on_first_use(__name__)

@@ -31,7 +31,12 @@ def write_geotiff(path: File, grid: Grid, values: Floats, description: str) -> N
         "crs": crs,
         "transform": rasterio.Affine(1000 * grid.dx, 0, west, 0, -1000 * grid.dy, north),
     }
-    with replacing(Path(path)) as scratch, rasterio.open(scratch, "w", **profile) as file:
+    # Python writes the file, since GDAL cannot take every path.
+    with (
+        replacing(Path(path)) as scratch,
+        scratch.open("wb") as raw,
+        rasterio.open(raw, "w", **profile) as file,
+    ):
         file.write(np.where(grid.inside, values, np.nan)[::-1].astype(np.float32), 1)
         file.set_band_description(1, description)
 

@@ -12,15 +12,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Assimilation", "Data", "Fit", "Front", "assimilate", "fit", "front"]
 
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "Assimilation": "filtering",
-        "Data": "data",
-        "Fit": "fitting",
-        "Front": "fronts",
-        "assimilate": "filtering",
-        "fit": "fitting",
-        "front": "fronts",
-    },
-)
+__getattr__ = on_first_use(__name__)

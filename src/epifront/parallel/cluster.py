@@ -1,7 +1,6 @@
 """Running chunks of work on Dask distributed. The workers need epifront, but none of the user's files."""
 
 import logging
-import os
 import pickle
 import re
 import threading
@@ -18,6 +17,7 @@ from typing import Any
 from epifront import __version__
 from epifront.errors import ComputationError, EpifrontError, InputError
 from epifront.parallel.extras import from_extra
+from epifront.threads import on_one_core
 
 Chunk = Sequence[int]
 
@@ -43,7 +43,8 @@ def cluster_mapper(scheduler: Any) -> Iterator[Any]:
         yield _Mapper(scheduler)
         return
     address = str(getattr(scheduler, "scheduler_address", scheduler)).strip()
-    if not (parts := _ADDRESS.fullmatch(address)) or not 0 < int(parts["port"]) < 65536:
+    has_port = (parts := _ADDRESS.fullmatch(address)) and 0 < int(parts["port"]) < 65536
+    if not has_port and not address.startswith("inproc://"):  # a cluster of this process's own threads
         raise InputError(f"'{address}' is not an address", "Write it as tcp://HOST:PORT.", key="scheduler")
     try:
         target = address.rstrip("/") if isinstance(scheduler, str) else scheduler
@@ -180,11 +181,11 @@ class _Tasks:
 def _run(name: str, version: str, chunk: Chunk, parcel: bytes) -> Any:
     if version != __version__:
         raise ComputationError(f"a worker has epifront {__version__}", f"Install {version} on every machine.")
-    os.environ.setdefault("EPIFRONT_THREADS", "1")  # Dask already gives each core a task
-    with _UNPACKING:
-        if not (kept := _shelf(name)):
-            kept.append(pickle.loads(parcel))
-    return kept[0](chunk)
+    with on_one_core():
+        with _UNPACKING:
+            if not (kept := _shelf(name)):
+                kept.append(pickle.loads(parcel))
+        return kept[0](chunk)
 
 
 @lru_cache(maxsize=2)

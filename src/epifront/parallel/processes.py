@@ -12,13 +12,15 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from epifront.errors import ComputationError
 from epifront.threads import thread_count
 
 _HEAD_START = 2.0  # seconds: about what a worker takes to start
+SECONDS_DEAF = 0.2
+"""The longest that one wait may last: on Windows, Ctrl-C is not heard until it ends."""
 _THREAD_LIMITS = ("EPIFRONT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _DEATHS = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 
@@ -43,7 +45,7 @@ def on_cores(
             alone = crew.optional and not crew.ready and crew.finished.empty()
             if alone and (member := crew.take()) is not None:
                 yield function(member)
-            elif isinstance(found := crew.finished.get(), Exception):
+            elif isinstance(found := crew.next_finished(), Exception):
                 raise found
             else:
                 yield found
@@ -76,6 +78,11 @@ class _Crew:
         with suppress(IndexError):
             return self._waiting.popleft()
         return None
+
+    def next_finished(self) -> Any:
+        while True:
+            with suppress(Empty):
+                return self.finished.get(timeout=SECONDS_DEAF)
 
     def serve(self) -> None:
         """Keep one worker busy."""
@@ -118,7 +125,9 @@ class _Crew:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=os.environ | settings,
-                    start_new_session=True,  # Ctrl-C is for this process, which then ends them
+                    # Ctrl-C is for this process, which then ends them. The second line is for Windows.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
                 self._processes.append(process)
             if _ask(process, self._parcel):

@@ -2,11 +2,13 @@
 
 import os
 import pickle
+import signal
 import sys
 from contextlib import suppress
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a library prints may get among the replies
 

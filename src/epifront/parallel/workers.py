@@ -2,15 +2,16 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 from epifront.errors import InputError, whole_number
 from epifront.parallel.cluster import cluster_mapper
-from epifront.parallel.processes import on_cores
+from epifront.parallel.processes import SECONDS_DEAF, on_cores
 from epifront.threads import thread_count
 
 Done = TypeVar("Done")
@@ -64,7 +65,10 @@ class Workers:
             return
         pool = ThreadPoolExecutor(threads := self.count or thread_count())
         try:
-            yield from pool.map(work, chunks(threads))
+            futures = deque(pool.submit(work, chunk) for chunk in chunks(threads))
+            while futures:
+                if wait([futures[0]], SECONDS_DEAF).done:
+                    yield futures.popleft().result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 

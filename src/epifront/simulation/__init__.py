@@ -25,14 +25,4 @@ __all__ = [
     "simulate",
 ]
 
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "Propagator": "propagator",
-        "Result": "output.run_result",
-        "Simulation": "simulation",
-        "Trajectory": "reactions",
-        "open_result": "output.netcdf",
-        "simulate": "simulation",
-    },
-)
+__getattr__ = on_first_use(__name__)

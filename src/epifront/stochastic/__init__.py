@@ -14,14 +14,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Chance", "Ensemble", "Outcomes", "Replicates", "Risk", "risk", "simulate_stochastic"]
 
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "Ensemble": "ensemble",
-        "Outcomes": "outcomes",
-        "Replicates": "replicates",
-        "Risk": "outbreak_risk.risk_result",
-        "risk": "outbreak_risk.call",
-        "simulate_stochastic": "ensemble",
-    },
-)
+__getattr__ = on_first_use(__name__)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from epifront.arrays import Floats
 from epifront.model import Model
 from epifront.problem import Settings
+from epifront.simulation.output.names import free_name
 from epifront.simulation.output.netcdf import describe
 from epifront.space import Grid
 
@@ -29,7 +30,8 @@ def dataset(
     variables = {name: each for name, each in contents.variables.items() if name != "time" or len(times)}
     on_earth = {"grid_mapping": "crs"} if "crs" in variables else {}
     for name, (values, unit, meaning) in fields.items():
-        variables[name] = (contents.frame_dims[1:], values, {"units": unit, "long_name": meaning, **on_earth})
+        about = {"units": unit, "long_name": meaning, **on_earth}
+        variables[free_name(name, model.compartments)] = (contents.frame_dims[1:], values, about)
     for row, (name, about) in enumerate(contents.compartments.items() if len(times) else ()):
         variables[name] = (contents.frame_dims, frames[:, row], about)
     return xr.Dataset(variables, attrs=contents.attributes | attributes)

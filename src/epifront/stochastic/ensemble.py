@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, one_of, whole_number
 from epifront.model import Model, State
 from epifront.parallel.workers import Workers
@@ -17,6 +18,8 @@ from epifront.problem import Intervention, Introduction, Obstacle, Outbreak, Set
 from epifront.problem.towns import Place, arrival_quantiles, cells_of, town_table, towns_of
 from epifront.questions import question
 from epifront.results import Answer
+from epifront.simulation.output.names import free_name
+from epifront.simulation.output.netcdf import dated
 from epifront.space import Domain, Grid
 from epifront.stochastic import datasets
 from epifront.stochastic.outcomes import TICKS, Outcomes
@@ -104,7 +107,7 @@ class Ensemble(Answer):
         return float(self.outcomes.cases.mean())
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         return self.summary["warnings"]
 
     @cached_property
@@ -123,7 +126,11 @@ class Ensemble(Answer):
         *totals, cases = np.moveaxis(self.outcomes.curves, 2, 0)
         curves = dict(zip(model.compartments, totals, strict=True))
         extras = {"infected": np.sum([curves[name] for name in model.infected], axis=0), "cases": cases}
-        return curves | {name: values for name, values in extras.items() if name not in curves}
+        return curves | {free_name(name, curves): values for name, values in extras.items()}
+
+    def curve(self, name: str) -> Floats:
+        """The curve of all "cases" so far or of all "infected", even where a compartment has that name."""
+        return self.curve_values[free_name(name, self.outbreak.model.compartments)]
 
     @cached_property
     def curves(self) -> "xr.Dataset":
@@ -183,7 +190,8 @@ class Ensemble(Answer):
         )
 
     def _dataset(self) -> "xr.Dataset":
-        return self.data
+        time = self.data["time"]
+        return self.data.assign(dated({"time": (("time",), time.values, time.attrs)}, self.settings))
 
     def averted(self, baseline: "Ensemble") -> tuple[float, list[float] | None]:
         """The mean of the cases that the same replicates have more without interventions, and its 95% interval."""

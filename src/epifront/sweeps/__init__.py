@@ -10,4 +10,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Sweep", "sweep"]
 
-__getattr__ = on_first_use(__name__, {"Sweep": "sweep_result", "sweep": "call"})
+__getattr__ = on_first_use(__name__)

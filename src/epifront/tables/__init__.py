@@ -1,10 +1,15 @@
 """Users' tables, as they were saved, to clean columns."""
 
-from epifront.tables.account import Account, Dropped
-from epifront.tables.positions import Positions, position_columns, read_positions
-from epifront.tables.series import Series, read_series
-from epifront.tables.sieve import Sieve
-from epifront.tables.table import Table, read_table
+from typing import TYPE_CHECKING
+
+from epifront.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from epifront.tables.account import Account, Dropped
+    from epifront.tables.positions import Positions, position_columns, read_positions
+    from epifront.tables.series import Series, read_series
+    from epifront.tables.sieve import Sieve
+    from epifront.tables.table import Table, read_table
 
 __all__ = [
     "Account",
@@ -18,3 +23,5 @@ __all__ = [
     "read_series",
     "read_table",
 ]
+
+__getattr__ = on_first_use(__name__)

@@ -24,12 +24,4 @@ __all__ = [
     "wave",
 ]
 
-__getattr__ = on_first_use(
-    __name__,
-    {
-        "Analysis": "analysis",
-        "Wave": "waves.travelling_wave",
-        "analyse": "analysis",
-        "wave": "waves.travelling_wave",
-    },
-)
+__getattr__ = on_first_use(__name__)

@@ -1,11 +1,9 @@
 """A variable of a NetCDF file, placed by the CF conventions. GDAL misplaces swapped axes, and axes in km."""
 
 import itertools
-import mmap
 import re
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ from epifront.arrays import Flags
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.geo.formats.bands import Bands, Reader
 from epifront.geo.projection import DEGREES
+from epifront.netcdf_files import reading
 from epifront.tables.times import show
 
 _IN_DEGREES = {"x": r"degrees?_?e(ast)?|lon(g|gitude)?", "y": r"degrees?_?n(orth)?|lat(itude)?"}
@@ -26,7 +25,6 @@ _ON_A_GRID = {
 }
 _KM = {"km": 1.0, "kilometer": 1.0, "kilometre": 1.0, "m": 1e-3, "meter": 1e-3, "metre": 1e-3}
 _UNEVEN = 0.25  # of a cell: coordinates stored in single precision, and Gaussian latitudes, stray less
-_LOCK = threading.RLock()  # the NetCDF library serves one thread at a time
 
 
 class NetCdf(Bands):
@@ -83,15 +81,10 @@ class NetCdf(Bands):
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        with blaming(file=self.path), _LOCK, ExitStack() as stack:
+        with blaming(file=self.path):
             try:
-                name, memory = str(self.path), None
-                if not name.isascii():  # on Windows, the library cannot open such a path
-                    file = stack.enter_context(self.path.open("rb"))
-                    name, memory = "mapped", mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-                data = stack.enter_context(netCDF4.Dataset(name, memory=memory))
-                data.set_auto_mask(False)
-                yield data
+                with reading(self.path) as data:
+                    yield data
             except (OSError, RuntimeError):
                 raise InputError("the file cannot be read as NetCDF", "Check that it is whole.") from None
 

@@ -16,6 +16,7 @@ from epifront.report.sections.run import control, details
 from epifront.report.sections.run.view import RunView
 from epifront.report.style import ACCENT, INK, MUTED, colours, legend, time_axis
 from epifront.report.wording import duration, number, percent, quantity, rounded
+from epifront.simulation.output.names import free_name
 
 if TYPE_CHECKING:
     from epifront.stochastic import Ensemble
@@ -93,11 +94,12 @@ def _add_curves(page: Page, result: "Ensemble", baseline: "Ensemble | None") -> 
             " Bands hold nine runs in ten at each time, around the median; thin lines are the first runs."
         )
     with page.section("Epidemic curves").chart("curves", caption, 2, height=5, sharex=True) as (top, bottom):
-        for curve in result.curve_values["infected"][: _SHOWN_RUNS * (result.runs > 1)]:
+        infected = free_name("infected", model.compartments)
+        for curve in result.curve_values[infected][: _SHOWN_RUNS * (result.runs > 1)]:
             top.plot(bands["time"], curve, color=ACCENT, lw=0.5, alpha=0.5)
-        _draw_band(top, bands, "infected", ACCENT, "With interventions")
+        _draw_band(top, bands, infected, ACCENT, "With interventions")
         if baseline:
-            _draw_band(top, baseline.bands(), "infected", MUTED, "Without")
+            _draw_band(top, baseline.bands(), infected, MUTED, "Without")
             legend(top)
         top.set(ylabel="Infected", ylim=(0, None))
         ranked = sorted(model.compartments, key=lambda name: (name not in model.infected, -bands[name].max()))

@@ -1,8 +1,9 @@
 """A result as a dataset in the CF conventions, in memory or as a NetCDF file."""
 
 import json
+import math
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +15,11 @@ from epifront.arrays import Floats
 from epifront.errors import InputError, blaming, refuse_newer
 from epifront.files import replacing
 from epifront.model import Model
+from epifront.netcdf_files import library_can_open, opened, reading, writing
 from epifront.problem.settings import Settings
 from epifront.results import FORMAT
 from epifront.simulation.output.frames import Frames
+from epifront.simulation.output.names import free_name
 from epifront.space import Grid
 
 if TYPE_CHECKING:
@@ -29,6 +32,9 @@ _MEANINGS = {
     "cases": "density of all infections so far",
     "population": "density of all compartments at the start",
 }
+_MODEL_TIME = "model_time"
+_AXES = ("time", _MODEL_TIME, "window_offset", "crs")
+_NUMBERS_IN_A_WRITE = 1_000_000
 
 Variable = tuple[tuple[str, ...], Any, dict[str, Any]]
 
@@ -55,6 +61,8 @@ def describe(
     offsets: Floats | None,
     fields: Mapping[str, Floats],
 ) -> Contents:
+    for name in set(_AXES) & set(model.compartments):
+        raise InputError(f"results use '{name}' for an axis", "Rename it.", key="model.compartments")
     units = settings.units
     density = "1" if grid is None else f"{units.length}-{1 if grid.kind == 'line' else 2}"
     # A unit of "days" would make xarray turn model times into timedeltas; the singular is as valid.
@@ -76,9 +84,9 @@ def describe(
             {"units": units.length, "long_name": "position minus x"},
         )
     for name, values in fields.items():
-        if grid is not None and name not in model.compartments:
+        if grid is not None:
             about = {"units": units.time if name.endswith("time") else density, "long_name": _MEANINGS[name]}
-            variables[name] = (grid.dims, values, about | on_earth)
+            variables[free_name(name, model.compartments)] = (grid.dims, values, about | on_earth)
     attributes = {
         "Conventions": "CF-1.10",
         "source": f"epifront {__version__}",
@@ -103,30 +111,41 @@ def as_dataset(contents: Contents, frames: Frames) -> "xr.Dataset":
     return xr.Dataset(compartments | contents.variables, attrs=contents.attributes)
 
 
-def write(path: Path, contents: Contents, frames: Frames) -> None:
-    import netCDF4
+def dated(variables: Mapping[str, Variable], settings: Settings) -> dict[str, Variable]:
+    """The time axis of a file whose run has a start date, as CF wants it. `open_result` undoes this."""
+    if settings.start is None or settings.units.days is None:
+        return {}
+    dims, times, about = variables["time"]
+    # CF has no weeks, and its months and years are not a calendar's.
+    since = {"units": f"days since {settings.start.isoformat()}", "calendar": "proleptic_gregorian"}
+    return {
+        "time": (dims, times * settings.units.days, {**about, **since, "standard_name": "time"}),
+        _MODEL_TIME: (dims, times, {"units": about["units"], "long_name": "time since the start"}),
+    }
 
-    try:
-        with replacing(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-            file.setncatts(contents.attributes)
-            for dim in contents.frame_dims:
-                file.createDimension(dim, len(contents.variables[dim][1]))
-            for name, (dims, values, about) in contents.variables.items():
-                fill = np.nan if dims and name not in contents.frame_dims else False
-                _create(file, name, np.asarray(values).dtype, dims, about, fill_value=fill)[...] = values
-            large = frames.dtype.itemsize == 4
-            packing = (
-                {"compression": "zlib", "complevel": 1, "chunksizes": (1, *frames.shape[1:])} if large else {}
-            )
-            stores = [
-                _create(file, name, frames.dtype, contents.frame_dims, about, fill_value=np.nan, **packing)
-                for name, about in contents.compartments.items()
-            ]
-            for index in range(frames.count):
-                for store, values in zip(stores, frames[index], strict=True):
-                    store[index] = values
-    except RuntimeError as error:  # how the library reports a full disk
-        raise OSError(f"{path} could not be written ({error}); the disk may be full") from error
+
+def write(path: Path, contents: Contents, frames: Frames) -> None:
+    with writing(path) as file:
+        file.setncatts(contents.attributes)
+        for dim in contents.frame_dims:
+            file.createDimension(dim, len(contents.variables[dim][1]))
+        for name, (dims, values, about) in contents.variables.items():
+            fill = np.nan if dims and name not in contents.frame_dims else False
+            _create(file, name, np.asarray(values).dtype, dims, about, fill_value=fill)[...] = values
+        large = frames.dtype.itemsize == 4
+        packing = (
+            {"compression": "zlib", "complevel": 1, "chunksizes": (1, *frames.shape[1:])} if large else {}
+        )
+        stores = [
+            _create(file, name, frames.dtype, contents.frame_dims, about, fill_value=np.nan, **packing)
+            for name, about in contents.compartments.items()
+        ]
+        # A write costs as much as a few thousand numbers, so small frames go together.
+        together = max(1, _NUMBERS_IN_A_WRITE // math.prod(frames.shape))
+        for first in range(0, frames.count, together):
+            block = np.array([frames[index] for index in range(frames.count)[first : first + together]])
+            for row, store in enumerate(stores):
+                store[first : first + len(block)] = block[:, row]
 
 
 def _create(
@@ -145,14 +164,20 @@ def copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, scratch)
 
 
+def read_frame(path: Path, names: Sequence[str], index: int) -> Floats:
+    """The file is closed again at once, because Windows cannot move or replace one that is open."""
+    with reading(path) as file:
+        return np.array([file[name][index] for name in names])
+
+
 def open_result(path: str | Path) -> "xr.Dataset":
-    """A stored result.nc as a dataset, read as it is used."""
+    """A stored result.nc as a dataset, read as it is used. `time` is the model's own, and never a date."""
     import xarray as xr
 
     try:
-        data = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-        )
+        source: Any = path if library_can_open(path) else xr.backends.NetCDF4DataStore(opened(path))
+        engine = "netcdf4" if source is path else "store"
+        data = xr.open_dataset(source, engine=engine, decode_times=False, decode_timedelta=False, cache=False)
     except OSError as error:
         raise InputError(
             f"it cannot be read ({error.strerror})", "Give the result.nc of a run.", file=path
@@ -163,4 +188,8 @@ def open_result(path: str | Path) -> "xr.Dataset":
     except InputError:
         data.close()
         raise
+    if _MODEL_TIME in data and " since " in data["time"].attrs.get("units", ""):
+        times = data[_MODEL_TIME]
+        del data[_MODEL_TIME]
+        data.coords["time"] = ("time", times.values, {"units": times.units, "axis": "T"})
     return data

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -51,11 +51,18 @@ class Result(Answer):
         """arrival_time, peak_time, peak_infected, cases or population in each cell; NaN at sea."""
         return self._fields[one_of(name, self._fields, "field")]
 
-    def frame(self, index: int) -> Floats:
-        """The state at `times[index]`, compartments first."""
+    def frame(self, index: int, names: Sequence[str] | None = None) -> Floats:
+        """The state at `times[index]`, compartments first: all of them, or those named."""
+        every, index = self.outbreak.model.compartments, range(len(self.times))[index]
+        chosen = every if names is None else [one_of(name, every, "compartment") for name in names]
         if isinstance(self._frames, Path):
-            return np.array([self.data[name][index] for name in self.outbreak.model.compartments])
-        return self._frames[range(len(self.times))[index]]
+            return netcdf.read_frame(self._frames, chosen, index)
+        return self._frames[index][[every.index(name) for name in chosen]]
+
+    @property
+    def window_offsets(self) -> Floats:
+        """How far a window that follows the front has travelled at each of `times`."""
+        return np.zeros(len(self.times)) if self._offsets is None else self._offsets
 
     @cached_property
     def data(self) -> "xr.Dataset":
@@ -104,7 +111,9 @@ class Result(Answer):
         if isinstance(self._frames, Path):
             netcdf.copy(self._frames, path)
         else:
-            netcdf.write(path, self._contents(), self._frames)
+            contents = self._contents()
+            variables = contents.variables | netcdf.dated(contents.variables, self.settings)
+            netcdf.write(path, replace(contents, variables=variables), self._frames)
 
     def _contents(self) -> netcdf.Contents:
         model = self.outbreak.model

@@ -9,6 +9,7 @@ from epifront.cautions import Caution
 from epifront.simulation.output.cautions import cautions
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
+from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
 from epifront.simulation.output.run_result import Result
 from epifront.simulation.run import Run
@@ -91,7 +92,7 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
             np.interp(time, times, distances, np.nan, np.nan) if times.size else np.full(time.size, np.nan)
         )
         extras["front_position"] = reached
-    return curves | {name: values for name, values in extras.items() if name not in curves}
+    return curves | {free_name(name, model.compartments): values for name, values in extras.items()}
 
 
 def _findings(

@@ -147,7 +147,7 @@ def _line_stills(run: RunView) -> Iterator[Image.Image]:
     settle(axes.figure)
     axes.figure.set_dpi(_GIF_DPI)
     for index, heading in zip(chosen, _headings(run, chosen), strict=True):
-        x = run.grid.x + run.offsets[index]
+        x = run.grid.x + run.result.window_offsets[index]
         axes.set_xlim(x[0], x[-1])
         for line, name in zip(lines, names, strict=True):
             line.set_data(x, run.frame(name, index))

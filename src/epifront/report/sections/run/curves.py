@@ -15,9 +15,9 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)))
 
 def add_curves(page: Page, run: RunView) -> None:
     section = page.section("Epidemic curves" if run.is_epidemic else "Totals through time")
-    if any(np.ptp(run.curve(name)) > 1e-6 * run.curve(name).max() for name in run.model.compartments):
+    if any(np.ptp(run.total(name)) > 1e-6 * run.total(name).max() for name in run.model.compartments):
         _add_chart(section, run)
-    rows = [(name, *_start_highest_end(run.curve(name))) for name in run.model.compartments]
+    rows = [(name, *_start_highest_end(run.total(name))) for name in run.model.compartments]
     section.table(["Compartment", "At the start", "Highest", "At the end"], rows, show=_MOST_LINES)
 
 
@@ -35,7 +35,7 @@ def _add_chart(section: Section, run: RunView) -> None:
                 colour = colours(model)[name]
                 dashes = _DASHES[used.count(colour) % len(_DASHES)]
                 used.append(colour)
-                bottom.plot(time, run.curve(name), color=colour, ls=dashes, label=name)
+                bottom.plot(time, run.total(name), color=colour, ls=dashes, label=name)
             bottom.set(ylabel="Total", ylim=(0, None))
             legend(bottom)
         time_axis(bottom, run.until, run.units, run.result.settings.start)

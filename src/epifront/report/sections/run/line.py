@@ -34,7 +34,9 @@ def add_profiles(page: Page, run: RunView) -> None:
             highest = []
             for index, shade in zip(chosen, shades, strict=True):
                 values, label = run.frame(name, index), moment(run.frame_times[index], run.units)
-                axes.plot(run.grid.x + run.offsets[index], values, color=shade, lw=1.5, label=label)
+                axes.plot(
+                    run.grid.x + run.result.window_offsets[index], values, color=shade, lw=1.5, label=label
+                )
                 highest.append(values.max())
             later = max(highest[1:], default=0)
             # A narrow seed can be so tall that it would flatten all that follows.
@@ -92,10 +94,10 @@ def _moments(run: RunView) -> list[int]:
 
 def _add_space_time(section: Section, run: RunView) -> None:
     chosen, x = run.frames(_MOST_ROWS), run.grid.x
-    offsets, times = run.offsets[chosen], run.frame_times[chosen]
+    offsets, times = run.result.window_offsets[chosen], run.frame_times[chosen]
     half = run.grid.dx / 2
     edges = np.linspace(x[0] - half + offsets.min(), x[-1] + half + offsets.max(), _COLUMNS + 1)
-    rows = [_resampled(run.infected_at(at), x + run.offsets[at], edges) for at in chosen]
+    rows = [_resampled(run.infected_at(at), x + run.result.window_offsets[at], edges) for at in chosen]
     caption = f"The density of {run.subject} through space and time."
     caption += " A front at a steady speed is a straight edge." * (run.summary["front"]["speed"] is not None)
     caption += " Grey lies outside the travelling window." * run.follows_front

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from epifront.arrays import Flags, Floats
 from epifront.report.maps import draw_map
 from epifront.report.wording import MISSING, listed, moment, number, rounded
+from epifront.simulation.output.names import free_name
 from epifront.space import Grid
 from epifront.theory import LocalTheory, local_theory
 
@@ -43,12 +44,11 @@ class RunView:
         return self.result.grid
 
     def curve(self, name: str) -> Floats:
-        return self.result.curve_values[name]
+        """A curve that is no compartment's, such as "time" or all "infected"."""
+        return self.result.curve_values[free_name(name, self.model.compartments)]
 
-    @cached_property
-    def offsets(self) -> Floats:
-        """How far the window has travelled at each frame."""
-        return np.asarray(self.result.data.get("window_offset", 0 * self.frame_times), dtype=float)
+    def total(self, compartment: str) -> Floats:
+        return self.result.curve_values[compartment]
 
     def frames(self, most: int) -> list[int]:
         """Evenly spaced frames, with the first and the last."""
@@ -56,14 +56,14 @@ class RunView:
         return [*range(0, last, max(1, -(-last // (most - 1)))), last]
 
     def frame(self, name: str, index: int) -> Floats:
-        return np.asarray(self.result.data.variables[name][index].values, dtype=float)
+        return self.result.frame(index, [name])[0].astype(float)
 
     def infected_at(self, index: int) -> Floats:
-        return np.asarray(sum(self.frame(name, index) for name in self.model.infected))
+        return self.result.frame(index, self.model.infected).sum(axis=0, dtype=float)
 
     def shown_compartments(self, most: int) -> list[str]:
         """The largest compartments in the model's order, with half of the places kept for infected ones."""
-        by_size = sorted(self.model.compartments, key=lambda name: -self.curve(name).max())
+        by_size = sorted(self.model.compartments, key=lambda name: -self.total(name).max())
         infected = [name for name in by_size if name in self.model.infected]
         ranked = list(dict.fromkeys([*infected[: most // 2], *by_size]))
         return [name for name in self.model.compartments if name in ranked[:most]]
@@ -143,7 +143,6 @@ class RunView:
 
     @cached_property
     def towns(self) -> list[dict[str, Any]]:
-
         return (
             self.result.places(self.baseline.result if self.baseline else None) if self.kind == "map" else []
         )
