@@ -39,8 +39,7 @@ class _Cache(caching.FunctionCache):
                 super().__init__(function)
             finally:
                 _CONFIG.CACHE_DIR = usual
-        name = f"{function.__module__} {self._impl.filename_base}"
-        self._cache_file = _Entries(name, self._impl.locator.get_source_stamp())
+        self._cache_file = _Entries(function, self._impl.locator.get_source_stamp())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Finished code needs only the runtime. Numba would load its whole compiler first, and SciPy with it."""
@@ -54,8 +53,9 @@ class _Entries:
     Numba's own index fails when it is damaged, and two processes that compile at once can cross its entries.
     """
 
-    def __init__(self, name: str, source_stamp: Any) -> None:
-        self._name, self._stamp = name, repr(source_stamp).encode()
+    def __init__(self, function: Callable[..., Any], source_stamp: Any) -> None:
+        self._name, self._stamp = function.__name__, repr(source_stamp).encode()
+        self._home = function.__module__, function.__qualname__, sys.implementation.cache_tag
 
     def load(self, key: Any) -> Any:
         with suppress(OSError):
@@ -73,8 +73,8 @@ class _Entries:
         return zlib.crc32(content, zlib.crc32(self._stamp)).to_bytes(4)
 
     def _path(self, key: Any) -> Path:
-        name = hashlib.sha256(repr((self._name, key, numba.__version__)).encode()).hexdigest()[:24]
-        return code_directory() / f"{name}.nbc"
+        mark = hashlib.sha256(repr((self._home, key, numba.__version__)).encode()).hexdigest()[:24]
+        return code_directory() / f"{self._name}-{mark}.nbc"
 
 
 def _keep(path: Path, content: bytes) -> None:

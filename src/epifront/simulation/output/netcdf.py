@@ -34,7 +34,7 @@ _MEANINGS = {
 }
 _MODEL_TIME = "model_time"
 _AXES = ("time", _MODEL_TIME, "window_offset", "crs")
-_NUMBERS_IN_A_WRITE = 1_000_000
+_NUMBERS_IN_A_WRITE = 20_000
 
 Variable = tuple[tuple[str, ...], Any, dict[str, Any]]
 
