@@ -41,10 +41,25 @@ def _epidemic(summary: Mapping[str, Any], units: Units) -> Rows:
     peak = summary["peak"]
     share = quantity(summary["attack_rate"] and 100 * summary["attack_rate"], "%", 3)
     yield "Population", quantity(summary["population"])
-    yield "Cases", f"{quantity(summary['cases'])}" + (f" ({share} of the population)" if share else "")
+    yield (
+        "Cases",
+        (quantity(summary["cases"]) or "not known") + (f" ({share} of the population)" if share else ""),
+    )
+    yield from species_rows(summary)
     yield "Cases averted", quantity(summary.get("cases_averted"))
     yield "Doses", quantity(summary.get("doses") or None)
     yield "Peak", f"{quantity(peak['infected'])} infected, after {quantity(peak['time'], units.times, 3)}"
+
+
+def species_rows(summary: Mapping[str, Any], label: str = "Cases") -> Rows:
+    """Nothing, unless several species fall ill."""
+    ill = {name: each for name, each in summary["by_species"].items() if each["cases"] is not None}
+    for name, each in ill.items() if len(ill) > 1 else ():
+        share = quantity(each["attack_rate"] and 100 * each["attack_rate"], "%", 3)
+        yield (
+            f"{label} among {name} ({each['role']})",
+            f"{quantity(each['cases'])}" + (f" ({share})" if share else ""),
+        )
 
 
 def _speeds(front: Mapping[str, Any], units: Units) -> Rows:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from epifront.cli.job import Job
 from epifront.cli.place import flags
+from epifront.cli.run_rows import species_rows
 from epifront.cli.terminal import progress, quantity
 from epifront.errors import InputError
 from epifront.units import Units
@@ -79,6 +80,7 @@ def ensemble_rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[st
     yield f"Cases{which}", spread_text(figures["cases"])
     yield f"Peak{which}", spread_text(figures["peak"], "infected")
     yield f"Time of the peak{which}", spread_text(figures["peak_time"], units.times)
+    yield from species_rows(summary, "Mean cases")
     yield "Mean cases averted", quantity(summary.get("cases_averted"))
     yield "Mean doses", quantity(summary.get("doses") or None)
     yield "Front speed", quantity(summary["front"]["speed"], units.speed, 3)

@@ -15,8 +15,9 @@ def compared(result: "Result | Ensemble", baseline: "Result | Ensemble") -> dict
     for each, done in zip(result.outbreak.interventions, result.summary["interventions"], strict=True):
         if each.move and not {*each.route(model)} & {None, *model.infected}:
             doses += done["moved"]
+    cases, without = result.summary["cases"], baseline.summary["cases"]
     return {
         "baseline": {key: baseline.summary[key] for key in ("cases", "attack_rate", "peak", "totals")},
-        "cases_averted": baseline.summary["cases"] - result.summary["cases"],
+        "cases_averted": None if None in (cases, without) else without - cases,
         "doses": doses,
     }

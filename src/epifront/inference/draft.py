@@ -16,7 +16,7 @@ class Draft:
         self.original = outbreak
         model = outbreak.model
         self.parameters = dict(model.written["parameters"])
-        self.flows = list(model.written["flows"])
+        self.flows = list(model.flow_texts)
         self.counters: list[str] = []
         self.background, self.initial = dict(outbreak.background), dict(outbreak.initial)
 
@@ -70,7 +70,7 @@ class Draft:
 
     def build(self) -> Outbreak:
         outbreak, model = self.original, self.original.model
-        if (self.parameters, self.flows) == (model.written["parameters"], model.written["flows"]):
+        if (self.parameters, self.flows) == (model.written["parameters"], model.flow_texts):
             return outbreak
         compartments = [*model.compartments, *self.counters]
         model = model.replace(parameters=self.parameters, flows=self.flows, compartments=compartments)

@@ -12,12 +12,15 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.kernels import read_kernel
 from epifront.model.names import INPUTS, Names, Varies, check_names
+from epifront.model.net_flows import as_transfers
 from epifront.model.numeric import evaluate
+from epifront.model.roles import carriers
 
 MAX_COMPARTMENTS = 200
 MAX_FLOWS = 2_000
@@ -85,7 +88,7 @@ class Model:
                 "model.kernels": written["kernels"],
             }
         )
-        self.infected = self._infected()
+        listed = self._listed_as_infected()
         self.parameters: dict[str, float] = {
             name: finite(value, f"parameters.{name}")
             for name, value in written["parameters"].items()
@@ -106,7 +109,13 @@ class Model:
         self.kernels = {
             name: read_kernel(name, spec, self._constant) for name, spec in written["kernels"].items()
         }
-        self.flows = tuple(self._flow(index, *route) for index, route in enumerate(routes))
+        self.flows = tuple(self._flow(index, text) for index, text in enumerate(written["flows"]))
+        self.infected = carriers(self, listed)
+        """Those that were listed, and any others that the flows show to carry infection."""
+        self.flow_texts = self._as_transfers(formulas)
+        """The flows as they were written, but with net rates taken apart."""
+        if self.flow_texts != written["flows"]:
+            self.flows = tuple(self._flow(index, text) for index, text in enumerate(self.flow_texts))
         self.diffusion = {name: self._local(text, key) for name, text, key in self._table("diffusion")}
         self.advection = {name: self._velocity(given, key) for name, given, key in self._table("advection")}
         self.taxis = {name: self._taxis(given, key) for name, given, key in self._table("taxis")}
@@ -126,21 +135,32 @@ class Model:
             )
         return tuple(names)
 
-    def _infected(self) -> tuple[str, ...]:
+    def _listed_as_infected(self) -> tuple[str, ...]:
         key = "model.infected"
         if not self.written["infected"]:
             raise InputError("no compartment is named as infected", 'Write infected = ["I"].', key=key)
         chosen = {one_of(name, self.compartments, "compartment", key) for name in self.written["infected"]}
         return tuple(name for name in self.compartments if name in chosen)
 
-    def _flow(self, index: int, source: str | None, target: str | None, text: str) -> Flow:
+    def _as_transfers(self, formulas: Iterable[str]) -> list[str]:
+        state = {*self.compartments}
+        state |= {name for name in formulas if names_in(self._names[name]) & state}
+        return as_transfers(
+            self.written["flows"],
+            self.infected,
+            state,
+            lambda text: parse(text, [*self._names], self.kernels),
+        )
+
+    def _flow(self, index: int, written: str) -> Flow:
+        source, target, text = read_flow(written)
         with blaming(f"model.flows[{index}]"):
             for name in filter(None, (source, target)):
                 one_of(name, self.compartments, "compartment")
             rate = self.parse(text)
             if any(contact.args[0].has(AppliedUndef) for contact in rate.atoms(AppliedUndef)):
                 raise InputError("one kernel is applied to another", "Give the combined kernel's own shape.")
-        return Flow(source, target, rate, self.written["flows"][index].strip())
+        return Flow(source, target, rate, written.strip())
 
     def _table(self, kind: str) -> Iterator[tuple[str, Any, str]]:
         for name, given in self.written[kind].items():
@@ -198,7 +218,35 @@ class Model:
 
     def parse(self, text: Text) -> sp.Expr:
         """An expression over this model's names, with definitions written out."""
-        return parse(text, self._names, self.written["kernels"])
+        expression = parse(text, self._names, self.written["kernels"])
+        if (own := self._own_pi) is None or own.is_number:
+            return expression
+        waves = expression.atoms(sp.sin, sp.cos, sp.tan)
+        return expression.xreplace({wave: wave.subs(own, sp.pi) for wave in waves})
+
+    @property
+    def _own_pi(self) -> sp.Expr | None:
+        """What the name `pi` stands for, if the model gives it a meaning other than the circle's."""
+        if "pi" not in self._names:
+            return None
+        value = self.parameters.get("pi", own := self._names["pi"])
+        return None if sp.S(value).is_number and abs(value - np.pi) < 0.05 else own
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """How the model was understood, where that is not as it was written."""
+        found = []
+        if added := ", ".join(name for name in self.infected if name not in self.written["infected"]):
+            text = (
+                f"Added to the infected compartments: {added}, which infection fills and which leads back to "
+                "infection. It counts towards R₀ and the number infected. List it in model.infected."
+            )
+            found.append(Caution("infected-added", text))
+        if (own := self._own_pi) is not None:
+            where = "everywhere" if own.is_number else "except inside sin, cos and tan"
+            text = f"The name pi is the model's own, and not 3.14159, {where}. Rename it to be safe."
+            found.append(Caution("own-pi", text))
+        return found
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the constructor's arguments changed."""

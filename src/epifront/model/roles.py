@@ -1,42 +1,158 @@
 """What a model's compartments are to the disease, as its flows show."""
 
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from epifront.model.expressions import names_in, symbol
 from epifront.model.flows import Flow
+from epifront.model.net_flows import terms
+from epifront.model.numeric import evaluate
 
 if TYPE_CHECKING:
     from epifront.model.model import Model
+
+_SHORT_LIVED = 5  # times the death rate of its hosts
 
 
 def species(model: "Model") -> dict[str, tuple[str, ...]]:
     """The sets of compartments that individuals pass between, each named after its first."""
     kin = {name: {name} for name in model.compartments}
     for flow in model.flows:
-        if flow.source and flow.target:
+        if flow.source and flow.target and flow.target not in kin[flow.source]:
             joined = kin[flow.source] | kin[flow.target]
             kin |= dict.fromkeys(joined, joined)
     ordered = [tuple(name for name in model.compartments if name in each) for each in kin.values()]
     return {names[0]: names for names in ordered}
 
 
+def carriers(model: "Model", listed: Collection[str]) -> tuple[str, ...]:
+    """The `listed` compartments, and the others that infection fills and that lead back to infection.
+
+    They are the fewest that stay empty once they are all empty (a siphon of the flows).
+    """
+    found, barred = {*listed}, set[str]()
+    while _unexplained(model.flows, found):
+        found = _closure(model, {*listed}, _filled_by_infection(model, {*listed}, barred))
+        if not (mistaken := _last_susceptibles(model, found) - {*listed}):
+            break
+        found, barred = {*listed}, barred | mistaken
+    return tuple(name for name in model.compartments if name in found)
+
+
+def vanishes(rate: sp.Expr, empty: Collection[str]) -> bool:
+    """Whether a rate is 0 when these compartments are empty everywhere."""
+    mixed = rate.xreplace({use: use.args[0] for use in rate.atoms(AppliedUndef)})
+    left = mixed.xreplace({symbol(name): sp.S.Zero for name in names_in(mixed) if name in empty})
+    left = left.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sp.S.Zero)
+    return bool(left.is_zero or left.has(sp.nan))
+
+
+def _unexplained(flows: Sequence[Flow], infected: set[str]) -> list[Flow]:
+    """The flows that bring infection although there is none."""
+    entering = (flow for flow in flows if flow.target in infected and flow.source not in infected)
+    return [flow for flow in entering if not vanishes(flow.rate, infected)]
+
+
+def _filled_by_infection(model: "Model", listed: set[str], barred: set[str]) -> set[str]:
+    def is_fed(name: str, empty: Collection[str]) -> bool:
+        return any(flow.target == name and not vanishes(flow.rate, empty) for flow in model.flows)
+
+    pool = {name for name in model.compartments if name not in listed | barred and is_fed(name, [name])}
+    while others := {name for name in pool if is_fed(name, pool | listed)}:
+        pool -= others
+    return pool
+
+
+def _closure(model: "Model", found: set[str], pool: set[str]) -> set[str]:
+    while True:
+        added = set[str]()
+        for flow in _unexplained(model.flows, found):
+            needed = names_in(flow.rate) & pool - found
+            if vanishes(flow.rate, found | needed):
+                # In β S W either would do. The source goes free first, since it is W that infects.
+                for name in sorted(needed, key=lambda n: (n != flow.source, model.compartments.index(n))):
+                    if vanishes(flow.rate, found | needed - {name}):
+                        needed.remove(name)
+                added |= needed
+        if not added:
+            return found
+        found = found | added
+
+
+def _last_susceptibles(model: "Model", infected: set[str]) -> set[str]:
+    """Those taken for carriers that leave their species nobody to infect, as under spontaneous infection."""
+    if not any(flow.target in infected and flow.source not in infected for flow in model.flows):
+        return infected
+    exposed = {
+        name
+        for flow in model.flows
+        for named in [names_in(flow.rate)]
+        if (name := flow.source or flow.target) in named and named & infected - {name}
+        if name and (flow.source is None or flow.target in infected)
+    }
+    groups = [{*own} if len(own) > 1 else {*model.compartments} for own in species(model).values()]
+    return {name for group in groups if exposed & group <= infected for name in exposed & group}
+
+
 def reservoirs(model: "Model") -> list[str]:
     """Infected compartments that are no hosts: others shed into them, and nobody passes in or out."""
 
-    def is_shed(flow: Flow) -> bool:
-        named = names_in(flow.rate) & set(model.compartments)
-        return (
-            flow.source is None
-            and named <= set(model.infected) - {flow.target}
-            and not any(names_in(flow.rate.diff(symbol(name))) & named for name in named)
+    def is_shed(rate: sp.Expr, into: str) -> bool:
+        named = names_in(rate) & set(model.compartments)
+        return named <= set(model.infected) - {into} and not any(
+            names_in(rate.diff(symbol(name))) & named for name in named
         )
 
-    def is_reservoir(name: str) -> bool:
-        entries = [flow for flow in model.flows if flow.target == name]
-        exits = [flow for flow in model.flows if flow.source == name]
-        return any(map(is_shed, entries)) and not any(
-            [*(flow.source for flow in entries), *(flow.target for flow in exits)]
+    passed = {
+        end for flow in model.flows if flow.source and flow.target for end in (flow.source, flow.target)
+    }
+    found = [
+        name
+        for name in model.infected
+        if name not in passed
+        if any(
+            is_shed(term, name)
+            for flow in model.flows
+            if flow.target == name
+            for term in terms(flow.rate, model.compartments)
         )
-
-    found = [name for name in model.infected if is_reservoir(name)]
+    ]
     return found if any(flow.target not in found for flow in model.infections) else []
+
+
+def vectors(model: "Model") -> list[str]:
+    """The species that catch infection only from others, never recover, and are far shorter-lived than those."""
+    groups, shed = species(model), reservoirs(model)
+    infected = {name: own for name, own in groups.items() if {*own} & {*model.infected} and name not in shed}
+    if len(infected) < 2:
+        return []
+    ones = dict.fromkeys([*model.inputs, *model.compartments], 1.0) | model.parameters
+
+    def turnover(own: Sequence[str]) -> float:
+        """The death rate of the susceptible; of the infected, where the susceptible are not written down."""
+        dying = [name for name in own if name in model.susceptible] or own
+        rates = [flow.rate for flow in model.flows if flow.source in dying and flow.target is None]
+        total = sp.Add(*rates).replace(lambda part: isinstance(part, AppliedUndef), lambda use: use.args[0])
+        return float(evaluate(total, ones)) / len(dying)
+
+    def only_carries(own: Sequence[str]) -> bool:
+        ill, others = {*own} & {*model.infected}, {*model.infected} - {*own}
+        recovers = any(flow.source in ill and flow.target and flow.target not in ill for flow in model.flows)
+        caught = [flow for flow in model.infections if flow.target in ill and (flow.source or len(own) == 1)]
+        return not recovers and all(vanishes(flow.rate, others) for flow in caught)
+
+    with_susceptibles = [own for own in infected.values() if {*own} & {*model.susceptible}]
+    slowest = min(map(turnover, with_susceptibles), default=float("inf"))
+    return [
+        name for name, own in infected.items() if turnover(own) > _SHORT_LIVED * slowest and only_carries(own)
+    ]
+
+
+def hosts(model: "Model") -> tuple[str, ...]:
+    """The compartments that count as the population: all but vectors and reservoirs."""
+    groups = species(model)
+    others = {*reservoirs(model), *(member for name in vectors(model) for member in groups[name])}
+    return tuple(name for name in model.compartments if name not in others)

@@ -41,5 +41,5 @@ def _introduce(problem: "Problem", introduction: Introduction, state: Floats) ->
         density = np.minimum(density, giver)
         giver -= density
     state[rows.index(target)] += density
-    state[rows.cases] += density * rows.infected[rows.index(target)]
+    state[rows.cases] += density * rows.counted[rows.index(target)]
     return Effect(introduction.count if giver is None else 0.0)

@@ -152,6 +152,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[Caution]:
-        """The domain's own, and the movement for which it has no room."""
+        """The model's and the domain's own, and the movement for which it has no room."""
         model, domain = self.outbreak.model, self.outbreak.domain
-        return [*map(Caution.of, domain.warnings if domain else ()), *left_out("run", model, domain)]
+        own = map(Caution.of, domain.warnings if domain else ())
+        return [*model.cautions, *own, *left_out("run", model, domain)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats
 from epifront.model import Model
-from epifront.model.roles import reservoirs, species
+from epifront.model.roles import hosts, reservoirs, species
 from epifront.problem.programme import Programme
 
 
@@ -16,17 +16,36 @@ class Rows:
         self.susceptible: Flags = np.isin(self.compartments, written.susceptible)
         self.species = {name: [*map(self.index, own)] for name, own in species(written).items()}
         """The rows of each."""
+        self.hosts: Flags = np.isin(self.compartments, hosts(written))
+        """The population: all but vectors and reservoirs."""
+        self.counted: Flags = self.infected & self.hosts
         self.cases = len(self.compartments)
-        """The row of the first tally, which counts all infections so far."""
+        """The row of the first tally, which counts all infections of hosts so far."""
         shed, flows = reservoirs(written), np.arange(len(model.flows))
-        infections = [flow in written.infections and flow.target not in shed for flow in written.flows]
+        infections = {
+            at: str(flow.target) for at, flow in enumerate(written.flows) if flow in written.infections
+        }
+
+        def entering(rows: list[int]) -> Floats:
+            return np.isin(flows, [at for at, name in infections.items() if self.index(name) in rows]).astype(
+                float
+            )
+
+        ill = [name for name, own in self.species.items() if self.infected[own].any() and name not in shed]
+        self.cases_of = {name: "cases" if len(ill) == 1 else f"new cases of {name}" for name in ill}
+        """The tally of each species that falls ill. Only `cases` includes those who were put in."""
         births = model.stoichiometry.sum(axis=0)
         self.tallies: dict[str, Floats] = {
-            "cases": np.isin(flows, np.flatnonzero(infections)).astype(float),
+            "cases": entering(np.flatnonzero(self.hosts).tolist()),
             **({"net births": births} if births.any() else {}),
             **{
                 f"moved {index}": np.isin(flows, own).astype(float)
                 for index, own in programme.flows_of.items()
+            },
+            **{
+                tally: entering(self.species[name])
+                for name, tally in self.cases_of.items()
+                if tally != "cases"
             },
         }
         """What each flow adds to each."""
@@ -36,4 +55,4 @@ class Rows:
 
     def with_cases(self, state: Floats) -> Floats:
         """A state at the start with its row of cases, which are those who are infected already."""
-        return np.concatenate([state, state[self.infected].sum(axis=0, keepdims=True)])
+        return np.concatenate([state, state[self.counted].sum(axis=0, keepdims=True)])

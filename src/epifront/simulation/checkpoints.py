@@ -15,6 +15,7 @@ from epifront.errors import InputError, blaming, refuse_newer
 from epifront.files import replacing
 from epifront.problem.fingerprint import Fingerprint, differing, mark
 from epifront.problem.format_1 import run_identity
+from epifront.problem.rows import Rows
 from epifront.simulation.accuracy.error_estimate import Trial
 from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.output.frames import Frames
@@ -126,6 +127,19 @@ class Checkpoint:
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
         self.frames_path.unlink(missing_ok=True)
+
+
+def add_missing_tallies(run: RunState, rows: Rows) -> None:
+    """Format 1 counted all species' cases together, so each one's own stay unknown."""
+    if missing := len(rows) - len(run.values):
+        run.values = np.pad(run.values, ((0, missing), (0, 0)))
+        run.resting, run.curves = (
+            np.pad(run.resting, (0, missing)),
+            [row + [0.0] * missing for row in run.curves],
+        )
+        run.left_behind = np.pad(run.left_behind, (0, missing), constant_values=np.nan)
+        if not rows.hosts[[rows.index(name) for name in rows.cases_of]].all():
+            run.left_behind[0] = np.nan
 
 
 def _fingerprint(setup: Run) -> Fingerprint:

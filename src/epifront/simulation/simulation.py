@@ -16,7 +16,7 @@ from epifront.problem.settings import Settings
 from epifront.questions import question
 from epifront.simulation.accuracy import error_estimate
 from epifront.simulation.accuracy.resolution import Resolution
-from epifront.simulation.checkpoints import Checkpoint, Saved
+from epifront.simulation.checkpoints import Checkpoint, Saved, add_missing_tallies
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.run_result import Result
 from epifront.simulation.output.summary import gather
@@ -79,6 +79,7 @@ class Simulation:
         if keeper and (saved := keeper.load()):
             setup = setup.at(saved.resolution)
             keeper.check_belongs_to(setup)
+            add_missing_tallies(saved.run, setup.problem.rows)
             return setup, saved
         coarser = None
         if self._refines:

@@ -70,4 +70,4 @@ def empty_source(model: Model, flow: int, when: str) -> InputError:
 
 
 def _key(model: Model, flow: int) -> str:
-    return f"model.flows[{flow}]" if flow < len(model.written["flows"]) else "intervention"
+    return f"model.flows[{flow}]" if flow < len(model.flow_texts) else "intervention"

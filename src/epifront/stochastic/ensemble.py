@@ -125,7 +125,7 @@ class Ensemble(Answer):
         model = self.outbreak.model
         *totals, cases = np.moveaxis(self.outcomes.curves, 2, 0)
         curves = dict(zip(model.compartments, totals, strict=True))
-        extras = {"infected": np.sum([curves[name] for name in model.infected], axis=0), "cases": cases}
+        extras = {"infected": self.outcomes.curves[..., :-1] @ self.job.problem.rows.counted, "cases": cases}
         return curves | {free_name(name, curves): values for name, values in extras.items()}
 
     def curve(self, name: str) -> Floats:

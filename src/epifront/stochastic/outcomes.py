@@ -21,6 +21,8 @@ class Outcomes:
     replicates: Integers
     curves: Floats
     """By replicate, time and row: the total of each compartment, and then of cases."""
+    tallies: Floats
+    """By replicate: each of the problem's tallies at the end."""
     population: Floats
     introduced: Floats
     """The cases that were there at the start, or were introduced."""

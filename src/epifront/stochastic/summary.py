@@ -8,6 +8,7 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.probability.estimates import Chance, spread
 from epifront.results import plain
+from epifront.simulation.output.species import by_species
 from epifront.simulation.output.summary import NO_ATTACK_RATE, NO_INFECTION
 from epifront.stochastic.outcomes import Outcomes
 from epifront.stochastic.replicates import Replicates
@@ -38,6 +39,12 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> dict[str,
         "peak": {"time": outcomes.peak_time.mean(), "infected": outcomes.peak.mean()},
         "cases": cases,
         "attack_rate": cases / population if hosts else None,
+        "by_species": by_species(
+            job.problem,
+            dict(zip(job.problem.rows.tallies, outcomes.tallies.mean(axis=0), strict=True)),
+            outcomes.curves[:, 0, :-1].mean(axis=0),
+            warnings,
+        ),
         "arrival_threshold": None
         if grid is None
         else job.prepared.arrival_individuals / job.problem.cells.sizes[0],

@@ -34,7 +34,7 @@ class Setting:
         time: float = 0.0,
     ) -> None:
         self.model, self.domain = model, domain
-        self.notes: list[Caution] = [*map(Caution.of, domain.warnings)] if domain else []
+        self.notes: list[Caution] = [*model.cautions, *map(Caution.of, domain.warnings if domain else ())]
         if domain and domain.edges.kinds - {"periodic"}:
             self.notes.append(
                 Caution(

@@ -12,7 +12,7 @@ from epifront.arrays import Floats
 from epifront.report.page import Page
 from epifront.report.sections import ensemble_places
 from epifront.report.sections.ensemble_wording import add_spreads, chance_with_interval
-from epifront.report.sections.run import control, details
+from epifront.report.sections.run import control, details, findings
 from epifront.report.sections.run.view import RunView
 from epifront.report.style import ACCENT, INK, MUTED, colours, legend, time_axis
 from epifront.report.wording import duration, number, percent, quantity, rounded
@@ -45,6 +45,7 @@ def ensemble_page(
     _add_curves(page, result, baseline)
     if result.runs > 1:
         _add_outcomes(page, result, baseline)
+    findings.add_species(page, run)
     control.add_interventions(page, run)
     if baseline:
         _compare(page, result, baseline)

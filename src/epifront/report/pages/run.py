@@ -40,6 +40,7 @@ def run_page(
         line.add_profiles(page, run)
     if not run.follows_front:  # totals within a travelling window mean nothing
         curves.add_curves(page, run)
+    findings.add_species(page, run)
     control.add_interventions(page, run)
     if run.domain:
         front.add_front(page, run)

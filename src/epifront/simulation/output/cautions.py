@@ -42,11 +42,12 @@ def _about_reservoirs(setup: Run, run: RunState) -> list[Caution]:
     return [
         Caution(
             "reservoir-counted",
-            f"{name} is a reservoir, but like every infected compartment it counts towards the peak and the arrival "
-            "times. Write it on the same scale as the hosts, or read their own curves.",
+            f"{name} is a reservoir, but like every infected compartment it counts towards the arrival times and "
+            "the maps. Write it on the same scale as the hosts, or read their own fields.",
         )
         for name in reservoirs(setup.problem.outbreak.model)
-        if max(row[4 + names.index(name)] for row in run.curves) > 0.1 * run.around_peak[1][1]
+        if setup.problem.grid
+        and max(row[4 + names.index(name)] for row in run.curves) > 0.1 * run.around_peak[1][1]
     ]
 
 

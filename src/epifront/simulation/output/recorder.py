@@ -145,9 +145,9 @@ def _moved(run: RunState, totals: list[float], rows: list[int]) -> bool:
     return abs(change) > 0.02 * run.around_peak[1][1] and len(run.curves) < 5 * _CURVE_POINTS
 
 
-def peak_of(run: RunState) -> tuple[float, float]:
+def peak_of(around: list[list[float]]) -> tuple[float, float]:
     """The time and height of the epidemic's peak, by a parabola through the highest step and its neighbours."""
-    (t0, y0), (t1, y1), (t2, y2) = run.around_peak
+    (t0, y0), (t1, y1), (t2, y2) = around
     if t0 < t1 < t2:
         rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
         if (bend := (fall - rise) / (t2 - t0)) < 0:

@@ -124,7 +124,7 @@ class Result(Answer):
         summary, units = self.summary, self.settings.units
         found = {
             "population": f"{summary['population']:,.6g}",
-            "cases": f"{summary['cases']:,.6g}",
+            "cases": "not known" if summary["cases"] is None else f"{summary['cases']:,.6g}",
             "peak": f"{summary['peak']['infected']:,.6g} infected after {summary['peak']['time']:.4g} {units.times}",
         }
         if (speed := summary["front"]["speed"]) is not None:

@@ -4,20 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
+from epifront.results import plain
 from epifront.simulation.output.cautions import cautions
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
 from epifront.simulation.output.run_result import Result
+from epifront.simulation.output.species import by_species
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
 _STEADY = 1e-3
 NO_ATTACK_RATE = Caution(
     "no-attack-rate", "There is no attack rate, since there is no fixed population of susceptibles."
+)
+NO_CASES = Caution(
+    "no-cases",
+    "Cases cannot be counted: a flow into the infected is negative at times, so it is a net rate. Write its "
+    "gains and its losses as separate flows.",
 )
 NO_INFECTION = Caution(
     "no-infection",
@@ -68,7 +75,7 @@ def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
         "peak_time": np.where(np.isnan(arrival_time), np.nan, setup.times_on_grid(run.peak_time)),
         "peak_infected": setup.density_on_grid(cells(run.peak_infected)),
         "cases": setup.density_on_grid(cells(run.values)[len(start)]),
-        "population": setup.density_on_grid(start.sum(axis=0)),
+        "population": setup.density_on_grid(start[setup.problem.rows.hosts].sum(axis=0)),
     }
 
 
@@ -78,7 +85,7 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
     time, _, right, left, *totals = np.array(run.curves).T
     curves = {"time": time, **dict(zip(model.compartments, totals, strict=False))}
     extras = {
-        "infected": sum(curves[name] for name in model.infected),
+        "infected": sum(totals[row] for row in np.flatnonzero(setup.problem.rows.counted)),
         "cases": totals[len(model.compartments)],
     }
     if grid is not None and not spreads_outward(setup, run):
@@ -106,8 +113,16 @@ def _findings(
     expected = run.population + run.entered + tallies.get("net births", 0.0)
     # A population that has grown or died away is judged against the largest that it has been.
     largest = max(run.population, float(np.sum([curves[name] for name in model.compartments], axis=0).max()))
-    peak_time, peak_infected = peak_of(run)
-    hosts = bool(model.susceptible) and run.population > 0 and not run.window_shift
+    rows, start = setup.problem.rows, np.array([curves[name][0] for name in model.compartments])
+    population = run.population if rows.hosts.all() else float(start[rows.hosts].sum())
+    peak_time, peak_infected = peak_of(
+        run.around_peak if (rows.counted == rows.infected).all() else _around_peak(run, rows.counted)
+    )
+    so_far = np.array(run.curves)[:, 4 + rows.cases]
+    if len(model.infected) < rows.cases and (np.diff(so_far) < -1e-6 * np.abs(so_far).max()).any():
+        warnings.append(NO_CASES)
+        tallies |= dict.fromkeys(["cases", *rows.cases_of.values()], np.nan)
+    hosts = bool(model.susceptible) and population > 0 and not run.window_shift
     if not hosts:
         warnings.append(NO_ATTACK_RATE)
     if peak_infected == 0:
@@ -120,13 +135,16 @@ def _findings(
             )
         )
     return {
-        "population": run.population,
+        "population": population,
         "totals": dict(zip(model.compartments, held.tolist(), strict=True)),
         "balance_error": abs(float(held.sum()) - expected) / largest if largest else 0.0,
         "minimum": float(run.minimum),
         "peak": {"time": float(peak_time), "infected": float(peak_infected)},
-        "cases": tallies["cases"],
-        "attack_rate": tallies["cases"] / run.population if hosts else None,
+        "cases": plain(tallies["cases"]),
+        "attack_rate": plain(tallies["cases"] / population) if hosts else None,
+        "by_species": plain(
+            by_species(setup.problem, tallies, None if run.window_shift else start, warnings)
+        ),
         "arrival_threshold": None if grid is None else setup.recorder.threshold,
         "front": front_findings(setup, run, warnings),
         "transit_time": _transit_times(setup, run, held, warnings),
@@ -138,6 +156,14 @@ def _findings(
             for index, each in enumerate(setup.problem.outbreak.interventions)
         ],
     }
+
+
+def _around_peak(run: RunState, counted: Flags) -> list[list[float]]:
+    """The time and the total of some compartments at the curves' highest point, and on either side of it."""
+    points = np.array(run.curves)
+    total = points[:, 4 : 4 + counted.size] @ counted
+    around = (total.argmax() + np.arange(-1, 2)).clip(0, total.size - 1)
+    return np.c_[points[around, 0], total[around]].tolist()
 
 
 def _transit_times(

@@ -102,7 +102,7 @@ class Events:
             count = self._taken(each, batch.individuals[group, self._rows(source)], offset)
             batch.individuals[group, self._rows(source)] -= count
         batch.individuals[group, self._rows(target)] += count
-        cases = count * (target in model.infected)
+        cases = count * self._problem.rows.counted[self._rows(target)]
         batch.individuals[group, len(model.compartments)] += cases
         return cases.sum(axis=-1)
 

@@ -24,7 +24,7 @@ class Realisation:
         self._curves: list[Floats] = []
         self._frames: list[Floats] = []
         prepared.events.begin(self._batch, prepared.expected)
-        self._tallies[:, 0] = self.held[:, prepared.flows.infected].sum(axis=1)  # the first cases
+        self._tallies[:, 0] = self.held[:, prepared.problem.rows.counted].sum(axis=1)  # the first cases
         self._introduced = self._tallies[:, 0].sum(axis=1)
         self._first = self.held.sum(axis=(1, 2))
         self._stops = prepared.problem.schedule.follow(
@@ -34,7 +34,7 @@ class Realisation:
             prepared.stops,
         )
         self._after_events(next(self._stops))
-        self._population = self.held.sum(axis=(1, 2))
+        self._population = self.held[:, prepared.problem.rows.hosts].sum(axis=(1, 2))
 
     def follow(self) -> Outcomes:
         prepared, batch, problem = self._prepared, self._batch, self._prepared.problem
@@ -86,9 +86,15 @@ class Realisation:
         arrivals = np.array([arrival[:, cells].min(axis=1, initial=np.inf) for cells in self._places])
         reached = np.isfinite(arrival)
         ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.problem.settings.until * TICKS)
+        rows, curves = self._prepared.problem.rows, np.stack(self._curves, axis=1)
+        if (rows.counted != rows.infected).any():  # the engines' own peak counts vectors and reservoirs too
+            ill = curves[..., :-1] @ rows.counted
+            records[:, PEAK] = ill.max(axis=1)
+            records[:, PEAK_TIME] = np.array(sorted(self._prepared.times))[ill.argmax(axis=1)]
         return Outcomes(
             replicates=np.array(self._replicates),
-            curves=np.stack(self._curves, axis=1),
+            curves=curves,
+            tallies=self._tallies.sum(axis=2),
             population=self._population,
             introduced=self._introduced,
             peak=records[:, PEAK],

@@ -13,7 +13,7 @@ def crossings(model: Model) -> Flags:
     """Whether each flow (middle axis) may bring new infections of one kind (first) from another (last)."""
     shed = reservoirs(model)
     crosses = [(flow.source in model.infected) != (flow.target in model.infected) for flow in model.flows]
-    counted = [[row not in shed or row == column for column in model.infected] for row in model.infected]
+    counted = [[row not in shed] * len(model.infected) for row in model.infected]
     return np.array(crosses, dtype=bool)[None, :, None] & np.array(counted)[:, None, :]
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epifront.model.roles import hosts
 from epifront.report.page import Page
 from epifront.report.sections.run.front import add_speed_figure, speed
 from epifront.report.sections.run.view import RunView, some
@@ -36,6 +37,26 @@ def add_key_figures(page: Page, run: RunView) -> None:
         )
     elif (r0 := uniform_r0(run)) is not None:
         page.key_figure("R₀", r0, note="cases from each case at first")
+
+
+def add_species(page: Page, run: RunView) -> None:
+    ill = {name: each for name, each in run.summary["by_species"].items() if each["cases"] is not None}
+    if len(ill) > 1 and run.is_epidemic and not run.follows_front:
+        rows = [
+            (
+                name,
+                each["role"],
+                rounded(each["population"]),
+                rounded(each["cases"]),
+                percent(each["attack_rate"]),
+            )
+            for name, each in ill.items()
+        ]
+        section = page.section("Species by species")
+        section.text(
+            "Each is named after its first compartment. The attack rate is of its starting population."
+        )
+        section.table(["Species", "Role", "Population", "Cases", "Attack rate"], rows)
 
 
 def headline(run: RunView) -> str:
@@ -187,7 +208,8 @@ def _attack(run: RunView) -> str:
 
 def is_renewed(run: RunView) -> bool:
     """Whether births or lost immunity bring new susceptibles, so that cases are no share of anybody."""
-    return any(flow.target in run.model.susceptible for flow in run.model.flows)
+    own = {*run.model.susceptible} & {*hosts(run.model)}
+    return any(flow.target in own for flow in run.model.flows)
 
 
 def _ground(run: RunView) -> str:

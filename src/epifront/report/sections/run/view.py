@@ -35,7 +35,7 @@ class RunView:
         self.kind = self.domain.kind if self.domain else "well-mixed"
         self.dimensions = self.domain.dimensions if self.domain else 0
         self.follows_front = bool(self.domain and self.domain.follow_front)
-        self.is_epidemic = bool(self.model.susceptible)
+        self.is_epidemic = bool(self.model.susceptible) and self.summary["cases"] is not None
         """Whether anyone is infected from a compartment. Without that there are no cases, only densities."""
 
     @property

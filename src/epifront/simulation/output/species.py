@@ -1,0 +1,45 @@
+"""Cases species by species, so that mosquitoes and bacteria are not added to people."""
+
+from collections.abc import Mapping
+
+from epifront.arrays import Floats
+from epifront.cautions import Caution
+from epifront.problem import Problem
+
+
+def by_species(
+    problem: Problem, tallies: Mapping[str, float], start: Floats | None, warnings: list[Caution]
+) -> dict[str, dict[str, str | float | None]]:
+    """For each species that carries infection, hosts first. `start` has the totals after the events of time 0."""
+    rows, found = problem.rows, {}
+    for name, own in sorted(rows.species.items(), key=lambda each: not rows.hosts[each[1][0]]):
+        if not rows.infected[own].any():
+            continue
+        tally = rows.cases_of.get(name)
+        cases = None if tally is None else tallies[tally] + (tally != "cases") * _put_in(problem, own)
+        population = None if start is None else float(start[own].sum())
+        has_rate = cases is not None and population and rows.susceptible[own].any()
+        found[name] = {
+            "role": "host" if rows.hosts[own[0]] else "reservoir" if tally is None else "vector",
+            "population": population,
+            "cases": cases,
+            "attack_rate": cases / population if has_rate else None,  # type: ignore[operator]
+        }
+    if others := ", ".join(
+        f"{name} (a {each['role']})" for name, each in found.items() if each["role"] != "host"
+    ):
+        text = f"The population, the cases and the peak are of hosts alone, without {others}."
+        warnings.append(Caution("hosts-only", text))
+    elif len(found) > 1 and rows.susceptible.any():
+        text = f"The population, the cases and the peak add up {len(found)} species or groups: {', '.join(found)}."
+        warnings.append(Caution("species-added", text))
+    return found
+
+
+def _put_in(problem: Problem, own: list[int]) -> float:
+    """The cases of one species that were there at the start, or were introduced."""
+    rows, outbreak = problem.rows, problem.outbreak
+    ill = [row for row in own if rows.infected[row]]
+    due = [each for each in outbreak.introductions if each.time <= problem.settings.until]
+    introduced = sum(each.count for each in due if rows.index(each.route(outbreak.model)[1]) in ill)
+    return float(problem.total(problem.start[ill]).sum()) + introduced

@@ -1,0 +1,147 @@
+"""What the flows say of the compartments, however they are written."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from pytest import approx
+
+import epifront as ef
+from epifront.model.roles import reservoirs, vectors
+
+VALUES = {"b": 0.5, "g": 0.2, "s": 0.3, "m": 0.02, "p": 0.25, "N": 100}
+MALARIA = ["Sh -> Ih : 0.075*Sh*Iv/1e4", "Ih -> Rh : 0.2*Ih", "-> Sv : 0.25*1e5", "Sv -> : 0.25*Sv"]
+MALARIA += ["Sv -> Iv : 0.15*Sv*Ih/1e4", "Iv -> : 0.25*Iv"]
+
+
+def model(flows, infected="I", **more):
+    return ef.Model(flows.split(";"), infected=infected.split(), parameters=VALUES, **more)
+
+
+@pytest.mark.parametrize(
+    ("flows", "carriers"),
+    [
+        ("S -> E : b*S*I; E -> F : s*E; F -> I : s*F; I -> R : g*I; R -> S : m*R", "E F I"),
+        ("S -> I : b*S*I; I -> R : g*I; R -> I : s*R", "I R"),
+        ("S -> I : b*S*(I + C)/(S + I + R); I -> C : p*I; I -> R : g*I; C -> : s*C; R -> S : m*R", "I C"),
+        ("S -> I : b*S*W^p; I -> S : g*I; -> W : I; W -> : W", "I W"),
+        ("S -> I : b*S*V; U -> V : b*U*I; I -> : I; V -> : V; -> U : U + V; U -> : U", "I V"),
+        ("S -> E : b*S*I; E -> I : s*E + p*E*I; I -> R : g*I; R -> E : p*R*I", "E I"),
+        ("-> S : -b*S*I; -> E : b*S*I - s*E; -> I : s*E - g*I", "E I"),
+        ("S -> I : b*S*I; I -> R : g*I; R -> I : p*b*R*I", "I"),
+        ("S -> I : (m + b*I)*S; I -> R : g*I; R -> S : s*R", "I"),
+        ("-> S : m*(S + I + R); S -> I : (m + b*I)*S; I -> R : g*I; S -> : m*S", "I"),
+        ("S -> I : b*S*I; -> I : m*(S + R); I -> R : g*I", "I"),
+        ("S -> I : m*S; I -> S : g*I", "I"),
+    ],
+)
+def test_carriers_follow_from_the_flows(flows, carriers):
+    found = model(flows)
+    assert found.infected == tuple(carriers.split())
+    assert [each.code for each in found.cautions] == ["infected-added"] * (carriers != "I")
+
+
+def test_relapse_raises_r0_and_is_said():
+    flows = "-> S : m; S -> I : 0.8*S*I; I -> R : I; R -> I : g*R; S -> : m*S; I -> : m*I; R -> : m*R"
+    found = ef.analyse(model(flows, diffusion=dict.fromkeys("SIR", 1)), background={"S": 1})
+    assert (found.r0, found.speed) == approx((0.8 * 0.22 / (0.02 * 1.22), 0.9533), rel=1e-4)
+    assert "infected compartments: R" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("flows", "routes"),
+    [
+        ("-> S : -b*S*I; -> I : b*S*I - g*I; -> R : g*I", "S>I I>R"),
+        ("S -> : b*S*I; -> I : (b*S - g - m)*I; -> R : g*I", "S>I I>R I>"),
+        ("S -> I : b*S*I - g*I", "S>I I>S"),
+        ("I -> S : (g - b*S)*I", "S>I I>S"),
+        (
+            "S -> : b*S*I; -> E : (1 - p)*b*S*I; -> I : p*b*S*I + s*E; E -> : (s + m)*E; I -> R : g*I",
+            "S>E S>I E>I E> I>R",
+        ),
+        ("-> S : m - b*S*(I + E) - m*S; -> E : b*S*I + b*S*E - s*E; -> I : s*E - g*I", ">S S> S>E E>I I>"),
+    ],
+)
+def test_net_rates_become_transfers_with_the_same_equations(flows, routes):
+    found = model(flows)
+    assert {f"{flow.source or ''}>{flow.target or ''}" for flow in found.flows} == {*routes.split()}
+    for name, rate in found.net_rates.items():
+        for text in flows.split(";"):
+            source, target = (end.strip() for end in text.split(":")[0].split("->"))
+            rate -= ((target == name) - (source == name)) * found.parse(text.split(":")[1])
+        assert sp.expand(rate) == 0
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "-> I : b*(N - I - R)*I; I -> R : g*I",
+        "S -> I : (1 - p)*b*S*I*1e-3; I -> : m*I; -> S : m*(S + I); S -> : m*S",
+        "S -> I : b*S*I; I -> : g*I; -> W : p*I; W -> : W",
+        "-> I : I*(1 - I)*(I - p)",
+    ],
+)
+def test_plain_flows_are_kept(flows):
+    assert model(flows).flow_texts == flows.split(";")
+
+
+@pytest.mark.parametrize("jumps", ["-> I : s*K(I); I -> : s*I", "-> I : s*K(I) - s*I", "-> I : s*(K(I) - I)"])
+def test_jumps_are_no_births_or_deaths(jumps):
+    found = model(f"S -> I : b*S*I; I -> R : g*I; {jumps}", kernels={"K": {"shape": "gaussian", "sd": 1}})
+    assert ef.analyse(found, background={"S": 1}).r0 == approx(2.5)
+
+
+def test_cases_of_a_model_written_one_equation_a_compartment():
+    equations = model("-> S : -b*S*I/1000; -> I : b*S*I/1000 - g*I; -> R : g*I")
+    assert ef.simulate(equations, initial={"S": 999, "I": 1}, until=300).summary["cases"] == approx(
+        892.8, abs=0.05
+    )
+
+
+def test_cases_are_null_where_a_net_rate_cannot_be_taken_apart(tmp_path):
+    hidden = model("S -> I : net", definitions={"net": "b*S*I/1000 - g*I"})
+    result = ef.simulate(hidden, initial={"S": 1, "I": 999}, until=50)
+    assert result.summary["cases"] is result.summary["attack_rate"] is None
+    assert "no-cases" in [each.code for each in result.warnings]
+    assert "Cases cannot be counted" in result.report(tmp_path / "run.html").read_text()
+
+
+def test_a_parameter_named_pi_leaves_the_seasons_alone():
+    def seasonal(name, value):
+        flows = [f"-> S : {name}", "S -> I : (1 + cos(w*t))*S*I"]
+        return ef.Model(flows, infected=["I"], parameters={name: value, "w": "2*pi/365"})
+
+    own, plain = seasonal("pi", 20), seasonal("births", 20)
+    assert own.flows[1].rate == plain.flows[1].rate
+    assert own.flows[0].rate.name == "pi"
+    assert [each.code for each in own.cautions] == ["own-pi"]
+    assert seasonal("pi", 3.14159).cautions == []
+
+
+def test_shedding_is_found_inside_a_sum():
+    assert reservoirs(model("S -> I : S*B; I -> : I; -> B : 10*I + s*B; B -> : B", "I B")) == ["B"]
+
+
+def test_two_sexes_are_both_hosts():
+    flows = "M -> I : M*J; F -> J : F*I; I -> : I; J -> : J; -> M : m; -> F : m; M -> : m*M; F -> : 2*m*F"
+    assert vectors(model(flows, "I J")) == []
+
+
+def test_mosquitoes_are_not_added_to_people():
+    start = {"background": {"Sh": 1e4, "Sv": 1e5}, "initial": {"Ih": 1, "Iv": 3}, "until": 1000}
+    malaria = ef.Model(MALARIA, infected=["Ih", "Iv"])
+    result = ef.simulate(malaria, **start)
+    summary = result.summary
+    people, mosquitoes = summary["by_species"].values()
+    assert summary["cases"] == approx(people["cases"]) == approx(summary["totals"]["Rh"], rel=1e-6)
+    assert summary["attack_rate"] == approx(people["attack_rate"]) == approx(0.836, abs=1e-3)
+    assert summary["peak"]["infected"] == approx(result.curve_values["Ih"].max(), rel=1e-3)
+    infections = 0.15e-4 * result.curve_values["Sv"] * result.curve_values["Ih"]
+    assert mosquitoes["cases"] == approx(3 + np.trapezoid(infections, result.curve_values["time"]), rel=1e-4)
+
+    runs = ef.simulate_stochastic(malaria, **start | {"until": 20}, runs=3, seed=1).summary
+    assert (
+        runs["cases"]
+        == runs["by_species"]["Sh"]["cases"]
+        == approx(runs["totals"]["Ih"] + runs["totals"]["Rh"])
+    )
+    assert (runs["population"], runs["by_species"]["Sv"]["role"]) == (10_001, "vector")
