@@ -152,6 +152,15 @@ class Model:
             lambda text: parse(text, [*self._names], self.kernels),
         )
 
+    def as_written(self) -> "Model":
+        """A working copy with any net rates left whole."""
+        if self.flow_texts == self.written["flows"]:
+            return self
+        whole = self.altered({})
+        whole.flow_texts = self.written["flows"]
+        whole.flows = tuple(self._flow(index, text) for index, text in enumerate(whole.flow_texts))
+        return whole
+
     def _flow(self, index: int, written: str) -> Flow:
         source, target, text = read_flow(written)
         with blaming(f"model.flows[{index}]"):

@@ -18,7 +18,8 @@ def check_signs(problem: Problem, start: Floats) -> None:
 
     `start` holds the densities in the problem's cells. What this misses is caught when a run meets it.
     """
-    model, cells = problem.outbreak.model, problem.cells
+    # A net rate does not say how many events make it up.
+    model, cells = problem.outbreak.model.as_written(), problem.cells
     equations, known = equations_of(model), problem.inputs.sampled(cells.pack)(0)
     drained = (equations.stoichiometry < 0).any(axis=1, keepdims=True)
     for left in (0.5, 0.0):
