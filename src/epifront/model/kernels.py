@@ -15,7 +15,7 @@ from epifront.model.numeric import evaluate
 
 SHAPES = ("laplace", "gaussian", "top-hat", "cauchy", "power-law", "custom")
 DISTANCE = symbol("r")
-_KEYS = ("shape", "sd", "scale", "exponent", "expression")
+_KEYS = ("shape", "sd", "scale", "exponent", "expression", "over_obstacles")
 _SPELLINGS = {"tophat": "top-hat", "powerlaw": "power-law", "power": "power-law", "exponential": "laplace"}
 # The standard deviation along one axis at scale 1, on a line and in the plane.
 _UNIT_SD = {
@@ -41,6 +41,8 @@ class Kernel:
     scale: sp.Expr | None = None
     exponent: sp.Expr | None = None
     expression: sp.Expr | None = None
+    over_obstacles: bool = False
+    """Whether it takes no notice of obstacles, like a lorry."""
 
     @property
     def parameter_names(self) -> set[str]:
@@ -106,6 +108,10 @@ def read_kernel(name: str, spec: Mapping[str, Any] | str, read: Callable[..., sp
     if not isinstance(table, Mapping):
         raise InputError("a kernel is a table", 'Write { shape = "laplace", sd = 2 }.', key=key)
     given = {one_of(part, _KEYS, "key", key): value for part, value in table.items() if value is not None}
+    if not isinstance(over := given.pop("over_obstacles", False), bool):
+        raise InputError(
+            f"{over!r} is neither true nor false", "Write true or false.", key=f"{key}.over_obstacles"
+        )
     written = str(given.pop("shape", "custom")).lower().replace("_", "-").replace(" ", "-")
     shape = one_of(_SPELLINGS.get(written, written), SHAPES, "kernel shape", f"{key}.shape")
     if shape == "custom":
@@ -128,4 +134,4 @@ def read_kernel(name: str, spec: Mapping[str, Any] | str, read: Callable[..., sp
     for part, text in given.items():
         with blaming(f"{key}.{part}"):
             parts[part] = read(text, DISTANCE.name) if part == "expression" else read(text)
-    return Kernel(name, shape, **parts)
+    return Kernel(name, shape, **parts, over_obstacles=over)

@@ -17,6 +17,7 @@ from epifront.problem.schedule import Event, frame_times
 from epifront.simulation.accuracy import active_cells
 from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.dispersal.contacts import Contacts
+from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim, movers
 from epifront.simulation.output.recorder import Recorder
@@ -94,7 +95,9 @@ class Run:
         problem, layout, rim, aim = self.problem, self.layout, self._rim, self.resolution.aim
         model, grid, settings = problem.model, problem.grid, problem.settings
         tallies = list(problem.rows.tallies.values())
-        contacts = Contacts(model, layout, grid, rim) if model.contacts and grid and rim else None
+        contacts = (
+            Contacts(model, layout, GridKernels(problem), rim) if model.contacts and grid and rim else None
+        )
         pacing = self.chooser.pacing(grid.spacing, aim) if self.chooser and grid else None
         if settings.scheme != "default":
             from epifront.simulation.steppers.classic import HeunStepper, SemiImplicitStepper

@@ -48,20 +48,21 @@ def test_a_kernel_narrower_than_a_cell_keeps_its_mass_and_variance():
     ("spacings", "most", "kernel"),
     [
         ([0.5, 0.5], 99, {"shape": "laplace", "sd": 1}),
+        ([0.2, 0.25], 99, {"shape": "top-hat", "sd": 2.5}),
         ([0.05], 2_000, {"expression": "exp(-r) * (1 + r)"}),
         ([0.5], 2_000, {"shape": "power-law", "scale": 1, "exponent": 9}),
     ],
 )
-def test_transformed_convolution_is_right_however_small_the_field(spacings, most, kernel):
+def test_convolution_is_right_however_small_the_field(spacings, most, kernel):
     stencil = weights(spacings, most, **kernel)
-    convolution = Convolution(stencil)
     falling = np.exp(-0.5 * spacings[0] * np.arange(most if len(spacings) == 1 else 700))
-    padded = np.pad(
-        falling if len(spacings) == 1 else np.tile(falling, (3, 1)), [(r, r) for r in convolution.reach]
-    )
+    field = falling if len(spacings) == 1 else np.tile(falling, (3, 1))
+    convolution = Convolution(stencil, np.ones(field.shape, dtype=bool))
+    padded = np.pad(field, [(r, r) for r in convolution.reach])
     exact = convolve(padded, stencil, "valid", method="direct")
     assert exact.min() < 1e-18
     assert convolution(padded) == pytest.approx(exact, rel=1e-3, abs=0)
+    assert convolution(field) == pytest.approx(exact, rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize(

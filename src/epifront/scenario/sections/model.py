@@ -16,6 +16,7 @@ class KernelSection(Section):
     scale: Expression | None = Field(None, description="The length that stretches the shape, in place of sd.")
     exponent: Expression | None = Field(None, description="Of a power law.")
     expression: Expression | None = Field(None, description="A shape of your own, in the distance r.")
+    over_obstacles: bool | None = Field(None, description="Whether it ignores obstacles, as a lorry does.")
 
 
 class ModelSection(Section):

@@ -5,60 +5,56 @@ a coast. Contacts do reach across water to other land. Beyond a fixed edge the h
 """
 
 import copy
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
-from epifront.model import Model, evaluate, names_in
-from epifront.simulation.dispersal.convolution import Convolution, ExponentialConvolution
-from epifront.simulation.dispersal.kernel_weights import kernel_weights, wound
+from epifront.model import Flow, Model, Varies, evaluate, names_in, symbol
+from epifront.simulation.dispersal.grid_kernels import GridKernel, GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement.boundaries import Rim
-from epifront.space import Grid
 
-_MOST_WEIGHTS = 300_000
+_DROPPED_BITS = 20
 
 
-def _furthest(shape: Sequence[int], periods: Sequence[int]) -> list[int]:
-    """How many cells a contact can cross along each axis. Round a periodic one, that is many times its width."""
-    laps = max(4, (_MOST_WEIGHTS / math.prod(shape)) ** (1 / max(1, sum(map(bool, periods)))))
-    return [int(laps * period) or count for count, period in zip(shape, periods, strict=True)]
+def flows_changing(model: Model, expression: sp.Expr) -> list[int]:
+    """The flows that may change its value. Those among S, I and R leave S + I + R as it is."""
+    moved = sp.Dummy()
+
+    def after(flow: Flow) -> sp.Expr:
+        ends = ((flow.source, -moved), (flow.target, moved))
+        return expression.xreplace({symbol(name): symbol(name) + change for name, change in ends if name})
+
+    return [index for index, flow in enumerate(model.flows) if after(flow) != expression]
 
 
 class Contacts:
-    def __init__(self, model: Model, layout: Layout, grid: Grid, rim: Rim) -> None:
-        self._model, self._layout, self._grid, self._rim = model, layout, grid, rim
-        self._sizes: dict[str, float] | None = None
-        self._convolutions: dict[str, Convolution | ExponentialConvolution] = {}
+    def __init__(self, model: Model, layout: Layout, kernels: GridKernels, rim: Rim) -> None:
+        self._model, self._layout, self._kernels, self._rim = model, layout, kernels, rim
+        self._grid = grid = kernels.grid
+        edges = (edge for axis in grid.dims for name in model.compartments for edge in rim.along(axis, name))
+        self._is_open = any(edge.kind != "closed" for edge in edges)
+        self.steady = [
+            Varies.IN_TIME not in model.varies(names_in(use)) and not flows_changing(model, use.args[0])
+            for use in model.contacts
+        ]
+        """Whether each contact stays as it is while only the flows act."""
+        self._last: dict[int, tuple[GridKernel, Floats, Floats]] = {}
 
     def use(self, values: Mapping[str, Any]) -> None:
         """Take new values for the parameters and places."""
         self._values = values
-        kernels = [self._model.kernels[name] for name in {contact.name for contact in self._model.contacts}]
-        sizes = {name: values[name] for kernel in kernels for name in kernel.parameter_names}
-        if sizes == self._sizes:
-            return
-        grid, self._sizes = self._grid, sizes
-        spacings = (grid.dy, grid.dx)[-len(grid.shape) :]
-        periods = [count * self._wraps(axis) for axis, count in zip(grid.dims, grid.shape, strict=True)]
-        for kernel in kernels:
-            weights = kernel_weights(kernel, sizes, spacings, _furthest(grid.shape, periods))
-            if any(0 < period < size for period, size in zip(periods, weights.shape, strict=True)):
-                self._convolutions[kernel.name] = Convolution(wound(weights, periods))
-                continue
-            cells = kernel.scale_at(sizes, 1) / grid.dx if kernel.shape == "laplace" and grid.y is None else 0
-            self._convolutions[kernel.name] = (
-                ExponentialConvolution(weights, math.exp(-1 / cells)) if cells > 1 else Convolution(weights)
-            )
+        self.kernels = [self._kernels.at(use.name, values) for use in self._model.contacts]
+        """By contact."""
 
     def given(self, values: Mapping[str, Any]) -> "Contacts":
-        """A twin with other inputs and the same kernels, for threads that are not all at one time."""
+        """A twin with other inputs, for threads that are not all at one time."""
         twin = copy.copy(self)
-        twin._values = values
+        twin.use(values)
         return twin
 
     def _wraps(self, axis: str) -> bool:
@@ -66,27 +62,37 @@ class Contacts:
 
     def __call__(self, state: Floats, t: float) -> Floats:
         """Each of the model's contacts, as a flat row."""
-        rows = np.zeros((len(self._model.contacts), self._layout.size))
-        for row, contact in zip(rows, self._model.contacts, strict=True):
-            convolve = self._convolutions[contact.name]
-            self._layout.cells(row)[...] = convolve(self._source(contact.args[0], state, t, convolve.reach))
-        return rows
+        return np.array([self.row(index, state, t) for index in range(len(self.kernels))])
+
+    def row(self, index: int, state: Floats, t: float) -> Floats:
+        kernel, argument = self.kernels[index], self._model.contacts[index].args[0]
+        source = self._source(argument, state, t, kernel.reach if self._is_open else ())
+        if not self.steady[index]:
+            return self._layout.flatten(kernel(source))
+        # Rounded to ten digits, a total that only round-off has changed is seen to be the same.
+        bits = source.view(np.int64) + (1 << _DROPPED_BITS - 1)
+        source = (bits >> _DROPPED_BITS << _DROPPED_BITS).view(float)
+        last = self._last.get(index)
+        if last is None or last[0] is not kernel or not np.array_equal(last[1], source):
+            last = self._last[index] = kernel, source, self._layout.flatten(kernel(source))
+        return last[2]
 
     def _source(self, argument: Any, state: Floats, t: float, reach: tuple[int, ...]) -> Floats:
-        """What the kernel is applied to, over the grid and as far beyond it as the kernel reaches."""
+        """What the kernel is applied to, over the grid and any `reach` beyond it."""
         values: dict[str, Any] = {"t": t}
         for name in names_in(argument) & {*self._model.compartments, *self._values}:
             if name in self._values:
-                values[name] = self._continued(self._values[name], reach)
+                values[name] = self._continued(self._values[name], reach) if reach else self._values[name]
             else:
-                values[name] = self._extended(name, state, reach)
+                cells = self._layout.cells(state[self._model.compartments.index(name)])
+                values[name] = self._extended(name, cells, reach) if reach else cells
         source = values[argument.name] if argument.is_Symbol else evaluate(argument, values)
         if (
             self._grid.land is not None
             or not argument.is_Symbol
             or argument.name not in self._model.compartments
         ):
-            source = np.where(self._reached(reach), source, 0.0)
+            source = np.where(self._reached(reach) if reach else self._grid.inside, source, 0.0)
         if not source.min() >= 0:
             raise InputError(
                 f"a kernel is applied to {argument}, which is negative or undefined at t = {t:g}",
@@ -114,8 +120,7 @@ class Contacts:
                 )
         return inside
 
-    def _extended(self, name: str, state: Floats, reach: tuple[int, ...]) -> Floats:
-        cells = self._layout.cells(state[self._model.compartments.index(name)])
+    def _extended(self, name: str, cells: Floats, reach: tuple[int, ...]) -> Floats:
         padded = np.zeros([size + 2 * count for size, count in zip(cells.shape, reach, strict=True)])
         padded[tuple(slice(count, -count) for count in reach)] = cells
         for index, (axis, count) in enumerate(zip(self._grid.dims, reach, strict=True)):

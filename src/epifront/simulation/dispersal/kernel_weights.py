@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -10,11 +11,16 @@ from epifront.errors import InputError
 from epifront.model import Kernel
 
 Profile = Callable[[Floats], Floats]
+Rule = tuple[Floats, Floats]
+"""The points and weights of a quadrature, in cells."""
 
 # By dimensions: the share of its mass that a thin-tailed kernel may lose, and the work spent on its core.
 _LOST = {1: 1e-16, 2: 1e-9}
 _CORE_CELLS = {1: 128, 2: 32}
 _CORE_SAMPLES = {1: 2**19, 2: 2**10}
+_MAY_JUMP = ("top-hat", "custom")
+_GAUSS_POINTS = 5
+_HALVINGS = 16
 
 
 def kernel_weights(
@@ -23,12 +29,13 @@ def kernel_weights(
     """Weights centred on the middle of an odd-sized array, reaching no more than `most_cells` along each axis."""
     dimensions = len(spacings)
     profile = kernel.profile(parameters, dimensions)
-    radii = min(spacings) * np.geomspace(1e-9, 1e12, 60_001)
+    smooth = kernel.shape not in _MAY_JUMP
+    radii = min(spacings) * np.geomspace(1e-9, 1e12, 6_001 if smooth else 60_001)
     shells = (
         profile(radii) * radii**dimensions * math.log(radii[1] / radii[0]) * (2, 2 * math.pi)[dimensions - 1]
     )
     mass = shells.sum()
-    if not 0 < mass < math.inf or shells[-3_000:].sum() > 0.01 * mass:
+    if not 0 < mass < math.inf or shells[-(radii.size // 20) :].sum() > 0.01 * mass:
         raise InputError(
             "the kernel has no finite, positive mass",
             f"Give one that falls faster than 1/r^{dimensions}.",
@@ -44,7 +51,14 @@ def kernel_weights(
     offsets = np.ix_(*(h * np.arange(count + 1) for h, count in zip(spacings, cells, strict=True)))
     distances = np.sqrt(sum(offset**2 for offset in offsets))
     quadrant = profile(np.maximum(distances, radii[0])) * math.prod(spacings)
-    core = _core(profile, spacings, [min(count, _CORE_CELLS[dimensions]) for count in cells], reach)
+    lasts = [min(count, _CORE_CELLS[dimensions]) for count in cells]
+    rules = [
+        _gauss_rule(last + 2)
+        if smooth
+        else _midpoint_rule(min(last + 2, reach / h), _CORE_SAMPLES[dimensions])
+        for h, last in zip(spacings, lasts, strict=True)
+    ]
+    core = _core(profile, spacings, lasts, rules)
     quadrant[tuple(slice(size) for size in core.shape)] = core
     quadrant[distances > reach + 3 * max(spacings)] = 0
     mirror = [(count, 0) for count in cells]
@@ -87,18 +101,25 @@ def _radius_holding(radii: Floats, beyond: Floats, lost: float) -> float:
     return float(radii[np.argmax(beyond <= lost)]) if beyond[-1] <= lost else math.inf
 
 
-def _core(profile: Profile, spacings: Sequence[float], cells: Sequence[int], reach: float) -> Floats:
+def _midpoint_rule(cells: float, count: int) -> Rule:
+    return cells / count * (np.arange(count) + 0.5), np.full(count, cells / count)
+
+
+@cache
+def _gauss_rule(cells: int) -> Rule:
+    """A panel for each cell, and ever smaller ones towards 0, where a kernel may have a cusp or all its mass."""
+    ends = np.concatenate([[0], 0.5 ** np.arange(_HALVINGS, 0, -1), np.arange(1, cells + 1)])
+    points, widths = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    halves = np.diff(ends)[:, None] / 2
+    return (ends[:-1, None] + halves * (1 + points)).ravel(), (halves * widths).ravel()
+
+
+def _core(profile: Profile, spacings: Sequence[float], cells: Sequence[int], rules: Sequence[Rule]) -> Floats:
     """The kernel integrated against cubic interpolation of the field, which is fourth order even at a cusp."""
-    count = _CORE_SAMPLES[len(spacings)]
-    points, spreads = [], []
-    for h, last in zip(spacings, cells, strict=True):
-        width = min(h * (last + 2), reach) / count
-        along = width * (np.arange(count) + 0.5)
-        points.append(along)
-        spreads.append((along / h, width, last))
+    points = [h * positions for h, (positions, _) in zip(spacings, rules, strict=True)]
     values = profile(np.sqrt(sum(along**2 for along in np.ix_(*points))))
-    for positions, width, last in spreads:
-        values = _gathered(values, positions, last).T * width
+    for h, last, (positions, widths) in zip(spacings, cells, rules, strict=True):
+        values = _gathered((values.T * (h * widths)).T, positions, last).T
     return values
 
 

@@ -93,22 +93,27 @@ class SplitStepper:
     def _forecast_contacts(self, contacts: Contacts, run: RunState, parts: Any, dt: float) -> None:
         """Set each contact to a quadratic in time, from trial steps that are the stages of Runge–Kutta's."""
         course = self._reactions.contacts
+        changing = [index for index, steady in enumerate(contacts.steady) if not steady]
 
-        def after(share: float) -> Floats:
+        def after(share: float) -> list[Floats]:
             trial = run.values.copy()
             self._reactions.advance(trial, parts, run.t, share * dt, run.substeps)
-            return contacts(trial, run.t + share * dt)
+            return [contacts.row(index, trial, run.t + share * dt) for index in changing]
 
-        course[:] = 0
-        start = course[:, 0] = contacts(run.values, run.t)
+        for index, terms in enumerate(course):
+            terms[0], terms[1:] = contacts.row(index, run.values, run.t), 0.0
+        if not changing:
+            return
         middles = []
         for _ in range(2):
             middles.append(after(0.5))
-            course[:, 1] = np.maximum(2 * (middles[-1] - start), -start)
-        middle, end = (middles[0] + middles[1]) / 2, after(1.0)
-        # With its three Bézier control values at 0 or above, the quadratic is too.
-        control = np.maximum(0, 2 * middle - (start + end) / 2)
-        course[:, 1], course[:, 2] = 2 * (control - start), start - 2 * control + end
+            for index, middle in zip(changing, middles[-1], strict=True):
+                course[index, 1] = np.maximum(2 * (middle - course[index, 0]), -course[index, 0])
+        for index, early, late, end in zip(changing, *middles, after(1.0), strict=True):
+            start = course[index, 0]
+            # With its three Bézier control values at 0 or above, the quadratic is too.
+            control = np.maximum(0, early + late - (start + end) / 2)
+            course[index, 1], course[index, 2] = 2 * (control - start), start - 2 * control + end
 
     def _count_edges(self, run: RunState, dt: float) -> None:
         run.edge_flows = np.zeros((len(run.values), 4))

@@ -14,6 +14,7 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel
 from epifront.problem import Problem
 from epifront.simulation.dispersal.contacts import Contacts
+from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
 from epifront.stochastic.algorithms.batch import LAST_END, PEAK, PEAK_TIME, Batch
@@ -48,7 +49,7 @@ class TauLeaping:
         self._width = max(*flows.changes.shape, len(flows.given))
         if flows.contacts and grid:
             self._layout = Layout(grid)
-            contacts = Contacts(model, self._layout, grid, Rim(problem.edges))
+            contacts = Contacts(model, self._layout, GridKernels(problem), Rim(problem.edges))
             contacts.use(problem.inputs.at(0))
             self._contacts = problem.inputs.derived(contacts.given)
 

@@ -8,12 +8,11 @@ largest solution (Etessami and Yannakakis), also while an earlier Jacobian is ke
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
-from epifront.problem.cells import Cells
 from epifront.problem.links import Links
 from epifront.stochastic.outbreak_risk.branching_process import Branching
 
@@ -87,19 +86,3 @@ class _Equation:
         return lambda residual: gmres(
             whole, factors.solve(residual.ravel()), rtol=1e-7, atol=1e-13, restart=60, maxiter=20
         )[0].reshape(p.shape)
-
-
-def smoother(weights: Floats, cells: Cells, periodic: Sequence[bool]) -> Smoother:
-    """Convolution over the lattice. Nothing grows from round-off here, so one Fourier transform will do."""
-    shape, reach = cells.inside.shape, [size // 2 for size in weights.shape]
-    padded = [
-        count if wraps else fft.next_fast_len(count + far, real=True)
-        for count, far, wraps in zip(shape, reach, periodic, strict=True)
-    ]
-    wrapped = np.zeros(padded)
-    offsets = (np.arange(-far, far + 1) % size for far, size in zip(reach, padded, strict=True))
-    np.add.at(wrapped, np.ix_(*offsets), weights)
-    spectrum, own = fft.rfftn(wrapped), tuple(slice(count) for count in shape)
-    return lambda values: cells.pack(
-        fft.irfftn(fft.rfftn(cells.unpack(values), padded) * spectrum, padded)[own]
-    )

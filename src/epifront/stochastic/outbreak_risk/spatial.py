@@ -13,14 +13,14 @@ from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.problem.events import apply_event
 from epifront.problem.links import Walk
 from epifront.simulation.dispersal.contacts import Contacts
-from epifront.simulation.dispersal.kernel_weights import kernel_weights
+from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
 from epifront.space import Domain
 from epifront.stochastic.checks import check_not_net, check_signs
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import TRACE, Branching
-from epifront.stochastic.outbreak_risk.establishment import Smoother, smoother, survival
+from epifront.stochastic.outbreak_risk.establishment import survival
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.stochastic.resolution import front_spacing, spacing_for_risk
 
@@ -116,7 +116,7 @@ class _Land:
         self.problem, self.outbreak, self.model = problem, outbreak, model
         self.domain, self.grid, self.cells = domain, grid, problem.cells
         self.values, self._sick = {**problem.inputs.at(0), "t": 0.0}, problem.rows.infected
-        state = problem.start.copy()
+        self._kernels, state = GridKernels(problem), problem.start.copy()
         self._introduce(state, [each.time == 0 for each in outbreak.introductions])
         for event in problem.schedule.events.get(0, ()):
             if not isinstance(event.action, Introduction):
@@ -158,7 +158,7 @@ class _Land:
         if not self.model.contacts:
             return None
         layout = Layout(self.grid)
-        contacts = Contacts(self.model, layout, self.grid, Rim(self.domain.edges))
+        contacts = Contacts(self.model, layout, self._kernels, Rim(self.domain.edges))
         contacts.use(self.values)
         return contacts(np.array([layout.flatten(row) for row in self.state]), 0.0)[:, layout.inside]
 
@@ -179,8 +179,8 @@ class _Land:
                     "as it is at the start.",
                 )
             )
-        kernels = {name: self._smoother(name) for name in {use.name for use in model.contacts}}
-        return survival(process, walks, [kernels[use.name] for use in model.contacts])
+        kernels = [self._kernels.at(use.name, self.values).among_cells for use in model.contacts]
+        return survival(process, walks, kernels)
 
     def _is_restless(self, name: str, values: Mapping[str, Any], pace: float) -> bool:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
@@ -190,17 +190,6 @@ class _Land:
         individuals = self.cells.pack(values[name]) * self.cells.sizes
         change = individuals @ hops.links.generator + hops.inflow
         return assumptions.is_unsteady(np.abs(change).sum(), individuals.sum(), pace)
-
-    def _smoother(self, name: str) -> Smoother:
-        grid, model = self.grid, self.model
-        periodic = [
-            self.domain.edges.along(axis, model.infected[0])[0].kind == "periodic" for axis in grid.dims
-        ]
-        most = [count * (4 if wraps else 1) for count, wraps in zip(grid.shape, periodic, strict=True)]
-        spacings = (grid.dy, grid.dx)[-len(grid.shape) :]
-        return smoother(
-            kernel_weights(model.kernels[name], model.parameters, spacings, most), self.cells, periodic
-        )
 
     def lifetime(self, process: Branching) -> float:
         """As it is for most hosts."""
