@@ -15,7 +15,7 @@ from epifront.jit import kernel
 from epifront.simulation.dispersal.separable import Separable, factors, product
 
 _TILES_COST = {1: 600, 2: 1_000}  # in taps of the direct sum
-_SEPARABLE_TAP = 0.5
+_SEPARABLE_TAP = 0.2
 _WHOLE_COST = 300
 _FAT = 1e-13  # the least weight, as a share of the largest
 
@@ -37,7 +37,8 @@ class Convolution:
         self._separable = None
         if weights.ndim == 2 and not self._is_fat:
             down, across = factors(weights)
-            if _SEPARABLE_TAP * (down.size + across.size) < min(self._taps / 4, self._most_taps):
+            # A kernel with a sharp edge takes many terms, and so keeps its edge.
+            if 2 * len(down) < down.shape[1] and _SEPARABLE_TAP * (down.size + across.size) < self._most_taps:
                 self._separable = Separable(down, across, wanted)
                 self.weights = product(down, across).clip(0)
 

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel
 from epifront.simulation.reactions.pointers import intrinsic, pointer
 from epifront.threads import in_parallel, thread_count
 
-_LANES = 32
+_LANES = 16
+_TERMS = 4  # taken at once
 _ERROR = 1e-4  # of the largest weight; a smaller weight may err by this much of their geometric mean
 _FAINTEST = 1e-11
 _PRODUCTS_PER_THREAD = 10_000_000
@@ -48,82 +50,92 @@ class Separable:
     """Takes a field with or without margins as wide as the reach, and gives the `wanted` cells within them."""
 
     def __init__(self, down: Floats, across: Floats, wanted: Flags) -> None:
-        self._down, self._across, self._shape = down, across, wanted.shape
-        rows = np.flatnonzero(wanted.any(axis=1))
-        first, last = wanted[rows].argmax(axis=1), wanted.shape[1] - wanted[rows, ::-1].argmax(axis=1)
-        work = int((last - first).sum()) * (down.size + across.size)
-        threads = max(1, min(thread_count(), work // _PRODUCTS_PER_THREAD))
-        self._parts = np.array_split(np.column_stack([rows, first, last]), threads)
+        self._down, self._across, self._shape = _grouped(down), _grouped(across), wanted.shape
+        strips = []
+        for first in range(0, wanted.shape[1], _LANES):
+            if (rows := np.flatnonzero(wanted[:, first : first + _LANES].any(axis=1))).size:
+                strips.append((first, rows[0], rows[-1] + 1))
+        threads = max(
+            1, min(thread_count(), int(wanted.sum()) * (down.size + across.size) // _PRODUCTS_PER_THREAD)
+        )
+        self._parts = np.array_split(np.array(strips, dtype=np.int64), threads)
 
     def __call__(self, field: Floats) -> Floats:
-        (high, wide), up = self._shape, self._down.shape[1] - 1
-        # Rows start on the boundaries of cache lines, and have room for the last lanes to run over.
-        width = (field.shape[1] // _LANES + 2) * _LANES + 8
-        memory = np.zeros((high + 2 * up) * width + 8)
-        padded = memory[-memory.ctypes.data // 8 % 8 :][: memory.size - 8].reshape(-1, width)
-        top = (len(padded) - len(field)) // 2
-        padded[top : top + len(field), : field.shape[1]] = field
-        summed = np.zeros((high, wide))
-        in_parallel(_sum_terms, self._parts, padded, field.shape[1], self._down, self._across, summed)
+        width = self._shape[1] + 2 * (self._across.shape[1] - 1)
+        padded, left = np.zeros((len(field), width + _LANES)), (width - field.shape[1]) // 2
+        padded[:, left : left + field.shape[1]] = field
+        summed = np.zeros(self._shape)
+        in_parallel(_sum_terms, self._parts, padded, self._down, self._across, summed)
         return summed
 
 
-@intrinsic
-def _add_folded(typing: Any, total: Any, middle: Any, stride: Any, taps: Any, count: Any) -> Any:
-    """For _LANES neighbours i: total[i] += Σ taps[|d|] × middle[i + d × stride], over |d| < count.
-
-    Numba would keep the sums in memory rather than in registers, and take three times as long.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        from numba.core import cgutils
-
-        total, middle, stride, taps, count = arguments
-        lanes, fused = ir.VectorType(ir.DoubleType(), _LANES), ("contract",)
-        first = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
-
-        def load(start: Any, offset: Any) -> Any:
-            return builder.load(builder.bitcast(builder.gep(start, [offset]), lanes.as_pointer()), align=8)
-
-        def add(index: Any, values: Any) -> None:
-            tap = builder.insert_element(lanes(None), builder.load(builder.gep(taps, [index])), count.type(0))
-            term = builder.fmul(builder.shuffle_vector(tap, tap, first), values, flags=fused)
-            builder.store(builder.fadd(builder.load(sums), term, flags=fused), sums)
-
-        sums = cgutils.alloca_once_value(builder, load(total, count.type(0)))
-        add(count.type(0), load(middle, count.type(0)))
-        with cgutils.for_range(builder, count, start=count.type(1)) as loop:
-            offset = builder.mul(loop.index, stride)
-            add(loop.index, builder.fadd(load(middle, offset), load(middle, builder.neg(offset))))
-        builder.store(builder.load(sums), builder.bitcast(total, lanes.as_pointer()), align=8)
-
-    return types.void(total, middle, types.int64, taps, types.int64), emit
+def _grouped(terms: Floats) -> Floats:
+    """By group, distance and term. Each tap is taken on both sides, so the middle one is halved."""
+    filled = np.pad(terms, [(0, -len(terms) % _TERMS), (0, 0)])
+    filled[:, 0] /= 2
+    return np.ascontiguousarray(filled.reshape(-1, _TERMS, terms.shape[1]).swapaxes(1, 2))
 
 
 @kernel()
-def _sum_terms(
-    spans: Integers, padded: Floats, columns: int, down: Floats, across: Floats, summed: Floats
-) -> None:
-    """`spans` hold a row, and its first and last column. The field fills the first `columns` of `padded`."""
-    terms, up, far, width = len(down), down.shape[1] - 1, across.shape[1] - 1, padded.shape[1]
-    margin, length = (columns - summed.shape[1]) // 2, width + 2 * far
-    lines = np.empty((terms + 1, length))
-    for span in range(len(spans)):
-        row, first, last = spans[span, 0], spans[span, 1], spans[span, 2]
-        lines.fill(0.0)
-        for at in range(max(0, first + margin - far) // 8 * 8, min(columns, last + margin + far), _LANES):
-            for term in range(terms):
-                line, middle = (
-                    pointer(lines, term * length + far + at),
-                    pointer(padded, (row + up) * width + at),
+def _sum_terms(strips: Integers, padded: Floats, down: Floats, across: Floats, summed: Floats) -> None:
+    """`strips` hold a first column, and the rows that are wanted there."""
+    up, far, width = down.shape[1] - 1, across.shape[1] - 1, padded.shape[1]
+    margin = (len(padded) - len(summed)) // 2
+    memory = np.empty((len(padded) + 2 * up + 1) * _LANES)
+    strip = memory[-np.int64(memory.ctypes.data // 8) % 8 :]  # it starts where a cache line does
+    for index in range(len(strips)):
+        first, bottom, top = strips[index, 0], strips[index, 1] + margin, strips[index, 2] + margin
+        strip[:] = 0.0
+        for row in range(max(0, bottom - up), min(len(padded), top + up)):
+            occupied = False
+            for column in range(np.uint64(first), np.uint64(first + 2 * far + _LANES)):
+                occupied |= padded[row, column] > 0
+            for group in range(len(down) * occupied):
+                source, target = (
+                    pointer(padded, row * width + first + far),
+                    pointer(strip, (row + up) * _LANES),
                 )
-                _add_folded(line, middle, width, pointer(down, term * (up + 1)), up + 1)
-        for at in range(first, last, _LANES):
-            for term in range(terms):
-                total, middle = (
-                    pointer(lines, terms * length + at),
-                    pointer(lines, term * length + far + margin + at),
-                )
-                _add_folded(total, middle, 1, pointer(across, term * (far + 1)), far + 1)
-        for at in range(first, last):
-            summed[row, at] = max(lines[terms, at], 0.0)
+                taps = pointer(across, group * (far + 1) * _TERMS), pointer(down, group * (up + 1) * _TERMS)
+                _spread(source, taps[0], far + 1, target, taps[1], up + 1)
+        for row in range(bottom, top):
+            for lane in range(min(_LANES, summed.shape[1] - first)):
+                summed[row - margin, first + lane] = max(strip[(row + up) * _LANES + lane], 0.0)
+
+
+@intrinsic
+def _spread(typing: Any, source: Any, across: Any, columns: Any, target: Any, down: Any, rows: Any) -> Any:
+    """For _LANES neighbouring cells: gather each term along their row, and scatter the sum up and down a strip.
+
+    It is written in vectors because Numba would hold the terms in memory rather than in registers.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        source, across, columns, target, down, rows = arguments
+        lanes, whole = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(64)
+
+        def at(start: Any, offset: Any) -> Any:
+            return builder.bitcast(builder.gep(start, [offset]), lanes.as_pointer())
+
+        def plus_product(total: Any, taps: Any, distance: Any, term: int, values: Any) -> Any:
+            tap = builder.load(
+                builder.gep(taps, [builder.add(builder.mul(distance, whole(_TERMS)), whole(term))])
+            )
+            tap = builder.insert_element(lanes(None), tap, whole(0))
+            tap = builder.shuffle_vector(tap, tap, ir.VectorType(ir.IntType(32), _LANES)(None))
+            return builder.fadd(total, builder.fmul(tap, values, flags=["contract"]), flags=["contract"])
+
+        terms = [cgutils.alloca_once_value(builder, lanes(None)) for _ in range(_TERMS)]
+        with cgutils.for_range(builder, columns) as loop:
+            pair = builder.fadd(
+                *(builder.load(at(source, d), align=8) for d in (loop.index, builder.neg(loop.index)))
+            )
+            for term, total in enumerate(terms):
+                builder.store(plus_product(builder.load(total), across, loop.index, term, pair), total)
+        with cgutils.for_range(builder, rows) as loop:
+            gain, offset = lanes(None), builder.mul(loop.index, whole(_LANES))
+            for term, total in enumerate(terms):
+                gain = plus_product(gain, down, loop.index, term, builder.load(total))
+            for cells in (at(target, offset), at(target, builder.neg(offset))):
+                builder.store(builder.fadd(builder.load(cells, align=8), gain), cells, align=8)
+
+    return types.void(source, across, types.int64, target, down, types.int64), emit
