@@ -7,7 +7,7 @@ from epifront.lazy import on_first_use
 if TYPE_CHECKING:
     from epifront.control import Barrier, barrier
     from epifront.errors import ComputationError, InputError
-    from epifront.geo import Map, Polygons
+    from epifront.geo import Layer, Map, Polygons
     from epifront.inference import Assimilation, Data, Fit, Front, assimilate, fit, front
     from epifront.model import Model, catalogue
     from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
@@ -36,6 +36,7 @@ __all__ = [
     "InputError",
     "Intervention",
     "Introduction",
+    "Layer",
     "Line",
     "Map",
     "Model",

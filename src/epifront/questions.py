@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
-PARTS = ("domain", "background", "initial", "introductions", "interventions", "obstacles")
+PARTS = ("domain", "background", "initial", "introductions", "interventions", "layers", "obstacles")
 
 
 def question(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -1,7 +1,8 @@
 """`barrier`: how wide must a treated belt be, to stop a front?"""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from epifront.control.belt import Barrier
 from epifront.control.breach_probability import BreachOptions
@@ -17,6 +18,9 @@ from epifront.space.domains import Location
 from epifront.theory.linear.linearisation import EAST
 from epifront.theory.setting import Setting
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 Names = str | Sequence[str]
 
@@ -43,6 +47,8 @@ def barrier(
     duration: float | None = None,
     runs: int | None = None,
     seed: int | None = None,
+    layers: Mapping[str, "Layer"] | None = None,
+    start: datetime.date | None = None,
     units: Units | None = None,
     progress: Callable[[float], None] | None = None,
     workers: int | None = None,
@@ -64,7 +70,7 @@ def barrier(
     breach = BreachOptions(width, length, accept, duration, runs, seed, Workers(workers, scheduler))
     refuse("breach" if breach.length else "barrier", model, domain)
     counted = [one_of(name, model.infected, "infected compartment", "count") for name in _listed(count)]
-    setting = Setting(model, background, domain, initial, at, time)
+    setting = Setting(model, background, domain, initial, at, time, layers, start, units)
     setting.require_linearisation()
     if setting.unsteadiness:
         raise InputError(setting.unsteadiness, "A front needs one; `analyse` finds it.", key="background")

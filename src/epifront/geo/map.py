@@ -1,7 +1,7 @@
 """A real place as a domain."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -118,6 +118,8 @@ class Map(Domain):
         ]
         self._file_warnings = list(dict.fromkeys(found + self._file_warnings))
         self._grids: dict[float, Grid] = {}
+        self._ground = object()  # its copies share it, and it is quicker to compare than a coastline
+        self._peopled: Map | None = None
         if self.spacing:
             check_cell_count(self.cell_count(self.spacing), self.spacing, 2)
 
@@ -125,15 +127,26 @@ class Map(Domain):
         """The keys with which the map read this file; none if it is not one of the map's."""
         return self._keys.get(existing(file), Keys())
 
+    def with_people(self) -> "Map":
+        """The map as it was before `without_people`."""
+        return self._peopled or self
+
     def without_people(self) -> Self:
         """The same land for hosts that come from elsewhere: no `density`, and no warning about people."""
+        if not self.peopled:
+            return self
         other = copy.copy(self)
+        other._peopled = self
         other.peopled, other.total, other._grids, other._people = False, None, {}, Population()
         return other
 
     @cached_property
     def _people(self) -> Population:
         return from_towns(self._land) if self.peopled else Population()
+
+    @property
+    def ground(self) -> Hashable:
+        return self._ground
 
     @property
     def surroundings(self) -> Land:

@@ -22,7 +22,13 @@ class Draft:
 
     def _unused(self, name: str) -> str:
         model = self.original.model
-        taken = {*self.parameters, *self.counters, *model.compartments, *model.written["definitions"]}
+        taken = {
+            *self.parameters,
+            *self.counters,
+            *model.compartments,
+            *model.written["definitions"],
+            *model.layers,
+        }
         while name in taken:
             name += "_"
         return name

@@ -32,7 +32,7 @@ class Dynamics(ABC):
         self.sick = np.append(problem.rows.infected, False)
         self._seeded = sum(outbreak.introductions[index].count for index in seeds(outbreak))
         self._shapers = sorted(
-            names_in(*outbreak.initial_expressions.values()) & set(outbreak.model.parameters)
+            names_in(*outbreak.initial_expressions.values()) & {*outbreak.model.parameters, *outbreak.layers}
         )
         amounts = [each for each in outbreak.interventions if each.time == 0 and (each.add or each.set)]
         self._start_depends_on = [SEED, *(outbreak.model.parameters if amounts else self._shapers)]
@@ -111,7 +111,7 @@ class Mixed(Dynamics):
     def advance(self, states: Floats, start: float, stop: float, values: Mapping[str, Floats]) -> Floats:
         """As for any dynamics, but without the cost of setting up each member's call."""
         schedule, flows = self.problem.schedule, self._trajectory
-        breaks = (*schedule.events, *self.problem.inputs.changes)
+        breaks = (*schedule.events, *self.problem.inputs.changes_within(start, stop))
         if any(start < t <= stop for t in breaks) or schedule.timers & set(values):
             return super().advance(states, start, stop, values)
         times = np.array(schedule.stops(start, [stop]), dtype=float)

@@ -94,6 +94,7 @@ def _shapes(spec: Data, dynamics: Dynamics, doubts: list[str]) -> Mapping[str, F
     domain, grid, model = dynamics.outbreak.domain, dynamics.grid, dynamics.outbreak.model
     assert domain is not None and grid is not None and spec.regions is not None
     if not isinstance(spec.regions, str | PathLike):
+        grid = dynamics.outbreak.landscape.laid_on(grid)
         return {
             str(name): Intervention(region=region, scale={"": 1}).cover(model, domain, grid)
             for name, region in spec.regions.items()

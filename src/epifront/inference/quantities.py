@@ -47,7 +47,14 @@ def observed_text(draft: Draft, observes: str | None, kind: str) -> str:
 def parse_observed(model: Model, text: str) -> sp.Expr:
     """An expression of the model, in which `cases` is the number of infections so far."""
     written = model.written
-    names = [*model.compartments, *written["parameters"], *written["definitions"], *PLACE, TIME]
+    names = [
+        *model.compartments,
+        *written["parameters"],
+        *written["definitions"],
+        *model.layers,
+        *PLACE,
+        TIME,
+    ]
     words = set(re.findall(NAME, text))
     known = {name: model.parse(name) if name in words else symbol(name) for name in names}
     return parse(text, {"cases": symbol(CASES), **known} | ({CASES: symbol(CASES)} if CASES in text else {}))

@@ -34,6 +34,8 @@ class Study:
                 check_places(spec, series, self.original.domain is not None)
                 with blaming("observes"):
                     texts.append(observed_text(draft, spec.observes, series.kind))
+        if "density" in str([texts, [spec.regions for spec in data if isinstance(spec.regions, Mapping)]]):
+            draft.add_parameter("people", "density")  # a map keeps its people only if the outbreak names them
         self.dynamics = dynamics_of(draft.build(), settings)
         if self.dynamics.grid is None and not (self.original.introductions or self.dynamics.start({}).any()):
             raise InputError(
@@ -76,6 +78,7 @@ class Study:
         amounts = [text for each in outbreak.interventions for text in (each.add or each.set or {}).values()]
         expressions = [*outbreak.initial_expressions.values(), *map(outbreak.model.parse, amounts)]
         used = {SEED, *self.dynamics.model.names_used, *self.observer.names, *names_in(*expressions)}
+        used |= self.dynamics.problem.obstacles.names
         for unknown in unknowns:
             if unknown.key not in used:
                 raise InputError(

@@ -41,7 +41,8 @@ class Model:
 
     A parameter is a number, or an expression of other parameters, place and time. Expressions and
     definitions are written out, so the SymPy expressions held here name only compartments, the numeric
-    `parameters`, x, y, t, density and max_density. A kernel K appears as the undefined function K(…).
+    `parameters`, x, y, t, density, max_density and the `layers`, which are only named here: an outbreak gives
+    them their values. A kernel K appears as the undefined function K(…).
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Model:
         advection: Mapping[str, Text | Sequence[Text]] | None = None,
         taxis: Mapping[str, Mapping[str, Text]] | None = None,
         kernels: Mapping[str, Mapping[str, Any] | str] | None = None,
+        layers: Iterable[str] = (),
     ) -> None:
         self.written: dict[str, Any] = {
             "flows": _listed(flows),
@@ -69,11 +71,15 @@ class Model:
             "kernels": _tabled(kernels, "model.kernels"),
         }
         """The arguments as they were given: `Model(**model.written)` is the same model."""
+        self.layers = dict.fromkeys(_listed(layers), Varies.IN_SPACE)
+        """How each varies."""
+        if self.layers:
+            self.written["layers"] = list(self.layers)
         self._read({}, {})
 
     def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
         written = self.written
-        self.inputs = {**INPUTS, **inputs}
+        self.inputs = {**INPUTS, **self.layers, **inputs}
         """The names that get their values from the place and the time, and how each varies."""
         routes = []
         for index, text in enumerate(written["flows"]):
@@ -86,6 +92,7 @@ class Model:
                 "parameters": written["parameters"],
                 "model.definitions": written["definitions"],
                 "model.kernels": written["kernels"],
+                "layers": self.layers,
             }
         )
         listed = self._listed_as_infected()
@@ -259,7 +266,17 @@ class Model:
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the constructor's arguments changed."""
-        return Model(**{**self.written, **changes})
+        changed = Model(**{**self.written, **changes})
+        return changed.with_layers({name: self.layers[name] for name in changed.layers.keys() & self.layers})
+
+    def with_layers(self, layers: Mapping[str, Varies]) -> "Model":
+        """The same model, knowing these layers too, and how each varies."""
+        if layers.items() <= self.layers.items():
+            return self
+        known = layers.keys() <= self.layers.keys()
+        changed = copy.copy(self) if known else self.replace(layers={**self.layers, **layers})
+        changed.layers, changed.inputs = {**changed.layers, **layers}, {**changed.inputs, **layers}
+        return changed
 
     def with_parameters(self, values: Mapping[str, Text] | None = None, /, **more: Text) -> "Model":
         """The same model with other parameter values. Numbers for numbers is quick, and never recompiles."""
@@ -283,7 +300,7 @@ class Model:
     ) -> "Model":
         """A working copy with parameters multiplied by `factors` and with extra flows, which may use new inputs."""
         changed = Model.__new__(Model)
-        changed.written = self.written
+        changed.written, changed.layers = self.written, self.layers
         changed._read(factors, inputs or {})
         changed.flows += tuple(flows)
         return changed
@@ -388,5 +405,5 @@ def _tabled(table: Mapping[str, Any] | None, key: str) -> dict[str, Any]:
     return {} if table is None else dict(table)
 
 
-def _listed(items: Sequence[str]) -> list[str]:
+def _listed(items: Iterable[str]) -> list[str]:
     return [items] if isinstance(items, str) else list(items)

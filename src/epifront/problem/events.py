@@ -25,7 +25,8 @@ def apply_event(problem: "Problem", event: Event, state: Floats, parameters: Val
     if isinstance(action, Introduction):
         return _introduce(problem, action, state)
     values = {**problem.inputs.at(action.time), **(parameters or {})}
-    change, treated = action.change(model, state, problem.covers[event.index], values, cut)
+    ground = problem.outbreak.landscape.laid_on(cut, action.time)
+    change, treated = action.change(model, state, problem.covers[event.index], values, ground)
     state[: len(change)] += change
     return Effect(float(problem.total(change).sum()), float(problem.total(treated)))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epifront.problem.landscape.segments import Segments
 from epifront.problem.outbreak import Outbreak
 from epifront.space import Grid
 
@@ -28,9 +29,11 @@ def fingerprint(outbreak: Outbreak, grid: Grid | None = None) -> Fingerprint:
         each.pop("region", None)
     if domain is not None:
         grid = grid or probe_grid(outbreak)
-        covers = [each.cover(model, domain, grid) for each in outbreak.interventions]
+        covers = outbreak.covers_on(grid)
         ground += [domain.method, domain.follow_front, domain.edges.spec, grid.inside, grid.walls]
         ground += [dict(grid.variables), covers]
+    if outbreak.layers or outbreak.obstacles:
+        ground += [_layers(outbreak), _obstacles(outbreak)]
     return {
         "model": mark({key: part for key, part in {**model.written, "parameters": formulas}.items() if part}),
         "parameters": mark(model.parameters),
@@ -40,6 +43,18 @@ def fingerprint(outbreak: Outbreak, grid: Grid | None = None) -> Fingerprint:
         "introductions or interventions": mark(outbreak.introductions, interventions),
         GROUND: mark(ground),
     }
+
+
+def _layers(outbreak: Outbreak) -> list[Any]:
+    calendar = (outbreak.start, outbreak.units.days)
+    return [
+        [name, each.digest, each.slices > 1 and calendar] for name, each in sorted(outbreak.layers.items())
+    ]
+
+
+def _obstacles(outbreak: Outbreak) -> list[Any]:
+    found = Segments(outbreak.obstacles, outbreak.model, outbreak.domain, outbreak.start, outbreak.units)
+    return [found.ends, found.owner, found.time, found.until, found.permeabilities, found.crossings]
 
 
 def probe_grid(outbreak: Outbreak) -> Grid:

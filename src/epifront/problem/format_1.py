@@ -11,6 +11,7 @@ import numpy as np
 from epifront.problem.fingerprint import probe_grid
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.problem import Problem
+from epifront.space import Grid
 
 _INTRODUCTION = ("at", "count", "time", "compartment")
 _INTERVENTION = ("time", "until", "name", "move", "share", "scale", "add", "set")
@@ -31,6 +32,12 @@ def _digest(facts: Any) -> Any:
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode())
 
 
+def _peopled(outbreak: Outbreak, grid: Grid) -> Grid:
+    """The release gave a map its people whether or not anything named them."""
+    domain = outbreak.domain
+    return grid if domain is None or domain.kind != "map" else domain.with_people().grid(grid.dx)
+
+
 def run_identity(problem: Problem) -> str:
     domain, settings = problem.outbreak.domain, asdict(problem.settings)
     digest = _digest(
@@ -41,7 +48,8 @@ def run_identity(problem: Problem) -> str:
             **dict(zip(("introductions", "interventions"), _events(problem.outbreak), strict=True)),
         }
     )
-    for array in (problem.start, *problem.covers, *(problem.grid.variables.values() if problem.grid else ())):
+    places = _peopled(problem.outbreak, problem.grid).variables if problem.grid else {}
+    for array in (problem.start, *problem.covers, *places.values()):
         digest.update(np.clip(array, -1e38, 1e38).astype("<f4").tobytes())
     return digest.hexdigest()
 
@@ -49,8 +57,8 @@ def run_identity(problem: Problem) -> str:
 def sweep_identity(outbreak: Outbreak, design: Sequence[Any], options: Sequence[Any]) -> str:
     ground = None
     if (domain := outbreak.domain) is not None:
-        grid = probe_grid(outbreak)
-        covers = [each.cover(outbreak.model, domain, grid) for each in outbreak.interventions]
+        grid = _peopled(outbreak, probe_grid(outbreak))
+        covers = outbreak.covers_on(grid)
         arrays = (grid.inside, *grid.variables.values(), *covers)
         marks = [hashlib.sha256(np.asarray(array, dtype="<f4").tobytes()).hexdigest() for array in arrays]
         regions = [each.region for each in outbreak.interventions if not hasattr(each.region, "file")]

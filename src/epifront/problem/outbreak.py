@@ -1,10 +1,11 @@
 """What is run: a model on a domain, from a starting state, with whatever happens to it on the way."""
 
 import datetime
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import sympy as sp
@@ -12,13 +13,18 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.errors import InputError, blaming
 from epifront.model import Model, State, state_expressions, state_values
+from epifront.model.expressions import NAME
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
+from epifront.problem.landscape.layers import Landscape, as_layers, variation
 from epifront.problem.landscape.obstacles import Obstacle
 from epifront.problem.sampling import cell_values
 from epifront.questions import PARTS, calendar_for, parts_for
 from epifront.space import Domain, Grid, Mesh
 from epifront.units import Units, as_date
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,10 @@ class Outbreak:
     introductions: Sequence[Introduction] = ()
     interventions: Sequence[Intervention] = ()
     _: KW_ONLY
+    layers: Mapping[str, "Layer"] = field(default_factory=dict)
     obstacles: Sequence[Obstacle] = ()
     start: datetime.date | None = None
-    """The date of time 0, from which the dates of obstacles are counted, in `units`."""
+    """The date of time 0, from which the dates of layers and obstacles are counted, in `units`."""
     units: Units = field(default_factory=Units)
 
     def __post_init__(self) -> None:
@@ -51,7 +58,25 @@ class Outbreak:
         if not np.iterable(self.obstacles) or not all(isinstance(each, Obstacle) for each in self.obstacles):
             raise InputError("these are not obstacles", "Give a list of Obstacle.", key="obstacles")
         object.__setattr__(self, "start", as_date(self.start, "run.start"))
+        self._take_layers()
         self.initial_expressions  # noqa: B018 - a mistake in them should show now
+        if self.domain is not None:
+            ground = self.domain.with_people() if self._names_people() else self.domain.without_people()
+            object.__setattr__(self, "domain", ground)
+
+    def _take_layers(self) -> None:
+        layers = as_layers(self.layers)
+        for name in sorted(self.model.layers.keys() - layers.keys()):
+            fix = f'Give it, as in layers={{"{name}": Layer("{name}.tif")}}.'
+            raise InputError(f"the model's layer '{name}' has no values", fix, key="layers")
+        model = self.model.with_layers({name: variation(each) for name, each in layers.items()})
+        object.__setattr__(self, "layers", layers)
+        object.__setattr__(self, "model", model)
+
+    def _names_people(self) -> bool:
+        acts = [(each.region, each.add, each.set) for each in self.interventions]
+        words = re.findall(NAME, str([self.model.written, self.background, self.initial, acts]))
+        return not {"density", "max_density"}.isdisjoint(words)
 
     @classmethod
     def of(
@@ -62,13 +87,14 @@ class Outbreak:
         initial: State | None,
         introductions: Sequence[Introduction],
         interventions: Sequence[Intervention],
+        layers: Mapping[str, "Layer"] | None = None,
         obstacles: Sequence[Obstacle] = (),
         start: datetime.date | None = None,
         units: Units | None = None,
     ) -> Self:
         """From the arguments of a question."""
         parts = model, domain, background or {}, initial or {}, tuple(introductions), tuple(interventions)
-        return cls(*parts, obstacles=obstacles, start=start, units=units or Units())
+        return cls(*parts, layers=layers or {}, obstacles=obstacles, start=start, units=units or Units())
 
     def ask(self, function: Callable[..., Any], given: dict[str, Any]) -> Any:
         """Call a question with as much of the outbreak as it takes."""
@@ -85,24 +111,35 @@ class Outbreak:
     def initial_expressions(self) -> dict[str, sp.Expr]:
         return state_expressions(self.model, self.initial, "initial", self.background_expressions)
 
-    def values_on(self, grid: Grid | Mesh | None) -> dict[str, Any]:
-        """The parameters, and the names that depend on place."""
-        return {**self.model.parameters, **({} if grid is None else grid.variables)}
+    @property
+    def landscape(self) -> Landscape:
+        return Landscape(self.layers, self.domain, self.start, self.units)
+
+    def values_on(self, grid: Grid | Mesh | None, t: float = 0.0) -> dict[str, Any]:
+        """The parameters, the names that depend on place, and the layers as they are at one time."""
+        places = {} if grid is None else grid.variables
+        return {**self.model.parameters, **places, **self.landscape.at(grid, t)}
+
+    def covers_on(self, grid: Grid | Mesh | None) -> list[Any]:
+        """For each intervention, the share of each cell that it acts on."""
+        covers, ground = [], self.landscape.laid_on(grid)
+        for index, each in enumerate(self.interventions):
+            with blaming(f"intervention[{index}].region"):
+                covers.append(each.cover(self.model, self.domain, ground))
+        return covers
 
     def background_on(self, grid: Grid | Mesh | None) -> Floats:
         return self._at_centres(self.background_expressions, "background", grid)
 
     def _at_centres(self, expressions: dict[str, sp.Expr], key: str, grid: Grid | Mesh | None) -> Floats:
-        if grid is None:
-            return state_values(self.model, expressions, {}, key)
-        return state_values(self.model, expressions, grid.variables, key, grid.inside)
+        return state_values(self.model, expressions, self.values_on(grid), key, grid and grid.inside)
 
     def initial_on(self, grid: Grid | Mesh | None) -> Floats:
         """The state at time 0, before any introduction. A seed narrower than a cell keeps its mass."""
         self.background_on(grid)
         if grid is None:
             return self._at_centres(self.initial_expressions, "initial", None)
-        state = np.empty((len(self.model.compartments), *grid.shape))
+        state, grid = np.empty((len(self.model.compartments), *grid.shape)), self.landscape.laid_on(grid)
         for row, (name, expression) in zip(state, self.initial_expressions.items(), strict=True):
             with blaming(f"{'initial' if name in self.initial else 'background'}.{name}"):
                 row[...] = cell_values(expression, {**self.model.parameters, "t": 0.0}, grid)

@@ -11,7 +11,7 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import blaming
-from epifront.model import Model
+from epifront.model import Model, names_in
 from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
 from epifront.problem.fingerprint import Fingerprint, fingerprint
@@ -23,9 +23,12 @@ from epifront.problem.rows import Rows
 from epifront.problem.schedule import Schedule
 from epifront.problem.settings import Settings
 from epifront.space import Edges, Grid, Mesh, check_cell_count
+from epifront.space.coverage import coverage
 
 if TYPE_CHECKING:
     from epifront.problem.links import Links
+
+_NOTABLE_OVERHANG = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +98,7 @@ class Problem:
     @cached_property
     def covers(self) -> list[Any]:
         """For each intervention, the share of each cell that it acts on."""
-        outbreak, covers = self.outbreak, []
-        for index, each in enumerate(outbreak.interventions):
-            with blaming(f"intervention[{index}].region"):
-                covers.append(each.cover(outbreak.model, outbreak.domain, self.cut))
-        return covers
+        return self.outbreak.covers_on(self.cut)
 
     @cached_property
     def obstacles(self) -> Segments:
@@ -110,7 +109,8 @@ class Problem:
     @cached_property
     def inputs(self) -> Inputs:
         fixed = self.outbreak.values_on(self.cut) | self.programme.constants
-        return Inputs(fixed, self.programme.strengths(self.covers) | self.obstacles.inputs)
+        layers = self.outbreak.landscape.inputs(self.cut, self.settings.until)
+        return Inputs(fixed, self.programme.strengths(self.covers) | layers | self.obstacles.inputs)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -152,7 +152,27 @@ class Problem:
 
     @property
     def warnings(self) -> list[Caution]:
-        """The model's and the domain's own, and the movement for which it has no room."""
-        model, domain = self.outbreak.model, self.outbreak.domain
-        own = map(Caution.of, domain.warnings if domain else ())
-        return [*model.cautions, *own, *left_out("run", model, domain)]
+        """What is doubtful in the model, the ground and its files, and the movement for which it has no room."""
+        outbreak, domain = self.outbreak, self.outbreak.domain
+        self.inputs.at(0)  # a layer knows its doubts once it has been read
+        regions = [getattr(each.region, "warnings", ()) for each in outbreak.interventions]
+        files = [domain.warnings if domain else (), outbreak.landscape.warnings, self.obstacles.warnings]
+        found = dict.fromkeys(Caution.of(each) for part in (*files, *regions) for each in part)
+        return [*outbreak.model.cautions, *found, *self._overhang(), *left_out("run", outbreak.model, domain)]
+
+    def _overhang(self) -> Iterator[Caution]:
+        """A count keeps its total in a cell that is partly sea. A density that is a mean or a number does not."""
+        outbreak, land = self.outbreak, getattr(self.outbreak.domain, "land", None)
+        if land is None or not isinstance(self.cut, Grid):
+            return
+        counts = {"density", *(name for name, each in outbreak.layers.items() if each.statistic == "count")}
+        starts = outbreak.initial_expressions.values()
+        spread = self.start[[counts.isdisjoint(names_in(each)) for each in starts]].sum(axis=0)
+        if spread.any():
+            extra = float(self.total(spread * (1 - coverage(land, self.cut))) / self.total(self.start).sum())
+            if extra > _NOTABLE_OVERHANG:
+                yield Caution(
+                    "cells-overhang",
+                    f"The cells on the map's edge are whole squares, so {extra:.0%} of the hosts stand off its land, "
+                    'and totals are that much too high. Use a finer spacing, or a layer with statistic = "count".',
+                )

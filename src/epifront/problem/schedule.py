@@ -51,11 +51,12 @@ class Schedule:
     def _switches(self, start: float, stop: float, parameters: Values) -> list[float]:
         known = {**self._inputs.constants, **parameters}
         jumps = switches(self._model, known, start, stop).tolist() if self.timers else ()
-        return sorted({*jumps, *(t for t in self._inputs.changes if start < t < stop)})
+        return sorted({*jumps, *self._inputs.changes_within(start, stop)})
 
     def stops(self, start: float, times: Sequence[float], parameters: Values | None = None) -> list[float]:
         """From `start` to the last of the ascending `times`, with all that falls between."""
         end, parameters = times[-1], parameters or {}
+        self._inputs.check_known_until(end)
         as_planned = end <= self._until and self.timers.isdisjoint(parameters)
         turns = self.switches if as_planned else self._switches(start, end, parameters)
         return sorted(t for t in {start, *times, *self.events, *turns} if start <= t <= end)

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 from epifront.errors import InputError, blaming, refuse_newer
 from epifront.scenario.sections.assimilate import AssimilateSection
 from epifront.scenario.sections.barrier import BarrierSection
-from epifront.scenario.sections.base import Expression, Section, Several
+from epifront.scenario.sections.base import Expression, File, Section, Several
 from epifront.scenario.sections.data import DataSection
 from epifront.scenario.sections.domain import DomainSection
 from epifront.scenario.sections.events import InterventionSection, IntroductionSection
 from epifront.scenario.sections.fit import FitSection
-from epifront.scenario.sections.landscape import ObstacleSection
+from epifront.scenario.sections.landscape import LayerSection, ObstacleSection
 from epifront.scenario.sections.model import ModelSection
 from epifront.scenario.sections.run import RunSection, UnitsSection
 from epifront.scenario.sections.sweep import SweepSection
@@ -31,6 +31,9 @@ class Document(Section):
     background: dict[str, Expression] = Field({}, description="The state ahead of the front; else 0.")
     initial: dict[str, Expression] = Field({}, description="Starting values; else the background.")
     domain: DomainSection | None = None
+    layers: dict[str, LayerSection | File] = Field(
+        {}, description="Files, each under a name for expressions."
+    )
     obstacle: Several[ObstacleSection] = Field([])
     introduction: Several[IntroductionSection] = Field([])
     intervention: Several[InterventionSection] = Field([])

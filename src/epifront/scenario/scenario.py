@@ -27,6 +27,7 @@ from epifront.scenario.text import read_tables
 from epifront.units import Units
 
 if TYPE_CHECKING:
+    from epifront.geo import Layer
     from epifront.inference.filtering import Assimilation
     from epifront.inference.fitting import Fit
     from epifront.model import Model, State
@@ -90,7 +91,11 @@ class Scenario:
     def _model_arguments(self) -> dict[str, Any]:
         from epifront.model.catalogued import written_out
 
-        return written_out(self.document.model.model_dump(exclude_unset=True), self.document.parameters)
+        document = self.document
+        found = written_out(document.model.model_dump(exclude_unset=True), document.parameters)
+        for name in document.layers.keys() - document.parameters.keys():  # it replaces a catalogue's value
+            found["parameters"].pop(name, None)
+        return found | {"layers": list(document.layers)}
 
     @cached_property
     def model(self) -> "Model":
@@ -125,6 +130,16 @@ class Scenario:
         return self._built("intervention")
 
     @cached_property
+    def layers(self) -> dict[str, "Layer"]:
+        built = {}
+        for name, each in self.document.layers.items():
+            from epifront.problem.landscape.layers import in_layer
+
+            with blaming(file=self.path), in_layer(name):
+                built[name] = epifront.Layer(**{"file": each} if isinstance(each, Path) else each.given())
+        return built
+
+    @cached_property
     def obstacles(self) -> tuple["Obstacle", ...]:
         return self._built("obstacle")
 
@@ -142,6 +157,7 @@ class Scenario:
                 initial=self.initial,
                 introductions=self.introductions,
                 interventions=self.interventions,
+                layers=self.layers,
                 obstacles=self.obstacles,
                 start=self.start,
                 units=self.units,
@@ -181,8 +197,9 @@ class Scenario:
             parts = parts_for(function, scenario, given)
             result = function(**calendar_for(function, scenario) | parts | found | given)
         warnings = self.warnings
-        if self.document.intervention and "interventions" not in parts:
-            warnings.append(Caution("interventions-left-out", "The scenario's interventions are left out."))
+        for table in ("intervention", "obstacle"):
+            if getattr(self.document, table) and f"{table}s" not in parts:
+                warnings.append(Caution(f"{table}s-left-out", f"The scenario's {table}s are left out."))
         result.belongs_to(self.title, self.path.name, warnings)
         if self.document.run.replicates and function.__name__ == "simulate":
             text = "This is the deterministic run: run.stochastic plays no part in it."

@@ -1,10 +1,11 @@
 """`simulate`: choose a resolution, run, check the error, and gather the result."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epifront.model import Model, State
 from epifront.problem.checks import check
@@ -23,6 +24,9 @@ from epifront.simulation.output.summary import gather
 from epifront.simulation.run import Observer, Run
 from epifront.space import Domain
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 Progress = Callable[[float], None]
 
@@ -122,6 +126,7 @@ def simulate(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
     save_every: float | None = None,
     tolerance: float = 0.01,
@@ -140,7 +145,7 @@ def simulate(
     from it unless they are given. `store` is a NetCDF file to write the frames to.
     """
     outbreak = Outbreak.of(
-        model, domain, background, initial, introductions, interventions, obstacles, start, units
+        model, domain, background, initial, introductions, interventions, layers, obstacles, start, units
     )
     settings = Settings(
         until, save_every, tolerance, scheme, step, start, arrival_threshold, units or Units()

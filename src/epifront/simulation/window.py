@@ -68,8 +68,12 @@ class Window:
         state = outbreak.background_on(grid)
         for each in sorted(outbreak.interventions, key=lambda each: each.time):
             if each.is_sudden and each.time < run.t:
-                cover = each.cover(outbreak.model, outbreak.domain, grid)
-                state = state + each.change(outbreak.model, state, cover, outbreak.values_on(grid), grid)[0]
+                ground = outbreak.landscape.laid_on(grid, each.time)
+                cover, values = (
+                    each.cover(outbreak.model, outbreak.domain, ground),
+                    outbreak.values_on(grid, each.time),
+                )
+                state = state + each.change(outbreak.model, state, cover, values, ground)[0]
         return state
 
     def follow(self, run: RunState) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -37,6 +37,18 @@ class Domain(ABC):
     @abstractmethod
     def bounds(self) -> tuple[tuple[float, float], ...]:
         """The range of x and, in two dimensions, of y."""
+
+    @property
+    def ground(self) -> Hashable:
+        """Equal for domains of the same land, so that what was placed on one serves the other."""
+        return self.kind, self.bounds
+
+    def with_people(self) -> "Domain":
+        return self
+
+    def without_people(self) -> "Domain":
+        """Only a map has people of its own."""
+        return self
 
     @property
     def warnings(self) -> list[str]:

@@ -1,5 +1,7 @@
 """A domain cut into triangles, tied to a grid that brings the population in and takes the results out."""
 
+import copy
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +57,12 @@ class Mesh:
         source = self if self._source is None else Mesh(self._source, self.nodes, self.triangles)
         fields = {name: source.carried(value) for name, value in source.grid.fields.items() if np.ndim(value)}
         return {"x": self.nodes[0], "y": self.nodes[1], **self.grid.fields, **fields}
+
+    def with_fields(self, grid: Grid, on_nodes: Mapping[str, Floats | float]) -> "Mesh":
+        """The same mesh with more `variables`, which `grid` has in its cells."""
+        variables, other = {**self.variables, **on_nodes}, copy.copy(self)
+        other.grid, other.variables = grid, variables
+        return other
 
     @cached_property
     def islands(self) -> Integers:

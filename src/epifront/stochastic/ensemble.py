@@ -1,7 +1,7 @@
 """`simulate_stochastic`: many runs by chance, and what they say together."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,8 @@ from epifront.units import Units
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from epifront.geo import Layer
 
 _MOST_VALUES = 2e8
 
@@ -236,6 +238,7 @@ def simulate_stochastic(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
     save_every: float | None = None,
     tolerance: float = 0.01,
@@ -253,7 +256,7 @@ def simulate_stochastic(
     drawn and kept in the result.
     """
     outbreak = Outbreak.of(
-        model, domain, background, initial, introductions, interventions, obstacles, start, units
+        model, domain, background, initial, introductions, interventions, layers, obstacles, start, units
     )
     settings = Settings(
         until, save_every, tolerance, "default", step, start, arrival_threshold, units or Units()

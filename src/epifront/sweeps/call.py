@@ -1,9 +1,10 @@
 """`sweep`: how does an answer change over a range of values?"""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epifront.errors import InputError, whole_number
 from epifront.model import Model, State
@@ -18,6 +19,9 @@ from epifront.sweeps.questions import question_named
 from epifront.sweeps.running import compute, journal_of
 from epifront.sweeps.sweep_result import Sweep
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 _MOST_ARRIVALS = 50_000_000
 
@@ -37,7 +41,9 @@ def sweep(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
+    start: datetime.date | None = None,
     units: Units | None = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -65,10 +71,12 @@ def sweep(
         initial,
         introductions,
         interventions,
+        layers,
         obstacles,
-        options.get("start"),
+        start,
         units,
     )
+    options |= {"start": start} if of == "run" else {}
     given = {name: value for name, value in options.items() if value is not None}
     case = Case(outbreak, given, units or Units(), whole_number(seed, "seed"))
     plan = _plan(case, of, vary, [answers] if isinstance(answers, str) else answers, samples, sobol)

@@ -74,6 +74,9 @@ def find(name: str, case: Case, options: Mapping[str, Path]) -> Path:
         keys |= {f"{table}.{each}": (table, each) for each in compartments}
     for table in ("introduction", "intervention"):
         keys |= dict(_numbers_in(getattr(outbreak, f"{table}s"), table, (f"{table}s",)))
+    for index in range(len(outbreak.obstacles)):
+        for each in ("permeability", "crossing", "time", "until", "at"):
+            keys[f"obstacle[{index}].{each}"] = ("obstacles", index, each)
     if outbreak.domain is not None:
         keys["domain.spacing"] = ("domain", "spacing")
     short = dict(options)

@@ -19,7 +19,7 @@ from epifront.questions import PARTS
 from epifront.sweeps.case import Case, Path
 from epifront.sweeps.replies import Reply
 
-_NOT_OPTIONS = {"model", *PARTS, "units", "seed", "progress", "store", "workers", "scheduler"}
+_NOT_OPTIONS = {"model", *PARTS, "start", "units", "seed", "progress", "store", "workers", "scheduler"}
 # Keys of an analysis's summary that are attributes too, and so can be had without working out all the others.
 _ATTRIBUTES = {
     *(
@@ -110,7 +110,7 @@ class _Analyse(Question):
         """Theory takes them all."""
 
     def ignores(self, case: Case) -> tuple[str, ...]:
-        return ("interventions", "introductions") if case.outbreak.domain else ("interventions",)
+        return ("interventions", "obstacles", *["introductions"] * bool(case.outbreak.domain))
 
     def usual_answers(self, case: Case) -> list[str]:
         if not (model := case.outbreak.model).is_spatial:

@@ -1,8 +1,9 @@
 """`analyse`: will it spread, how fast, and which parameter matters?"""
 
-from collections.abc import Iterator, Sequence
+import datetime
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,9 @@ from epifront.theory.well_mixed.equilibria import Equilibrium
 from epifront.theory.well_mixed.final_size import Mixing
 from epifront.units import Units
 
+if TYPE_CHECKING:
+    from epifront.geo import Layer
+
 _NONLINEAR_SECONDS = 15
 
 
@@ -44,6 +48,8 @@ def analyse(
     at: Location | None = None,
     time: float = 0.0,
     tail: float | None = None,
+    layers: Mapping[str, "Layer"] | None = None,
+    start: datetime.date | None = None,
     units: Units | None = None,
 ) -> "Analysis":
     """What follows from a model's flows, for an outbreak that meets the state `background`.
@@ -53,7 +59,7 @@ def analyse(
     speed from a start that falls as exp(−tail × distance).
     """
     tail = None if tail is None else finite(tail, "tail", above=0)
-    setting = Setting(model, background, domain, initial, at, time)
+    setting = Setting(model, background, domain, initial, at, time, layers, start, units)
     setting.require_linearisation()
     return Analysis(setting, initial or {}, introductions, tail, units or Units())
 

@@ -1,8 +1,11 @@
 """From a scenario, in which anything may vary, to the one uniform place that theory describes."""
 
 import copy
+import datetime
 import math
+from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -11,12 +14,17 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
 from epifront.model import Model, State, Varies, evaluate, names_in, state_expressions, state_values
+from epifront.problem import Outbreak
 from epifront.problem.towns import Place, at_towns, town_table
 from epifront.space import Domain
 from epifront.space.domains import Location
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.local import LocalTheory, local_theory
+from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 _CELLS = {1: 4000, 2: 160_000}
 
@@ -32,8 +40,13 @@ class Setting:
         initial: State | None = None,
         at: Location | None = None,
         time: float = 0.0,
+        layers: Mapping[str, "Layer"] | None = None,
+        start: datetime.date | None = None,
+        units: Units | None = None,
     ) -> None:
-        self.model, self.domain = model, domain
+        self.outbreak = Outbreak.of(model, domain, background, initial, (), (), layers, (), start, units)
+        self.model, self.domain = model, domain = self.outbreak.model, self.outbreak.domain
+        self.time = finite(time, "time")
         self.notes: list[Caution] = [*model.cautions, *map(Caution.of, domain.warnings if domain else ())]
         if domain and domain.edges.kinds - {"periodic"}:
             self.notes.append(
@@ -47,7 +60,8 @@ class Setting:
         self.expressions = state_expressions(model, self.written, "background")
         used = model.names_used | names_in(*self.expressions.values())
         self.varies = sorted(name for name in used if Varies.IN_SPACE in model.varies([name]))
-        self.place = {**self._place(at), "t": finite(time, "time")}
+        self.place = {**self._place(at), **self.outbreak.landscape.everywhere(self.time), "t": self.time}
+        self.notes += self.outbreak.landscape.warnings
         if Varies.IN_TIME in model.varies():
             self.notes.append(
                 Caution("frozen-in-time", f"The model changes in time. It is held as it is at t = {time:g}.")
@@ -84,7 +98,9 @@ class Setting:
         spacing = domain.spacing or (domain.cell_count(1.0) / _CELLS[domain.dimensions]) ** (
             1 / domain.dimensions
         )
-        return local_theory(self.model, self.written, domain.grid(spacing))
+        return local_theory(
+            self.model, self.written, self.outbreak.landscape.laid_on(domain.grid(spacing), self.time)
+        )
 
     @cached_property
     def weights(self) -> Floats:
@@ -111,6 +127,8 @@ class Setting:
         place = {"x": 0.0, "y": 0.0} | dict(zip("xy", point, strict=False))
         if not self.varies:
             return place
+        if self.domain is None:
+            self.outbreak.landscape.at(None)  # refuses a layer that needs a place
         if self.local is not None:
             grid, cell = self.local.grid, self._nearest(place) if point else self._median()
             found = {
@@ -118,7 +136,7 @@ class Setting:
             }
             place = found | dict(zip("xy", point, strict=False))
         which = "the place asked for" if point else "the origin" if self.local is None else "the median place"
-        if not point and self.domain is not None and self.domain.kind == "map":
+        if not point and self.domain is not None and self.domain.kind == "map" and self.domain.peopled:  # type: ignore[attr-defined]
             which = "where the median inhabitant lives"
         held = ", ".join(f"{name} = {place[name]:.4g}" for name in self.varies if name in place)
         self.notes.append(

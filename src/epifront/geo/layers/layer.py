@@ -4,7 +4,7 @@ import datetime
 import glob
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
@@ -20,6 +20,7 @@ from epifront.geo.formats.keys import File, Keys, existing, refuse_unused
 from epifront.geo.layers.ground import Ground
 from epifront.geo.layers.recipe import Recipe
 from epifront.geo.layers.sources import Everywhere, Slices, open_layer
+from epifront.geo.layers.store import Store
 from epifront.geo.layers.timeline import Timeline
 from epifront.geo.projection import checked_crs
 from epifront.geo.vectors import Features, Where
@@ -97,7 +98,8 @@ class Layer:
             if source.starts is not None and len(source.starts) > 1:
                 self._timeline = Timeline(source.starts, bool(repeat), source.unit, bridged=fill == "nearest")
         self._found: dict[str, str] = {}
-        self._prepared: tuple[Ground, Slices] | None = None
+        self._prepared: tuple[Hashable, Slices] | None = None
+        self._store = Store()
 
     @property
     def statistic(self) -> str:
@@ -119,13 +121,16 @@ class Layer:
         data = self._source.data
         return [*(data.warnings if isinstance(data, Features) else ()), *self._found.values()]
 
-    def times(self, start_date: datetime.date | None, units: Units, until: float) -> Floats | None:
+    def times(
+        self, start_date: datetime.date | None, units: Units, until: float, *, checked: bool = True
+    ) -> Floats | None:
         """The model time from which each `index` of `on` holds, up to `until`; None if it never changes.
 
         The first is 0 or earlier, and the index at time t is `np.searchsorted(times, t, "right") - 1`.
+        If `checked`, dates that do not cover that span are refused.
         """
         with blaming(file=self.file):
-            return None if self._timeline is None else self._timeline.times(start_date, units, until)
+            return None if self._timeline is None else self._timeline.times(start_date, units, until, checked)
 
     def on(self, domain: Domain | None, grid: Grid | None, index: int = 0) -> Floats | float:
         """The value in each cell, and 0 off the land. Where the layer repeats, `index` counts on through the years."""
@@ -139,16 +144,22 @@ class Layer:
                 raise InputError(
                     "it varies in space, and the population is well mixed", "Use a map or a plane."
                 )
-            prepared = self._prepared
-            if prepared is None or prepared[0].domain is not domain or prepared[0].grid is not grid:
-                ground = Ground(domain, grid, self._keys.crs, self._source.data.name)
-                self._prepared = prepared = ground, self._source.on(ground, self._keys.crs)
-            try:
-                values, warnings = prepared[1](index)
-            except InputError as error:
-                if self._timeline:
-                    error.cause = f"at {show(self._timeline.starts[index])}, {error.cause}"
-                raise
+            cells = domain.ground, grid.shape, grid.dx, grid.dy, float(grid.x[0])
+            return self._store.get((cells, index), lambda: self._read(domain, grid, cells, index))
+
+    def _read(self, domain: Domain, grid: Grid, cells: Hashable, index: int) -> Floats:
+        if self.file and not isinstance(self._source.data, Features) and not self.file.exists():
+            fix = "A raster is read as it is needed: keep it there, and at the same path on every worker."
+            raise InputError("the file is not there", fix)
+        if self._prepared is None or self._prepared[0] != cells:
+            ground = Ground(domain, grid, self._keys.crs, self._source.data.name)
+            self._prepared = cells, self._source.on(ground, self._keys.crs)
+        try:
+            values, warnings = self._prepared[1](index)
+        except InputError as error:
+            if self._timeline:
+                error.cause = f"at {show(self._timeline.starts[index])}, {error.cause}"
+            raise
         for warning in warnings:
             self._found.setdefault(getattr(warning, "code", warning), warning)
         return np.where(grid.inside, values, 0.0)
@@ -176,9 +187,13 @@ class Layer:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_prepared": None}
 
-    def __repr__(self) -> str:
+    @property
+    def label(self) -> str:
         changing = f", at {self.slices:,} times" if self._timeline else ""
-        return f"<Layer: the {self.statistic} of {self._source.data.name}{changing}>"
+        return f"the {self.statistic} of {self._source.data.name}{changing}"
+
+    def __repr__(self) -> str:
+        return f"<Layer: {self.label}>"
 
 
 def _parts(file: Path) -> list[Path]:

@@ -41,7 +41,7 @@ class Timeline:
     def _dated(self) -> bool:
         return self.starts.dtype.kind == "M"
 
-    def times(self, start: datetime.date | None, units: Units, until: float) -> Floats:
+    def times(self, start: datetime.date | None, units: Units, until: float, checked: bool = True) -> Floats:
         """The model time at which each slice begins, from the first, for all that begin before `until`."""
         if units.days is None and (self._dated or self.yearly or self.unit):
             raise InputError(
@@ -51,7 +51,12 @@ class Timeline:
             raise InputError("its dates have no time 0 to count from", "Give run.start, such as 2024-03-17.")
         days = units.days or 1.0
         times = self._dates_as_times(start, days, until) if self._dated else self._as_times(days, until)
-        steps = np.diff(times[: len(self.starts) + self.yearly])
+        if checked:
+            self._check_covers(times, start, units, until)
+        return times[(times < until) | (times <= _SLACK)]
+
+    def _check_covers(self, times: Floats, start: datetime.date | None, units: Units, until: float) -> None:
+        days, steps = units.days or 1.0, np.diff(times[: len(self.starts) + self.yearly])
         usual = float(np.median(steps))
         end = times[-1] + usual * (31 / 30 if self._dated and usual * days > 27 else 1)  # months differ
 
@@ -76,7 +81,6 @@ class Timeline:
                 f"it has no dates between {shown(times[gaps[0]])} and {shown(times[gaps[0] + 1])}",
                 'Add them, or set fill = "nearest" to keep the last value until the next.',
             )
-        return times[(times < until) | (times <= _SLACK)]
 
     def _dates_as_times(self, start: datetime.date | None, days: float, until: float) -> Floats:
         zero, dates = np.datetime64(start, "s"), self.starts

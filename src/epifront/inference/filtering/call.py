@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +29,9 @@ from epifront.questions import question
 from epifront.space import Domain
 from epifront.tables import Series
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 # The grid and its steps suit this many rows, and not the table's length, which grows from day to day.
 _PLANNED_ROWS = 100
@@ -58,6 +61,7 @@ def assimilate(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
     start: datetime.date | str | None = None,
     units: Units | None = None,
@@ -74,7 +78,9 @@ def assimilate(
     `data` is as for `fit`, and the settings are the keys of a scenario's [assimilate]. `state` is an earlier
     result or its saved file: only rows that are new are then taken in.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions, obstacles)
+    outbreak = Outbreak.of(
+        model, domain, background, initial, introductions, interventions, layers, obstacles
+    )
     refuse("assimilate", model, domain)
     forecast = forecast if horizon is None else horizon
     specs = read_all(data, data_keys)

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from epifront.problem.combinations import refuse
 from epifront.questions import question
 from epifront.space import Domain
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 Changes = When | Sequence[When] | Mapping[str, When | Sequence[When]]
 
@@ -46,6 +49,7 @@ def fit(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
     start: datetime.date | str | None = None,
     units: Units | None = None,
@@ -64,7 +68,9 @@ def fit(
     such times by parameter. Rows after `until` are held out, and `horizon` is how far to look ahead.
     `forecast` and `numerics` are older ways to give that, and the `tolerance`, `step` or `arrival_threshold`.
     """
-    outbreak = Outbreak.of(model, domain, background, initial, introductions, interventions, obstacles)
+    outbreak = Outbreak.of(
+        model, domain, background, initial, introductions, interventions, layers, obstacles
+    )
     refuse("fit", model, domain)
     forecast = forecast if horizon is None else horizon
     kind_of_loss = LOSSES[one_of(loss, LOSSES, "loss", "fit.loss")]

@@ -66,7 +66,8 @@ class Calibration:
             parameters={**written["parameters"], _FACTOR: 1.0},
             diffusion={name: f"{_FACTOR} * ({text})" for name, text in written["diffusion"].items()},
         )
-        setting = Setting(scalable, scenario.background, scenario.domain, scenario.initial)
+        ground = {"layers": scenario.layers, "start": scenario.start, "units": units}
+        setting = Setting(scalable, scenario.background, scenario.domain, scenario.initial, **ground)
         self.warnings += setting.notes
         self.linear: Linearisation = setting.linear
         values = {**self.linear.constants, **self.linear.background}

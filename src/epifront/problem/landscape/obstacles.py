@@ -1,7 +1,7 @@
 """Fences, rivers and motorways, as the user describes them."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
@@ -58,7 +58,7 @@ class Obstacle:
     crs: str | int | None = None
     encoding: str | None = None
     date_order: str | None = None
-    _placed: list[tuple[Domain, Course]] = field(default_factory=list, init=False, repr=False, compare=False)
+    _placed: dict[Hashable, Course] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if sum(form is not None for form in (self.file, self.line, self.at)) != 1:
@@ -87,12 +87,9 @@ class Obstacle:
 
     def course(self, domain: Domain) -> Course:
         """It is kept, so that a copy that is sent to a worker needs no file."""
-        for known, course in self._placed:
-            if known is domain:
-                return course
-        course = self._read(domain) if self.file is not None else self._drawn(domain)
-        self._placed[:] = [(domain, course)]
-        return course
+        if domain.ground not in self._placed:
+            self._placed[domain.ground] = self._drawn(domain) if self.file is None else self._read(domain)
+        return self._placed[domain.ground]
 
     def _drawn(self, domain: Domain) -> Course:
         key, other = ("at", "line") if domain.dimensions == 1 else ("line", "at")

@@ -1,8 +1,8 @@
 """`risk`: will it take off, and how large will it get?"""
 
 import datetime
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from epifront.errors import InputError, finite, whole_number
 from epifront.model import Model, State
@@ -13,6 +13,9 @@ from epifront.questions import question
 from epifront.space import Domain
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.geo import Layer
 
 _MOST_RUNS = 10_000_000
 
@@ -26,6 +29,7 @@ def risk(
     initial: State | None = None,
     introductions: Sequence[Introduction] = (),
     interventions: Sequence[Intervention] = (),
+    layers: Mapping[str, "Layer"] | None = None,
     obstacles: Sequence[Obstacle] = (),
     start: datetime.date | None = None,
     intensity: float = 0.1,
@@ -44,7 +48,7 @@ def risk(
     when well-mixed, and none in space, where they only serve as a check.
     """
     outbreak = Outbreak.of(
-        model, domain, background, initial, introductions, interventions, obstacles, start, units
+        model, domain, background, initial, introductions, interventions, layers, obstacles, start, units
     )
     if finite(intensity, "intensity", at_least=0) > 1:
         raise InputError(

@@ -1,5 +1,7 @@
 """`wave`: what does the front look like, and is it stable?"""
 
+import datetime
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -33,6 +35,8 @@ from epifront.units import Units
 if TYPE_CHECKING:
     import xarray as xr
 
+    from epifront.geo import Layer
+
 _WINDOW = 10  # lengths over which the leading tail falls e-fold
 
 
@@ -48,6 +52,8 @@ def wave(
     initial: State | None = None,
     at: Location | None = None,
     time: float = 0.0,
+    layers: Mapping[str, "Layer"] | None = None,
+    start: datetime.date | None = None,
     units: Units | None = None,
 ) -> "Wave":
     """The wave that travels into `background` towards `bearing` (+x), at `speed` or else as slowly as it can.
@@ -57,7 +63,7 @@ def wave(
     speed = None if speed is None else finite(speed, "speed")
     window = None if window is None else finite(window, "window", above=0)
     refuse("wave", model, domain)
-    setting = Setting(model, background, domain, initial, at, time)
+    setting = Setting(model, background, domain, initial, at, time, layers, start, units)
     setting.require_linearisation()
     if setting.unsteadiness:
         raise InputError(setting.unsteadiness, "A wave needs one; `analyse` finds it.", key="background")

@@ -45,9 +45,10 @@ class Mixing:
     def _given(self, setting: Setting, initial: State, introductions: Sequence[Any]) -> Floats:
         model, index = setting.model, setting.model.compartments.index
         expressions = state_expressions(model, initial, "initial", setting.expressions)
-        if names_in(*expressions.values()) - {*model.parameters, "t"}:
+        layers = setting.outbreak.landscape.everywhere()
+        if names_in(*expressions.values()) - {*model.parameters, *layers, "t"}:
             return self.linear.state
-        state = state_values(model, expressions, {}, "initial")
+        state = state_values(model, expressions, layers, "initial")
         if introductions and not state[self._sick].any():
             self._began = min(introduction.time for introduction in introductions)
         for introduction in introductions:

@@ -7,7 +7,7 @@ from epifront.report.sections.run.view import RunView, pairs, position_text
 from epifront.report.wording import duration, long_date, number, percent, quantity, rounded
 
 if TYPE_CHECKING:
-    from epifront.problem import Introduction
+    from epifront.problem import Introduction, Obstacle
 
 
 def subtitle(run: RunView) -> str:
@@ -43,14 +43,15 @@ def inputs(run: RunView) -> dict[str, object]:
     outbreak, domain = run.outbreak, run.domain
     found: dict[str, object] = {"Domain": _setting(run)}
     if run.kind == "map":
-        found["Population"] = (
-            domain.population_file.name if domain.population_file else "estimated from towns"
-        )
+        source = domain.population_file.name if domain.population_file else "estimated from towns"
+        found["Population"] = source if domain.peopled else None
         found["Boundary"] = domain.boundary_file.name if domain.boundary_file else None
     if domain:
         spec = domain.edges.spec
         found["Edges"] = spec if isinstance(spec, str | float | int) else _nested(spec)
     return found | {
+        "Layers": "; ".join(f"{name}: {layer.label}" for name, layer in outbreak.layers.items()) or None,
+        "Obstacles": "; ".join(map(_obstacle, outbreak.obstacles)) or None,
         "Total at the start": number(run.summary["population"]),
         "Background": pairs(outbreak.background) or None,
         "Starting values": pairs(outbreak.initial) or None,
@@ -61,6 +62,11 @@ def inputs(run: RunView) -> dict[str, object]:
 def _introduction(each: "Introduction", run: RunView) -> str:
     place = "" if each.at is None else f" at {position_text(each.at)}"
     return f"{number(each.count, 6)} into {each.route(run.model)[1]}{place}, {run.on(each.time)}"
+
+
+def _obstacle(each: "Obstacle") -> str:
+    dates = f", from {each.time}" * bool(each.time) + f", until {each.until}" * (each.until is not None)
+    return f"{each.label}: permeability {each.permeability}, crossing {each.crossing}{dates}"
 
 
 def _setting(run: RunView) -> str:

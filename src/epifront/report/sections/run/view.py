@@ -111,10 +111,8 @@ class RunView:
         """Linear theory in each cell, before any infection and intervention."""
         outbreak = self.outbreak
         healthy = {name: text for name, text in outbreak.initial.items() if name not in self.model.infected}
-        grid = self.result.grid if self.domain else None
-        return local_theory(
-            self.model, {**healthy, **outbreak.background}, grid or Grid("line", np.zeros(1), 1)
-        )
+        grid = (self.result.grid if self.domain else None) or Grid("line", np.zeros(1), 1)
+        return local_theory(self.model, {**healthy, **outbreak.background}, outbreak.landscape.laid_on(grid))
 
     @cached_property
     def inhabited(self) -> Flags:
@@ -159,8 +157,8 @@ class RunView:
     @cached_property
     def regions(self) -> list[Floats]:
         """For each intervention that has a region, the share of each cell in it."""
-        placed = [each for each in self.outbreak.interventions if each.region is not None]
-        return [each.cover(self.model, self.domain, self.grid) for each in placed]
+        placed = any(each.region is not None for each in self.outbreak.interventions)
+        return [cover for cover in self.outbreak.covers_on(self.grid) if np.ndim(cover)] if placed else []
 
     def draw_map(self, axes: Axes, values: Floats | None = None, **options: Any) -> Any:
         """The shared map, with the introductions and the interventions' regions marked."""
