@@ -8,10 +8,10 @@ import shapely
 
 from epifront.arrays import Floats, Integers
 from epifront.cautions import Caution
-from epifront.geo.gazetteer import countries, gazetteer
+from epifront.geo.gazetteer import countries, gazetteer, places_within
 from epifront.geo.land import Land
 from epifront.geo.population import Population
-from epifront.geo.shapes import Tiles, areal, polygons_of, reach, touching
+from epifront.geo.shapes import Tiles, areal, polygons_of, touching
 
 _MOST_IN_TOWNS = 0.92  # of a country's people; lists that exceed it count districts as well as their cities
 _FLOOR_SHARE = 0.5  # of the rural people are spread evenly, and the rest live round the towns
@@ -24,19 +24,10 @@ _SHARES = np.array([0.06, 0.14, 0.22, 0.25, 0.20, 0.13])
 _CIRCLE = np.column_stack([f(np.arange(16) * math.pi / 8) for f in (np.cos, np.sin)])
 
 
-def places_near(land: Land) -> tuple[Integers, Floats, Floats]:
-    """The index and position of each built-in place in the window round a map, largest first."""
-    places = gazetteer()
-    index = np.flatnonzero(land.projection.distance_to(places.lon, places.lat) < 1.05 * reach(land.window))
-    x, y = land.projection.from_lonlat(places.lon[index], places.lat[index])
-    near = shapely.contains_xy(land.window, x, y)
-    return index[near], x[near], y[near]
-
-
 def from_towns(land: Land) -> Population:
     """An even rural floor, a wide hinterland round each place, and the places themselves."""
     population = Population()
-    index, x, y = places_near(land)
+    index, x, y = places_within(land.projection, land.window)
     ours = land.holds(x, y)
     floor = max(_FLOOR_SHARE * _rural_density(land, index, x, y), _LOWEST_FLOOR)
     population.add_shapes(np.array([land.inside]), np.array([floor * land.inside.area]))

@@ -12,10 +12,13 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
+import shapely
 
 from epifront.arrays import Floats, Integers
 from epifront.cache import cache_directory
 from epifront.files import replacing
+from epifront.geo.projection import LocalProjection
+from epifront.geo.shapes import Shape, reach
 
 CREDIT = "Places: GeoNames, geonames.org (CC BY 4.0)"
 _FORMAT = 1
@@ -38,6 +41,7 @@ class Lines:
 
     def __init__(self, encoded: np.ndarray) -> None:
         self._text = encoded.tobytes()
+        self._found: dict[str, Integers] = {}  # a run asks for the same few names again and again
         self._ends = np.flatnonzero(encoded == ord("\n"))
 
     def __getitem__(self, index: int) -> str:
@@ -45,8 +49,10 @@ class Lines:
         return self._text[start : self._ends[index]].decode().strip("\t")
 
     def holding(self, text: str) -> Integers:
-        found = [match.start() for match in re.finditer(re.escape(text.encode(errors="replace")), self._text)]
-        return np.unique(np.searchsorted(self._ends, found))
+        if text not in self._found:
+            matches = re.finditer(re.escape(text.encode(errors="replace")), self._text)
+            self._found[text] = np.unique(np.searchsorted(self._ends, [match.start() for match in matches]))
+        return self._found[text]
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,15 @@ def gazetteer() -> Gazetteer:
     with suppress(OSError), replacing(path) as scratch:
         np.savez(scratch, **columns)
     return _from_columns(columns)
+
+
+def places_within(projection: LocalProjection, window: Shape) -> tuple[Integers, Floats, Floats]:
+    """The index and position of each place in a window of the projection, largest first."""
+    places = gazetteer()
+    index = np.flatnonzero(projection.distance_to(places.lon, places.lat) < 1.05 * reach(window))
+    x, y = projection.from_lonlat(places.lon[index], places.lat[index])
+    near = shapely.contains_xy(window, x, y)
+    return index[near], x[near], y[near]
 
 
 @cache

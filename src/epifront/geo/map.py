@@ -16,7 +16,7 @@ from epifront.geo.extent import WIDEST, find_land, land_warnings
 from epifront.geo.formats.keys import File, Keys, existing, unused
 from epifront.geo.formats.sources import open_source
 from epifront.geo.from_features import from_features
-from epifront.geo.from_towns import from_towns, places_near
+from epifront.geo.from_towns import from_towns
 from epifront.geo.gridding import filled_grid
 from epifront.geo.land import COAST_ERROR, Land
 from epifront.geo.places import Town, lonlat
@@ -251,7 +251,7 @@ class Map(Domain):
     @cached_property
     def _towns(self) -> list[Town]:
         places = gazetteer.gazetteer()
-        index, x, y = places_near(self._land)
+        index, x, y = gazetteer.places_within(self._land.projection, self._land.window)
         held = self._land.holds(x, y)
         return [
             Town(

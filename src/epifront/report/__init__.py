@@ -19,7 +19,7 @@ Every command builds its page with `Page`, in a module of `pages/`:
         axes.set(xlabel=f"Distance ({units.length})", ylabel="Density")
         legend(axes)
     with section.chart("risk", "The caption.", height=map_height(grid)) as axes:
-        draw_map(axes, grid, values, label="Chance", domain=domain)   # coast, place names, scale bar
+        draw_map(axes, grid, values, label="Chance", outbreak=outbreak)   # or domain=; brings its credits
 
     page.model(model, domain)                            # equations, flows and parameters
     page.inputs({"Data": "cases.csv"})
@@ -27,8 +27,9 @@ Every command builds its page with `Page`, in a module of `pages/`:
     page.write(directory)                                # versions are added; returns report.html's path
 
 Every string is plain text, in the page and in figures alike: `<b>` and `$x$` appear as typed, so write R₀
-and km² in Unicode. Figures are made 6.6 inches wide and shrink to a phone's width: use two columns of panels
-at most. Draw inside the `with` block, where the style holds; pyplot and its global state are never touched.
+and km² in Unicode. Figures are made 6.6 inches wide and shrink to a phone's width: keep the size of text,
+and use two columns of panels at most.
+Draw inside the `with` block, where the style holds; pyplot and its global state are never touched.
 """
 
 from epifront.report.maps import draw_map, map_height

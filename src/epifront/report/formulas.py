@@ -11,9 +11,10 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
+from epifront.report.fonts import has
+
 _EM = 100
 _LONGEST = 1500  # characters of LaTeX; setting more takes seconds, and nobody could read it
-_LAST_GLYPH = "\u2bff"  # the mathematical font has no East Asian scripts
 _PEN = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C", Path.CLOSEPOLY: "Z"}
 
 Mathematics: TypeAlias = sp.Basic | str | float
@@ -72,7 +73,8 @@ def typeset(source: str) -> Markup:
 
 
 def _outline(source: str) -> TextPath | None:
-    if len(source) > _LONGEST or "$" in source or max(source, default="") > _LAST_GLYPH:
+    has_letters = all(letter.isascii() or has("STIXGeneral", letter) for letter in source)
+    if len(source) > _LONGEST or "$" in source or not has_letters:
         return None
     # Only the outermost fractions are set at full size, as in a printed book.
     known = _full_size_fractions(source).replace(r"\limits", "").replace(r"\displaystyle", "")

@@ -1,9 +1,10 @@
-"""A field over a plane or a map, with the coast, place names and a scale bar."""
+"""A field over a plane or a map, over its geography and its landscape."""
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -12,20 +13,21 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.image import AxesImage
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from epifront.arrays import Floats, Integers
-from epifront.report.labels import HALO, Labels
-from epifront.report.style import INK, WIDTH
-from epifront.report.wording import quantity
+from epifront.report.labels import HALO
+from epifront.report.style import INK, WIDTH, legend
 from epifront.space import Domain, Grid
 
-SEA = "#dde8f0"
+if TYPE_CHECKING:
+    from epifront.geo import Map
+    from epifront.problem import Outbreak
+
 LAND = "#fbfaf7"
 TREATED = "#0b5394"
 HEAT = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.04, 1, 256)), "heat")
-_ABROAD = "#f0efec"
+_MOST_OUTLINED = 200  # cells along the longer side
+_TINT = 0.14
 _MARGIN = 0.05
 
 
@@ -42,14 +44,16 @@ def draw_map(
     names: int = 14,
     marks: Sequence[tuple[Any, ...]] = (),
     regions: Sequence[Floats] = (),
+    outbreak: "Outbreak | None" = None,
 ) -> AxesImage | None:
     """Show one value for each cell, with a colour bar if it has a `label`. NaN is left blank.
 
-    With a map as `domain`, the sea, the coast, a scale bar and up to `names` towns lie over the field, and
-    over anything else that is drawn with a zorder below 3. A plane gets axes in the unit `length`.
+    With a map as `domain`, the sea, the coast, rivers, borders, a scale bar and up to `names` towns lie over
+    the field, and over anything else that is drawn with a zorder below 3. A plane gets axes in the unit `length`.
+    An `outbreak` brings its domain, its obstacles and its main layer.
     Each of `marks`, a (name, x, y), gets a star; each of `regions`, a share of every cell, an outline.
     """
-    image = None
+    image, domain = None, domain or (outbreak.domain if outbreak else None)
     if values is not None:
         shown = np.ma.masked_invalid(past_the_coast(values, grid))
         image = axes.imshow(
@@ -64,9 +68,14 @@ def draw_map(
     if domain is None or domain.kind != "map":
         axes.set(xlim=(left, right), ylim=(bottom, top), xlabel=f"x ({length})", ylabel=f"y ({length})")
     else:
-        _geography(axes, grid, domain, names, [mark for mark in marks if mark[0]])
+        from epifront.report.basemap import draw_basemap  # the GIS libraries load for maps alone
+
+        draw_basemap(axes, cast("Map", domain), _view(grid), names, [mark for mark in marks if mark[0]])
+    if outbreak is not None:
+        _landscape(axes, grid, outbreak)
     for share in regions:
-        _outline(axes, grid, share)
+        _outline(axes, grid, share, np.nanmax(share) / 2, TREATED, 1.4)
+    legend(axes)
     for _, x, y in marks:
         axes.plot(
             x, y, marker="*", ms=11, mfc="white", mec=INK, mew=0.9, zorder=6, scalex=False, scaley=False
@@ -77,7 +86,7 @@ def draw_map(
 def map_height(grid: Grid) -> float:
     """The height in inches of a figure that one map fills."""
     left, right, bottom, top = _view(grid) if grid.kind == "map" else extent(grid)
-    return float(np.clip(WIDTH * (top - bottom) / (right - left), 1.8, 5.2)) + 0.75
+    return float(np.clip(WIDTH * (top - bottom) / (right - left), 1.8, 5.2)) + 1.0
 
 
 def colour_bar(axes: Axes, scale: ScalarMappable, label: str, **options: Any) -> Colorbar:
@@ -128,52 +137,29 @@ def _view(grid: Grid) -> tuple[float, float, float, float]:
     return left - side, right + side, bottom - margin, top + margin
 
 
-def _geography(axes: Axes, grid: Grid, domain: Any, names: int, named: Sequence[tuple[Any, ...]]) -> None:
-    from epifront.report.coast import outlines  # the GIS libraries load for maps alone
-
-    left, right, bottom, top = _view(grid)
-    axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[])
-    axes.spines[:].set_visible(False)
-    coast, abroad = outlines(domain, (left, right, bottom, top))
-    frame = Path([(left, bottom), (left, top), (right, top), (right, bottom), (left, bottom)], closed=True)
-    # The frame runs clockwise and the coast against it, which cuts the land out of the sea.
-    axes.add_artist(PathPatch(Path.make_compound_path(frame, coast), facecolor=SEA, lw=0, zorder=3))
-    axes.add_artist(PathPatch(abroad, facecolor=_ABROAD, lw=0, zorder=3.05))
-    axes.add_artist(PathPatch(coast, fill=False, edgecolor="#5d6b78", lw=0.6, joinstyle="round", zorder=3.1))
-    _scale_bar(axes, right - left)
-    towns = [(town.name, town.x, town.y) for town in domain.towns()[:400]]
-    axes.add_artist(Labels([*named, *towns], names, len(named)))
+def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
+    """The obstacles, and where the first layer that varies over the ground is above its mean."""
+    assert outbreak.domain is not None
+    for obstacle, dashes in zip(outbreak.obstacles, cycle(["-", "--", ":"])):
+        ends = obstacle.course(outbreak.domain).ends
+        # Pieces that follow on are drawn as one line, or dashes would start afresh on each.
+        breaks = np.flatnonzero((ends[1:, 0] != ends[:-1, 1]).any(axis=1)) + 1
+        x, y = np.insert(ends.reshape(-1, 2), 2 * breaks, np.nan, axis=0).T
+        style: dict[str, Any] = {"color": INK, "lw": 1.5, "ls": dashes, "path_effects": HALO, "zorder": 3.3}
+        axes.plot(x, y, label=obstacle.label, scalex=False, scaley=False, **style)
 
 
-def _outline(axes: Axes, grid: Grid, share: Floats) -> None:
-    values = np.ma.masked_invalid(past_the_coast(share, grid))
-    if values.max() > 2 * values.min():
-        options: dict[str, Any] = {
-            "colors": TREATED,
-            "linewidths": 1.4,
-            "zorder": 2.8,
-            "origin": "lower",
-            "extent": extent(grid),
-        }
+def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, width: float) -> None:
+    """Tint the ground where a field is above a level."""
+    # Finer lines would be lost on the page, and weigh megabytes.
+    side = math.ceil(max(grid.shape) / _MOST_OUTLINED)
+    filled = np.pad(past_the_coast(values, grid), [(0, -count % side) for count in grid.shape], "edge")
+    blocks = np.ma.masked_invalid(filled).reshape(len(filled) // side, side, -1, side).mean(axis=(1, 3))
+    if blocks.min() < level < blocks.max() and min(blocks.shape) > 1:
+        left, _, bottom, _ = extent(grid)
+        covered = left, left + filled.shape[1] * grid.dx, bottom, bottom + len(filled) * grid.dy
+        options: dict[str, Any] = {"colors": colour, "zorder": 2.8, "origin": "lower", "extent": covered}
         limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-        axes.contour(values, [values.max() / 2], **options)
-        axes.contourf(values, [values.max() / 2, 2], alpha=0.1, **{**options, "linewidths": None})
+        axes.contour(blocks, [level], linewidths=width, **options)
+        axes.contourf(blocks, [level, blocks.max()], alpha=_TINT, **options)
         axes.set(**limits)
-
-
-def _scale_bar(axes: Axes, width: float) -> None:
-    power = 10.0 ** math.floor(math.log10(width / 5))
-    size = max(step * power for step in (1, 2, 5) if step * power <= width / 5 * 1.001)
-    ends = [0.03, 0.03 + size / width]
-    place: dict[str, Any] = {"transform": axes.transAxes, "zorder": 6, "color": INK, "in_layout": False}
-    axes.plot(ends, [0.035, 0.035], lw=1.2, marker="|", markersize=5, **place)
-    axes.text(
-        sum(ends) / 2,
-        0.047,
-        quantity(size, "km"),
-        ha="center",
-        va="bottom",
-        size=9,
-        path_effects=HALO,
-        **place,
-    )

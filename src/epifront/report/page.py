@@ -131,9 +131,7 @@ class Page:
         if parameters := model.written["parameters"]:
             section.add("chips", facts={name: _cell(value, 6) for name, value in parameters.items()})
         if domain is not None and domain.kind == "map":
-            from epifront.geo import coastline
-
-            self.credit(coastline.CREDIT, *domain.credits)  # type: ignore[attr-defined]
+            self.credit(*domain.credits)  # type: ignore[attr-defined]
         return section
 
     @property
@@ -169,6 +167,8 @@ class Page:
         return {name: render(figure, "svg") for name, figure in self.figures.items()}
 
     def _html(self, drawings: Mapping[str, bytes]) -> str:
+        for block in (block for section in self.sections for block in section.blocks):
+            self.credit(*getattr(block.get("figure"), "credits", ()))
         closing = Section("Inputs")
         closing.facts(self._inputs)
         versions = {"epifront": epifront.__version__, "Python": platform.python_version()}

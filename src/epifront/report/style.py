@@ -3,19 +3,20 @@
 import datetime
 import io
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
 from cycler import cycler
-from matplotlib import ticker
+from matplotlib import category, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from epifront.report.fonts import OWN_FONT, make_legible
 from epifront.report.wording import number, short_date
 from epifront.units import Units
 
@@ -27,6 +28,8 @@ MUTED = "#66717e"
 RULE = "#e3e6ea"
 ACCENT = "#c8431b"
 WIDTH = 6.6
+TEXT = 12
+"""Points. On a phone, where a figure is 380 pixels wide, that is about 10 pixels."""
 DPI = 170
 # After Okabe and Ito, and Tol: these stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072b2", ACCENT, "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#332288", "#7f7f7f")
@@ -45,14 +48,14 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
-    "axes.titlesize": 10,
+    "axes.titlesize": TEXT,
     "axes.titleweight": "bold",
     "figure.facecolor": "white",
-    "font.family": ["sans-serif", "DejaVu Sans"],
-    "font.sans-serif": ["Arial", "Liberation Sans", "DejaVu Sans"],
-    "font.size": 10,
+    "font.family": ["sans-serif", OWN_FONT],
+    "font.sans-serif": ["Arial", "Liberation Sans", OWN_FONT],
+    "font.size": TEXT,
     "grid.color": RULE,
-    "legend.fontsize": 9.5,
+    "legend.fontsize": TEXT,
     "legend.frameon": False,
     "lines.linewidth": 1.8,
     "savefig.bbox": "standard",
@@ -63,19 +66,21 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
     **{f"{axis}tick.color": "#aab1ba" for axis in "xy"},
     **{f"{axis}tick.labelcolor": MUTED for axis in "xy"},
-    **{f"{axis}tick.labelsize": 10 for axis in "xy"},
+    **{f"{axis}tick.labelsize": TEXT for axis in "xy"},
 }
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that no font has
+    with mpl.rc_context(_STYLE):
         yield
 
 
 class Chart(Figure):
     """A figure that keeps the style whenever it is saved, and shows itself in a notebook."""
+
+    credits: tuple[str, ...] = ()
+    """The notices that its data ask for, which the page prints."""
 
     def savefig(self, *args: Any, **options: Any) -> None:
         with styled():
@@ -96,6 +101,13 @@ def chart(rows: int = 1, columns: int = 1, *, height: float | None = None, **opt
             for each in (axes, *axes.child_axes):
                 _plain_ticks(each.xaxis)
                 _plain_ticks(each.yaxis)
+        for text in figure.findobj(Text):
+            make_legible(text)
+
+
+def credit(axes: Axes, *notices: str) -> None:
+    if isinstance(figure := axes.figure, Chart):
+        figure.credits += notices
 
 
 def settle(figure: Figure) -> None:
@@ -111,9 +123,8 @@ def settle(figure: Figure) -> None:
 def render(figure: Figure, kind: str, dpi: float = DPI, **options: Any) -> bytes:
     """The figure as the bytes of a "png" or "svg" file."""
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None, **options
-    )
+    options |= {"metadata": {"Date": None}} if kind == "svg" else {"pil_kwargs": {"compress_level": 3}}
+    figure.savefig(buffer, format=kind, dpi=dpi, **options)
     return buffer.getvalue()
 
 
@@ -130,7 +141,7 @@ def legend(axes: Axes, **options: Any) -> None:
     labels = axes.get_legend_handles_labels()[1]
     if labels:
         share = axes.get_position().width / 0.775
-        across = max(1, int(92 * share / (max(map(len, labels)) + 7)))
+        across = max(1, int(73 * share / (max(map(len, labels)) + 7)))
         columns = math.ceil(len(labels) / math.ceil(len(labels) / across))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0, "borderpad": 0.1}
         axes.legend(**{**place, "ncols": columns, "handlelength": 1.6, "columnspacing": 1.4, **options})
@@ -144,7 +155,7 @@ def time_axis(axes: Axes, until: float, units: Units, start: datetime.date | Non
         axes.xaxis.set_major_formatter(
             lambda time, _: f"{number(time, 6)}\n{short_date(units.date(time, start), year=long)}"
         )
-        axes.locator_params("x", nbins=6)
+        axes.locator_params("x", nbins=5)
 
 
 class _PlainLogarithms(ticker.LogFormatterSciNotation):
@@ -181,3 +192,15 @@ def _plain_ticks(axis: Axis) -> None:
         axis.set_major_formatter(_PlainNumbers())
     if isinstance(minor, ticker.LogFormatter):
         axis.set_minor_formatter(_PlainLogarithms())
+    if isinstance(major, ticker.FuncFormatter | ticker.FixedFormatter | category.StrCategoryFormatter):
+        _legible_ticks(axis)
+
+
+def _legible_ticks(axis: Axis) -> None:
+    """An axis writes its labels afresh at every drawing, so any that had to be respelt are fixed."""
+    labels = axis.get_ticklabels()
+    written = [label.get_text() for label in labels]
+    for label in labels:
+        make_legible(label)
+    if (respelt := [label.get_text() for label in labels]) != written:
+        axis.set_ticks(axis.get_ticklocs(), respelt)

@@ -109,7 +109,7 @@ def _whereabouts(section: Section, result: "Assimilation") -> None:
             axes.set(xlabel=f"Distance ({length})", ylabel=label)
         return
     with section.chart("infected", caption, height=map_height(grid)) as axes:
-        draw_map(axes, grid, result.field(), label=label, domain=result.outbreak.domain, length=length)
+        draw_map(axes, grid, result.field(), label=label, outbreak=result.outbreak, length=length)
 
 
 def _transmission(section: Section, result: "Assimilation") -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from epifront.inference.fronts.cases import Cases
 
 _MOST_AS_VECTORS = 1500
+_MOST_DATES = 5
 
 
 def edge_chart(section: Section, front: "Front") -> None:
@@ -84,7 +85,8 @@ def speed_map(section: Section, front: "Front") -> None:
     norm = LogNorm(front.speed / 4, front.speed * 4)
     with section.chart("local-speed", caption, height=_height(front.cases.points)) as axes:
         image = _draw_field(axes, front, front.edge.surface.speed, norm, "RdYlBu_r")
-        axes.plot(*front.cases.points.T, ".", color=INK, ms=2, rasterized=_dots(front.cases)["rasterized"])
+        many = len(front.cases.times) > _MOST_AS_VECTORS
+        axes.plot(*front.cases.points.T, ".", color=INK, ms=2, zorder=3.5, rasterized=many)
         bar = colour_bar(axes, image, f"Local speed ({front.unit})", extend="both")
         ticks = front.speed * 2.0 ** np.arange(-2, 3)
         bar.set_ticks(list(ticks), labels=[number(tick, 2) for tick in ticks])
@@ -106,7 +108,7 @@ def _draw_cases(axes: Axes, cases: "Cases", norm: Normalize) -> Any:
     x, y = cases.points[order].T
     shades = _on_axis(cases, cases.times[order])
     return axes.scatter(
-        x, y, c=shades, norm=norm, cmap="viridis", ec="white", lw=0.4, zorder=3, **_dots(cases)
+        x, y, c=shades, norm=norm, cmap="viridis", ec="white", lw=0.4, zorder=3.5, **_dots(cases)
     )
 
 
@@ -124,13 +126,27 @@ def _frame(axes: Axes, front: "Front") -> None:
         x, y = front.edge.centre
         axes.plot(x, y, marker="*", ms=13, mfc="white", mec=INK, zorder=4)
     axes.grid(False)
-    axes.spines[:].set_visible(True)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set(facecolor=LAND, xlabel="x (km)", ylabel="y (km)")
-    if centre := front.cases.projection:
-        axes.set(
-            xlabel=f"East of longitude {centre.lon:g}° (km)", ylabel=f"North of latitude {centre.lat:g}° (km)"
-        )
+    axes.set(facecolor=LAND)
+    if front.cases.projection:
+        from epifront.report.basemap import draw_basemap  # the GIS libraries load for maps alone
+
+        draw_basemap(axes, front.cases.projection, _view(front), names=8)
+        legend(axes)
+    else:
+        axes.spines[:].set_visible(True)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.set(xlabel="x (km)", ylabel="y (km)")
+
+
+def _view(front: "Front") -> tuple[float, float, float, float]:
+    """The cases and the origin with a margin, in the shape of the figure."""
+    points = front.cases.points
+    if front.edge and front.edge.centre is not None:
+        points = np.vstack([points, front.edge.centre])
+    shape = np.array([WIDTH, _height(front.cases.points) - 1])
+    x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+    across, up = 0.58 * shape * max(np.max(np.ptp(points, axis=0) / shape), 0.1)
+    return x - across, x + across, y - up, y + up
 
 
 def _on_axis(cases: "Cases", times: Floats) -> Floats:
@@ -147,7 +163,13 @@ def _time_ticks(axis: Axis, cases: "Cases") -> None:
     if cases.epoch is None:
         return
     days = np.ptp(cases.times)
-    form = "%Y" if days > 2500 else "%b %Y" if days > 150 else "%d %b\n%Y" if days > 4 else "%d %b\n%H:%M"
-    axis.set_major_locator(dates.AutoDateLocator(datetime.UTC, minticks=3, maxticks=6))
+    form = "%Y" if days > 2500 else "%b\n%Y" if days > 200 else "%d %b\n%Y" if days > 5 else "%d %b\n%H:%M"
+    # The locator takes its limit on ticks as a hint, so they are thinned here.
+    low, high = sorted(axis.get_view_interval())
+    locator = dates.AutoDateLocator(datetime.UTC, minticks=3, maxticks=9, interval_multiples=days > 200)
+    ticks = [
+        at for at in locator.tick_values(*dates.num2date([low, high], datetime.UTC)) if low <= at <= high
+    ]
+    axis.set_major_locator(ticker.FixedLocator(ticks[:: 1 + (len(ticks) - 1) // _MOST_DATES or 1]))
     axis.set_major_formatter(dates.DateFormatter(form, datetime.UTC))
     axis.set_minor_locator(ticker.NullLocator())

@@ -45,7 +45,7 @@ def add_sections(page: Page, found: "Risk") -> None:
                 grid,
                 found.establishment,
                 label="Chance of a major outbreak",
-                domain=domain,
+                outbreak=found.outbreak,
                 length=length,
                 norm=Normalize(0, 1 if field["highest"] > 0.3 else field["highest"] or 1),
                 marks=[("", *spot) for spot in spots],

@@ -144,7 +144,7 @@ def _add_panels(section: Section, result: "Sweep", name: str, inputs: list[str])
             along(axes, result, each)
         for axes in panels[len(inputs) :]:
             axes.set_visible(False)
-        panels[0].figure.supylabel(axis_label(result, name), fontsize=10)
+        panels[0].figure.supylabel(axis_label(result, name), fontsize="medium")
 
 
 def _draw_band(axes: Axes, x: Floats, y: Floats, ends: tuple[float, float]) -> None:

@@ -16,6 +16,7 @@ from PIL import Image
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.files import replacing
+from epifront.report.fonts import make_legible
 from epifront.report.maps import HEAT, LAND, colour_bar, extent, map_height, past_the_coast
 from epifront.report.page import Section, data_address
 from epifront.report.sections.run.view import RunView
@@ -89,7 +90,7 @@ def add_player(section: Section, run: RunView, caption: str) -> None:
     frames = {}
     for index, picture in zip(film.chosen, film.pictures(), strict=True):
         buffer = io.BytesIO()
-        picture.save(buffer, "png")
+        picture.save(buffer, "png", compress_level=4)
         frames[index] = data_address(buffer.getvalue(), "png")
     kept = film.chosen
     while sum(len(frames[index]) for index in kept) > _MOST_BYTES:
@@ -98,6 +99,7 @@ def add_player(section: Section, run: RunView, caption: str) -> None:
     left, top, right, bottom = 100 * film.corners()
     section.add(
         "player",
+        figure=film.figure,
         frames=[frames[index] for index in kept],
         captions=[run.state_at(time) for time in times],
         first=int(np.abs(times - run.telling_time).argmin()),
@@ -159,9 +161,10 @@ def _headings(run: RunView, chosen: list[int]) -> Iterator[Image.Image]:
         figure = axes.figure
         axes.remove()
         figure.set(dpi=_GIF_DPI, layout_engine="none")
-        heading = figure.text(0.012, 0.4, "", weight="bold", size=11, va="center")
+        heading = figure.text(0.012, 0.4, "", weight="bold", va="center")
     for index in chosen:
         heading.set_text(run.state_at(run.frame_times[index]))
+        make_legible(heading)
         yield _snapshot(figure)
 
 

@@ -101,7 +101,7 @@ def add_towns(page: Page, run: RunView) -> None:
 
 def add_local_maps(section: Section, run: RunView) -> None:
     r0, speed, height = run.local.r0, run.local.speed, map_height(run.grid)
-    setting: dict[str, Any] = {"domain": run.domain, "length": run.units.length}
+    setting: dict[str, Any] = {"outbreak": run.outbreak, "length": run.units.length}
     if run.varies(r0):
         known = r0[np.isfinite(r0)]
         top = float(known.max())

@@ -167,7 +167,7 @@ class RunView:
             axes,
             self.grid,
             values,
-            domain=self.domain,
+            outbreak=self.outbreak,
             length=self.units.length,
             marks=marks,
             regions=self.regions,
