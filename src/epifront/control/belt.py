@@ -9,7 +9,7 @@ import numpy as np
 
 from epifront.cautions import Caution
 from epifront.control.breach_probability import BreachOptions, BreachProbability
-from epifront.control.critical import critical_coverage
+from epifront.control.critical import carries_a_front, critical_coverage
 from epifront.control.penetration import TOLERANCE, Incursion, Penetration
 from epifront.control.transect import Transect
 from epifront.problem.towns import Place
@@ -89,9 +89,10 @@ class Barrier(Answer):
         if not (width or options.accept):
             self._remarked.append(Caution("no-width-to-try", "There is no width to try by chance; give one."))
 
-    @property
+    @cached_property
     def _holds(self) -> bool:
-        return self.critical_coverage is not None and self.coverage > self.critical_coverage + 1e-9
+        above = self.critical_coverage is not None and self.coverage > self.critical_coverage + 1e-9
+        return above and not carries_a_front(self._transect, self.coverage)
 
     @cached_property
     def _incursion(self) -> Incursion:
@@ -168,6 +169,8 @@ class Barrier(Answer):
                 f"No width will do at any coverage: {self.treatment.label} does not make infection die out. "
                 + _WHY_NO_COVERAGE[self.treatment.kind]
             )
+        if not self._holds and self.coverage > critical + 1e-9:
+            return "No width will do: at this coverage a large outbreak still advances through treated land."
         if not self._holds:
             return (
                 f"No width will do: a coverage of {100 * self.coverage:.6g}% is not above the critical "

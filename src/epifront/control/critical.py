@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from epifront.control.transect import Transect
 from epifront.theory.waves.front_speed import find_front
+from epifront.theory.well_mixed.steady_states import SteadyStates
 
 _LINEAR_HALVINGS = 40
 _NONLINEAR_HALVINGS = 9
@@ -19,7 +20,7 @@ def critical_coverage(transect: Transect) -> tuple[float | None, bool]:
         return linear.obstacle is not None or linear.grows
 
     def advances(coverage: float) -> bool:
-        return (find_front(transect.inside(coverage)).speed or 0) > 0
+        return carries_a_front(transect, coverage)
 
     low = 0.0
     if transect.untreated.grows:
@@ -30,6 +31,15 @@ def critical_coverage(transect: Transect) -> tuple[float | None, bool]:
     if not (transect.arrives and advances(above)):
         return low, False
     return None if advances(_NEARLY_ALL) else _last(advances, above, _NONLINEAR_HALVINGS), True
+
+
+def carries_a_front(transect: Transect, coverage: float) -> bool:
+    """Whether a large outbreak advances through treated land, or infection can last there and may do so."""
+    linear = transect.inside(coverage)
+    if (front := find_front(linear)).certain:
+        return (front.speed or 0) > 0
+    steady = SteadyStates(linear, linear.state, transect.ignition.state[:, None])
+    return any(steady.judge(state).stability == "stable" for state in steady.endemic)
 
 
 def _last(holds: Callable[[float], bool], low: float, halvings: int) -> float:

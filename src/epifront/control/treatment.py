@@ -13,10 +13,10 @@ import sympy as sp
 from epifront.errors import InputError, one_of
 from epifront.model import Flow, Model, symbol
 from epifront.model.functions import Below
-from epifront.model.roles import reservoirs
 from epifront.problem import Intervention
 from epifront.problem.programme import Programme
 from epifront.theory import Linearisation
+from epifront.theory.linear.coverage import preventable
 
 TREATED = symbol("share treated")
 """The coverage at a place: 0 outside the belt."""
@@ -75,7 +75,8 @@ class Treatment:
     def applied_to(self, model: Model) -> Model:
         """The model on land where the share `TREATED` is treated."""
         treated = model.altered(dict.fromkeys(self.names, 1 - TREATED) if self.kind == "scale" else {})
-        treated.flows = tuple(replace(flow, rate=self._rate(model, flow)) for flow in treated.flows)
+        flows = zip(treated.flows, preventable(model), strict=True)
+        treated.flows = tuple(replace(flow, rate=self._rate(model, flow, new)) for flow, new in flows)
         if self.kind == "cull":
             substitute_in_movement(treated, self._untreated, model.infected)
         return treated
@@ -85,10 +86,10 @@ class Treatment:
         spare = {symbol(name): symbol(name) - TREATED * symbol(kept(name)) for name in self.hosts}
         return {host: rest * Below(0, rest) for host, rest in spare.items()}
 
-    def _rate(self, model: Model, flow: Flow) -> sp.Expr:
+    def _rate(self, model: Model, flow: Flow, infects: bool) -> sp.Expr:
         if self.kind == "cull" and _is_of_disease(model, flow):
             return flow.rate.xreplace(self._untreated)
-        if flow not in model.infections or flow.target in reservoirs(model):
+        if not infects:
             return flow.rate
         if self.kind == "vaccinate" and flow.source in self.hosts:
             host = symbol(flow.source)

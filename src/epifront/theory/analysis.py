@@ -12,7 +12,7 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import ComputationError, finite
 from epifront.model import Model, State
-from epifront.model.roles import reservoirs
+from epifront.model.roles import hosts, reservoirs, vectors
 from epifront.problem.towns import Place
 from epifront.questions import question
 from epifront.results import Answer, plain
@@ -20,15 +20,17 @@ from epifront.space import Domain
 from epifront.space.domains import Location
 from epifront.theory.formulas import Derivation, Formula
 from epifront.theory.linear import thresholds
+from epifront.theory.linear.coverage import Vaccination
 from epifront.theory.linear.linearisation import EAST, WEST
 from epifront.theory.linear.local import LocalTheory
 from epifront.theory.sensitivity import Allowance, Curve, Influence
 from epifront.theory.setting import Setting
 from epifront.theory.shape import Shape
+from epifront.theory.waves.bistable import BistableFront, bistable_fronts
 from epifront.theory.waves.front_speed import Front, both_ways, find_front, with_tail
-from epifront.theory.waves.ignition import is_sublinear
-from epifront.theory.well_mixed.equilibria import Equilibrium
+from epifront.theory.waves.ignition import ignite, is_sublinear
 from epifront.theory.well_mixed.final_size import Mixing
+from epifront.theory.well_mixed.steady_states import Equilibrium, SteadyStates
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -189,15 +191,43 @@ class Analysis(Answer):
         return self.mixing.outcome.endemic
 
     @property
+    def steady_states(self) -> list[Equilibrium]:
+        """All of them: `disease_free`, any others without infection, and then `endemic`."""
+        return self.mixing.steady_states
+
+    @cached_property
+    def bistable_fronts(self) -> list[BistableFront]:
+        """Between each two of `steady_states` that are stable."""
+        return bistable_fronts(self.linearisation, self.steady_states)
+
+    @property
     def scales(self) -> dict[str, float | None]:
         """The natural time and length, the doubling time, and the length over which the front falls e-fold."""
         return thresholds.scales(self.linearisation, self.decay_rate)
 
-    @property
+    @cached_property
+    def _vaccination(self) -> Vaccination:
+        return Vaccination(self.linearisation)
+
+    @cached_property
     def critical_coverage(self) -> float | None:
-        """The share of all hosts to vaccinate, so that a small outbreak cannot grow: 1 − 1/R₀."""
-        bistable = self.front_type == "pushed" and not self.linearisation.grows
-        return None if self.r0 is None or bistable else 1 - 1 / max(self.r0, 1.0)
+        """The share of all the susceptible to vaccinate, so that a small outbreak cannot grow."""
+        stable = sum(each.stability == "stable" for each in self.endemic)
+        bistable = not self.linearisation.grows and (self.front_type == "pushed" or stable)
+        return None if bistable else self._vaccination.critical()
+
+    @cached_property
+    def critical_coverage_of(self) -> dict[str, float | None]:
+        """The same for each susceptible compartment alone; None where even all of it is too little."""
+        present = [name for name in self.model.susceptible if self.background[name]]
+        return {name: self._vaccination.critical([name]) for name in present}
+
+    @cached_property
+    def host_coverage(self) -> float | None:
+        """The critical coverage with vectors left unvaccinated."""
+        if not (vectors(self.model) and self.critical_coverage):
+            return self.critical_coverage
+        return self._vaccination.critical(hosts(self.model))
 
     @property
     def values(self) -> dict[str, float]:
@@ -281,17 +311,37 @@ class Analysis(Answer):
                 "pushed-threshold",
                 "R₀ and the critical coverage concern small outbreaks; a large one may spread regardless.",
             )
+        yield self._persistence()
         if self.critical and self._unfinished:
             yield Caution(
                 "linear-critical-value",
                 f"The critical value of {', '.join(self._unfinished)} is linear theory's; the true one was not found.",
             )
 
+    def _persistence(self) -> Caution | None:
+        """Whether infection can last where a small outbreak cannot grow."""
+        linear, coverage = self.linearisation, self.critical_coverage
+        if (stable := sum(each.stability == "stable" for each in self.steady_states)) > 1:
+            text = f"There are {stable} stable steady states, so where an outbreak ends depends on how it starts."
+            return Caution("several-stable-states", text)
+        if not coverage or is_sublinear(linear):
+            return None
+        vaccinated = self._vaccination.at(coverage + 1e-3 * (1 - coverage))
+        steady = SteadyStates(vaccinated, linear.state, ignite(linear).state[:, None])
+        if not any(steady.judge(state).stability == "stable" for state in steady.endemic):
+            return None
+        text = "The bifurcation is backward: infection that is established outlasts the critical coverage."
+        return Caution("backward-bifurcation", text)
+
     def _gaps(self) -> Iterator[Caution]:
         if self.r0 is None:
+            why = "an infective never stops infecting" + ", or a reservoir lasts by itself" * bool(
+                reservoirs(self.model)
+            )
+            yield Caution("no-r0", f"There is no R₀: {why}. The growth rate gives the threshold.")
+        if self.linearisation.grows and self.critical_coverage is None:
             yield Caution(
-                "no-r0",
-                "There is no R₀: an infective never stops infecting. The growth rate gives the threshold.",
+                "no-coverage", "There is no critical coverage: infection lasts with every host vaccinated."
             )
         if self.final_state is None:
             yield Caution(
@@ -322,10 +372,13 @@ class Analysis(Answer):
             "second_threshold": self.mixing.second_threshold,
             "disease_free": self.disease_free and self.disease_free.summary,
             "endemic": [state.summary for state in self.endemic],
+            "steady_states": [state.summary for state in self.steady_states],
+            "bistable_fronts": [vars(front) for front in self.bistable_fronts],
             "scales": self.scales,
             "critical": self.critical,
             "critical_coverage": self.critical_coverage,
-            "critical_coverage_of": thresholds.coverage_by_host(self.linearisation),
+            "critical_coverage_of": self.critical_coverage_of,
+            "host_coverage": self.host_coverage,
             "elasticity": self.elasticity,
             "local": self.local and thresholds.ranges(self.local, self._setting.weights),
             "warnings": self.warnings,

@@ -105,12 +105,17 @@ class Equations:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.stoichiometry @ rates
 
-    def jacobian(self, state: Floats, constants: Values) -> Floats:
-        """The derivative of `change` at one state."""
-        values = self.uniform(state, constants)
-        direct, through = np.split(self.rate_slopes(values), [len(state)], axis=1)
+    def jacobians(self, states: Floats, constants: Values) -> Floats:
+        """The derivative of `change` at each state (columns), with the states along the first axis."""
+        values, shape = self.uniform(states, constants), states.shape[1:]
+        direct, through = np.split(self.rate_slopes(values, shape).transpose(2, 0, 1), [len(states)], axis=2)
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.stoichiometry @ (direct + through @ self.source_slopes(values))
+            if self.contacts:
+                direct = direct + through @ self.source_slopes(values, shape).transpose(2, 0, 1)
+            return self.stoichiometry @ direct
+
+    def jacobian(self, state: Floats, constants: Values) -> Floats:
+        return self.jacobians(state[:, None], constants)[0]
 
 
 _KNOWN: dict[tuple[Any, ...], Equations] = {}

@@ -7,9 +7,9 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
+from epifront.model.roles import reservoirs
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.local import LocalTheory
-from epifront.theory.linear.next_generation import reproduction_number, reservoirs
 
 
 def scales(linear: Linearisation, decay: float | None) -> dict[str, float | None]:
@@ -26,27 +26,6 @@ def scales(linear: Linearisation, decay: float | None) -> dict[str, float | None
         "doubling_time": math.log(2) / linear.growth_rate if linear.grows and linear.growth_rate else None,
         "front_width": 1 / decay if decay else None,
     }
-
-
-def coverage_by_host(linear: Linearisation) -> dict[str, float | None]:
-    """The share of one susceptible compartment alone to vaccinate; None where even all of it is too little."""
-    counted = linear.coefficients.counted
-    new, losses = counted.generations
-
-    def coverage(name: str) -> float | None:
-        drawn = np.array([flow.source == name for flow in counted.model.flows])
-        spared = np.where(counted.is_new & drawn[:, None, None], counted.terms, 0.0).sum(axis=1)[..., 0]
-        low, high = 0.0, 1.0
-        if reproduction_number(new - spared, losses)[0] > 1:
-            return None
-        for _ in range(36):
-            middle = (low + high) / 2
-            spreads = reproduction_number(new - middle * spared, losses)[0] > 1
-            low, high = (middle, high) if spreads else (low, middle)
-        return low
-
-    hosts = [name for name in linear.model.susceptible if linear.background[name]]
-    return {name: None if linear.r0 is None else coverage(name) for name in hosts}
 
 
 def ranges(local: LocalTheory, weights: Floats) -> dict[str, Any]:

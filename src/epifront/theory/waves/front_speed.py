@@ -102,14 +102,14 @@ def find_front(linear: Linearisation, bearing: float = EAST) -> Front:
     if not ignition.rate or only_carried:
         return front
     try:
-        _check_searchable(medium, ignition)
+        check_searchable(medium, ignition)
         return _pushed(medium, ignition, least.speed) or front
     except ComputationError as error:
         doubt = f"A pushed front, faster than linear theory allows, could not be ruled out: {error.cause}."
         return replace(front, reason=f"{front.reason or ''} {doubt}".strip(), certain=False)
 
 
-def _check_searchable(medium: Medium, ignition: Ignition) -> None:
+def check_searchable(medium: Medium, ignition: Ignition) -> None:
     if medium.linear.changing:
         raise ComputationError("the background is not a steady state")
     if not ignition.saturates:

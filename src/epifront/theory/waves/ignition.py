@@ -1,6 +1,7 @@
 """What a large outbreak does that a small one does not: the test of whether linear theory can be trusted."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from epifront.arrays import Floats
 from epifront.model import names_in
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.matrices import dominant, dominant_vector, reach
+from epifront.theory.well_mixed.steady_states import SteadyStates
 
 _SAMPLES = 600
 _ROUND_OFF = 1e-9
@@ -22,17 +24,38 @@ class Ignition:
     saturates: bool
 
 
+_IGNITIONS: WeakKeyDictionary[Linearisation, Ignition] = WeakKeyDictionary()
+
+
 def ignite(linear: Linearisation) -> Ignition:
+    """The outbreak from which a front is looked for: the largest that grows, or that keeps itself going."""
+    if linear not in _IGNITIONS:
+        _IGNITIONS[linear] = found = alight(linear)
+        # Hosts may be more susceptible among infection than ahead of it, as when recovery undoes a vaccine.
+        if found.saturates and not is_sublinear(linear):
+            steady, sick = SteadyStates(linear, linear.state, found.state[:, None]), linear.equations.sick
+            lasting = next((s for s in steady.endemic if steady.judge(s).stability == "stable"), None)
+            if lasting is not None and (
+                not linear.grows or lasting[sick].sum() > 2 * found.state[sick].sum()
+            ):
+                _IGNITIONS[linear] = towards(linear, lasting)
+    return _IGNITIONS[linear]
+
+
+def towards(linear: Linearisation, state: Floats) -> Ignition:
+    """A stable state, with the fastest that a disturbance grows between the background and it."""
+    active = linear.equations.active
+    between = linear.state[:, None] + np.outer(state - linear.state, np.linspace(0.01, 0.99, 50))
+    slopes = linear.equations.jacobians(between, linear.constants)[:, active][..., active]
+    rates = np.nan_to_num(dominant(slopes), posinf=0)
+    return Ignition(state, float(max(rates.max(), -0.1 * rates.min())), True)
+
+
+def alight(linear: Linearisation) -> Ignition:
     """The last of ever larger outbreaks in which more infection would still speed up the growth."""
     equations, states = linear.equations, ever_larger(linear)
-    count, shape = len(states), states.shape[1:]
-    values = equations.uniform(states, linear.constants)
-    direct, through = np.split(equations.rate_slopes(values, shape), [count], axis=1)
-    with np.errstate(all="ignore"):
-        slopes = direct + np.einsum("fkc,kjc->fjc", through, equations.source_slopes(values, shape))
-        matrices = np.einsum(
-            "if,fjc->cij", equations.stoichiometry[equations.sick], slopes[:, equations.sick]
-        )
+    shape = states.shape[1:]
+    matrices = equations.jacobians(states, linear.constants)[:, equations.sick][..., equations.sick]
     rates = np.nan_to_num(dominant(matrices), posinf=-np.inf)
     growing = np.flatnonzero(rates > 0)
     if not growing.size:
@@ -113,7 +136,7 @@ def _reachable(linear: Linearisation) -> Floats:
     scales = np.where(random.random((2, 1, _SAMPLES)) < 0.5, 1, 10 ** random.uniform(-5, 0, shape))
     shares = random.random(shape) * scales * (random.random(shape) < 0.8)
     upwards = random.random(shape) < 0.5
-    largest = max(2 * ignite(linear).state[sick].sum(), background.sum())
+    largest = max(2 * alight(linear).state[sick].sum(), background.sum())
     room_above, room_below = np.full(sick.size, largest), background.copy()
 
     def sample() -> Floats:

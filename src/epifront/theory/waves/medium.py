@@ -19,6 +19,8 @@ class Medium:
         self.bearing = bearing
         self.equations = linear.equations
         self.sick = linear.equations.sick
+        self.signs = np.ones(self.sick.sum())
+        """Whether each infected compartment rises or falls as the front passes."""
         dispersion = linear.dispersion(bearing)
         self.spreads_faintly = bool(dispersion.diffusion.any() or dispersion.contacts)
         self.is_sharp = not self.spreads_faintly
@@ -36,6 +38,10 @@ class Medium:
             projection(model.kernels[name], model.parameters, self.linear.dimensions)
             for name in self.equations.kernels
         ]
+
+    def load(self, state: Floats) -> Floats:
+        """How far infection is from what it is ahead of the front, at each point (columns)."""
+        return self.signs @ (state - self.linear.state[:, None])[self.sick]
 
     def _values(self, state: Floats) -> dict[str, Floats | float]:
         return {**self.linear.constants, **dict(zip(self.equations.compartments, state, strict=True))}

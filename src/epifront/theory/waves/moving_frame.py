@@ -44,7 +44,7 @@ class Profile:
 
     def regridded(self, medium: Medium, resolution: float, faintest: float) -> "Profile":
         """On points `resolution` e-folds apart, following the infection behind down to the share `faintest`."""
-        front = self.front(self.state[medium.sick].sum(axis=0))
+        front = self.front(medium.load(self.state))
         floor = np.where(medium.sick[:, None] & (self.z < front), faintest, 0.02) * self.sizes[:, None]
         size = np.abs(self.state) + floor
         slope = np.gradient(self.state, self.z, axis=1)
@@ -167,7 +167,8 @@ class Frame:
         free, driven = solved.T.reshape(2, points, count).transpose(0, 2, 1) * scales
         if pin is None:
             return free, 0.0
-        faster = -free[self.medium.sick, pin].sum() / driven[self.medium.sick, pin].sum()
+        signs, sick = self.medium.signs, self.medium.sick
+        faster = -(signs @ free[sick, pin]) / (signs @ driven[sick, pin])
         return free + faster * driven, float(faster)
 
     def _solve(self, bands: Floats, sides: Floats, through: Floats, sources: Floats) -> Floats:

@@ -34,10 +34,10 @@ def relax(
 
     Following time at first leads to the front that an outbreak would form, of the many that there are.
     """
-    sick, time = frame.medium.sick, (1e3 if near else 0.2) / rate
-    start, alight = profile.state[sick].max(), profile.sizes
+    medium, time = frame.medium, (1e3 if near else 0.2) / rate
+    start, alight = medium.load(profile.state).max(), profile.sizes
     for _ in range(steps):
-        load = profile.state[sick].sum(axis=0)
+        load = medium.load(profile.state)
         if load.max() < 1e-4 * start:
             raise DiedOut("the infection dies out")
         pin = int(np.flatnonzero(load >= 0.4 * load.max())[-1]) if free else None
@@ -51,7 +51,7 @@ def relax(
             time /= 4
             continue
         profile = replace(
-            profile, state=_stepped(frame.medium, profile.state, change), speed=profile.speed + faster
+            profile, state=_stepped(medium, profile.state, change), speed=profile.speed + faster
         )
         if time * rate > 1e4 and max(size, abs(faster) * profile.decay / rate) < 1e-7:
             return profile

@@ -28,7 +28,7 @@ from epifront.theory.waves.medium import Medium
 from epifront.theory.waves.profiles import WaveProblem
 from epifront.theory.waves.stability import Stability, stability
 from epifront.theory.waves.stencils import interpolate
-from epifront.theory.well_mixed.equilibria import Outcome
+from epifront.theory.well_mixed.outcome import Outcome
 from epifront.theory.well_mixed.trajectory import follow
 from epifront.units import Units
 

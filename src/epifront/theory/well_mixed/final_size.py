@@ -13,7 +13,8 @@ from epifront.model import State, names_in, state_expressions, state_values
 from epifront.theory.linear.matrices import dominant_vector
 from epifront.theory.setting import Setting
 from epifront.theory.waves.ignition import ever_larger, ignite
-from epifront.theory.well_mixed.equilibria import Equilibrium, Outcome
+from epifront.theory.well_mixed.outcome import Outcome
+from epifront.theory.well_mixed.steady_states import Equilibrium
 from epifront.theory.well_mixed.trajectory import Course, follow
 
 
@@ -87,10 +88,18 @@ class Mixing:
     def disease_free(self) -> Equilibrium | None:
         """The background if it is steady, or else the state that it settles to."""
         if not self.linear.changing:
-            return self.outcome.judge(self.linear.state)
+            return self.outcome.steady.judge(self.linear.state)
         course = follow(self.linear, self.linear.state)
         free = course.last[self._sick].sum() <= 1e-12 * course.last.sum()
-        return self.outcome.judge(course.last) if course.ending == "settled" and free else None
+        return self.outcome.steady.judge(course.last) if course.ending == "settled" and free else None
+
+    @cached_property
+    def steady_states(self) -> list[Equilibrium]:
+        """`disease_free`, any others without infection, and then the endemic ones."""
+        steady, first = self.outcome.steady, self.disease_free
+        known = [np.nan_to_num(np.array([*first.state.values()], dtype=float))] if first else []
+        others = [steady.judge(state) for state in steady.disease_free if not steady.is_among(state, known)]
+        return [*filter(None, [first]), *others, *self.outcome.endemic]
 
     @property
     def peak(self) -> dict[str, float | None] | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.theory.linear.linearisation import Linearisation
-from epifront.theory.waves.ignition import ignite
+from epifront.theory.waves.ignition import alight
 from epifront.theory.well_mixed.radau import steps
+from epifront.theory.well_mixed.steady_states import pace
 
 _MOST_STEPS = 1500
 _MOST_PEAKS = 4
@@ -29,12 +30,6 @@ class Course:
         return self.states[:, -1]
 
 
-def pace(linear: Linearisation, state: Floats) -> float:
-    """A rate that is typical of the model near `state`."""
-    slopes = np.nan_to_num(linear.equations.jacobian(state + 1e-80, linear.constants), posinf=0, neginf=0)
-    return float(np.abs(np.linalg.eigvals(slopes)).max() or np.abs(slopes).max() or 1.0)
-
-
 def follow(linear: Linearisation, start: Floats, *, until: float = np.inf, tolerance: float = 1e-7) -> Course:
     """Integrate from `start`, holding whatever varies in place or time. Each peak is among the states."""
     equations, sick = linear.equations, linear.equations.sick
@@ -42,7 +37,7 @@ def follow(linear: Linearisation, start: Floats, *, until: float = np.inf, toler
     peak, sizes = start[sick].sum(), start
 
     imported = linear.changing.keys() & set(equations.infected)
-    faint = 0.0 if imported else 1e-7 * ignite(linear).state[sick].sum()
+    faint = 0.0 if imported else 1e-7 * alight(linear).state[sick].sum()
 
     def change(states: Floats) -> Floats:
         # Fainter infection changes in proportion, and is worked out larger: 1 − exp(−I) is all round-off there.

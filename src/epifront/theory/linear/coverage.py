@@ -1,0 +1,104 @@
+"""The critical coverage: the share of hosts whose vaccination brings the growth rate down to 0."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from epifront.arrays import Floats
+from epifront.model import Flow, Model, names_in, symbol
+from epifront.model.roles import reservoirs, species
+from epifront.theory.equations import Formulas
+from epifront.theory.linear.linearisation import Linearisation
+from epifront.theory.linear.matrices import dominant
+
+_ROUNDS, _TRIED = 8, 17  # each round narrows the range 16 times
+_ALL = 1 - 1e-9
+
+
+def preventable(model: Model) -> list[bool]:
+    """Which flows a vaccine stops: infections of hosts, but not shedding or birth to the infected."""
+    state, shed = {*model.compartments}, reservoirs(model)
+    written = {name for own in species(model).values() if {*own} & {*model.susceptible} for name in own}
+    new = [flow for flow in model.infections if flow.target not in shed]
+
+    def has_hosts(flow: Flow) -> bool:
+        named = names_in(flow.rate) & state
+        is_linear = not any(names_in(flow.rate.diff(symbol(name))) & named for name in named)
+        return flow.target not in written and not is_linear
+
+    chosen = {*([flow for flow in new if flow.source or has_hosts(flow)] or new)}
+    return [flow in chosen for flow in model.flows]
+
+
+class Vaccination:
+    """The vaccinated cannot be infected, and go on counting in totals such as S + I + R."""
+
+    def __init__(self, linear: Linearisation) -> None:
+        self._linear, model = linear, linear.model
+        self._flows = np.flatnonzero(preventable(model))
+        self._groups = [model.flows[index].source or "" for index in self._flows]
+        self._rates = [self._spared(model.flows[index]) for index in self._flows]
+
+    def _spared(self, flow: Flow) -> sp.Expr:
+        left, state = _left(flow.source or ""), {*self._linear.model.compartments}
+        if flow.source not in names_in(flow.rate):
+            return left * flow.rate
+        host = symbol(str(flow.source))
+        totals = [
+            total
+            for total in flow.rate.atoms(sp.Add)
+            if sum(len(names_in(part) & state) == 1 for part in total.args) > 1
+            if any(names_in(part) & state == {host.name} for part in total.args)
+        ]
+        spared = flow.rate.xreplace({**{total: total for total in totals}, host: left * host})
+        return spared if spared.has(left) else left * flow.rate
+
+    @cached_property
+    def _formulas(self) -> Formulas:
+        mixed = {use: use.args[0] for use in self._linear.model.contacts}
+        return Formulas([rate.xreplace(mixed) for rate in self._rates])
+
+    def _growth(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
+        linear, sick = self._linear, self._linear.equations.sick
+        faint = np.where(sick, 1e-9 * (linear.state.sum() or 1.0), linear.state)
+        left = np.append(1 - coverages, 1.0)
+        values = {**linear.constants, **dict(zip(linear.background, faint, strict=True))}
+        values |= {_left(name).name: left if hosts is None or name in hosts else 1.0 for name in self._groups}
+        rates = self._formulas(values, left.shape)
+        lost = 1 - np.divide(
+            rates[:, :-1], rates[:, -1:], out=np.ones_like(rates[:, 1:]), where=rates[:, -1:] != 0
+        )
+        gains = linear.coefficients.terms[:, self._flows, :, 0].clip(0)
+        return dominant(linear.dispersion().uniform - np.tensordot(lost.T, gains, (1, 1)))
+
+    def critical(self, hosts: Collection[str] | None = None) -> float | None:
+        """Of these susceptible compartments, or of all; None where even all of them is too little."""
+        if not self._linear.grows:
+            return 0.0
+        if not self._growth(np.array([_ALL]), hosts)[0] < 0:
+            return None
+        low, high = 0.0, _ALL
+        for _ in range(_ROUNDS):
+            coverages = np.linspace(low, high, _TRIED)
+            growth = self._growth(coverages, hosts)
+            last = np.flatnonzero(growth[:-1] > 0).max(initial=0)
+            (low, high), (above, below) = coverages[last : last + 2], growth[last : last + 2]
+            if abs(above - below) < 1e-5 * abs(self._linear.growth_rate or 0):
+                break
+        return round(float(low + (high - low) * above / (above - below)), 9)
+
+    def at(self, coverage: float) -> Linearisation:
+        """The whole model with this share of all hosts vaccinated."""
+        linear, shares = self._linear, {_left(name): 1 - coverage for name in self._groups}
+        model, flows = linear.model.altered({}), list(linear.model.flows)
+        for index, rate in zip(self._flows, self._rates, strict=True):
+            flows[index] = replace(flows[index], rate=rate.xreplace(shares))
+        model.flows = tuple(flows)
+        return Linearisation(model, linear.background, place=linear.place, dimensions=linear.dimensions)
+
+
+def _left(host: str) -> sp.Symbol:
+    return symbol(f"unvaccinated {host}")
