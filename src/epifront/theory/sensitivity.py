@@ -176,8 +176,10 @@ class Influence:
     def _spread(self, value: float) -> float:
         """Positive where an outbreak widens, and proportional to that rate where a bistable front exists."""
         scale = abs(self._front.speed or 1.0)
-        if self._setting.varied(self.name, value).grows:
+        if (linear := self._setting.varied(self.name, value)).grows:
             return 2 * scale
+        if linear.changing:
+            raise ComputationError("the background is no longer steady")
         widening = sum(self._allowance.front_speeds(self._setting, self.name, value, both=True))
         return -2 * scale if math.isnan(widening) else widening
 

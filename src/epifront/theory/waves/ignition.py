@@ -43,12 +43,12 @@ def ignite(linear: Linearisation) -> Ignition:
 
 
 def towards(linear: Linearisation, state: Floats) -> Ignition:
-    """A stable state, with the fastest that a disturbance grows between the background and it."""
-    active = linear.equations.active
+    """A stable state, with the fastest that a disturbance grows on the way to it, or else fades ahead of it."""
+    active, sick = linear.equations.active, linear.equations.sick
     between = linear.state[:, None] + np.outer(state - linear.state, np.linspace(0.01, 0.99, 50))
-    slopes = linear.equations.jacobians(between, linear.constants)[:, active][..., active]
-    rates = np.nan_to_num(dominant(slopes), posinf=0)
-    return Ignition(state, float(max(rates.max(), -0.1 * rates.min())), True)
+    slopes = linear.equations.jacobians(between, linear.constants)
+    growing, fading = dominant(slopes[:, active][..., active]).max(), -dominant(slopes[0, sick][:, sick])
+    return Ignition(state, float(np.nan_to_num([growing, fading / 2], posinf=0).max()), True)
 
 
 def alight(linear: Linearisation) -> Ignition:
