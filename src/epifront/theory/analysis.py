@@ -330,7 +330,9 @@ class Analysis(Answer):
         steady = SteadyStates(vaccinated, linear.state, ignite(linear).state[:, None])
         if not any(steady.judge(state).stability == "stable" for state in steady.endemic):
             return None
-        text = "Infection that is established can outlast the critical coverage, as in a backward bifurcation."
+        text = (
+            "Infection that is established can outlast the critical coverage, as in a backward bifurcation."
+        )
         return Caution("backward-bifurcation", text)
 
     def _gaps(self) -> Iterator[Caution]:

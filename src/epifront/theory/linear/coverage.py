@@ -71,8 +71,9 @@ class Vaccination:
         lost = 1 - np.divide(
             rates[:, :-1], rates[:, -1:], out=np.ones_like(rates[:, 1:]), where=rates[:, -1:] != 0
         )
-        gains = linear.coefficients.terms[:, self._flows, :, 0].clip(0)
-        return dominant(linear.dispersion().uniform - np.tensordot(lost.T, gains, (1, 1)))
+        signs = linear.equations.stoichiometry[sick][:, self._flows]
+        gains = linear.coefficients.flow_slopes[self._flows, :, 0].clip(0)
+        return dominant(linear.dispersion().uniform - (signs * lost.T[:, None]) @ gains)
 
     def critical(self, hosts: Collection[str] | None = None) -> float | None:
         """Of these susceptible compartments, or of all; None where even all of them is too little."""
