@@ -39,6 +39,8 @@ class Outcomes:
     """By replicate and intervention."""
     arrivals: Floats
     """By replicate and watched place: when it was first reached; NaN if it was not."""
+    new_cases: Integers
+    """Rows of a replicate, a period, a cell, and its new cases then. The periods end at the times `count_at`."""
     frames: Floats
     """By frame, compartment and cell."""
     reached: Floats
@@ -48,6 +50,13 @@ class Outcomes:
     @property
     def cases(self) -> Floats:
         return self.curves[:, -1, -1]
+
+    def cases_by_zone(self, zones: Integers, periods: int) -> Integers:
+        """`new_cases` by replicate, period and zone. `zones` numbers each cell's from 0, with −1 for none."""
+        replicate, period, cell, count = self.new_cases[zones[self.new_cases[:, 2]] >= 0].T
+        summed = np.zeros((len(self), periods, zones.max() + 1), dtype=np.int64)
+        np.add.at(summed, (np.searchsorted(self.replicates, replicate), period, zones[cell]), count)
+        return summed
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -62,6 +71,7 @@ class Outcomes:
             sums = {name: sums.get(name, 0.0) + getattr(part, name) for name in _SUMS}
             kept.append(replace(part, **blank))
         order = np.argsort(np.concatenate([part.replicates for part in kept]))
-        names = [each.name for each in fields(cls) if each.name not in _SUMS]
+        names = [each.name for each in fields(cls) if each.name not in (*_SUMS, "new_cases")]
         lists = {name: np.concatenate([getattr(part, name) for part in kept])[order] for name in names}
-        return cls(**lists, **sums)
+        new = np.concatenate([part.new_cases for part in kept])
+        return cls(**lists, **sums, new_cases=new[np.argsort(new[:, 0], kind="stable")])

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +13,13 @@ from epifront.errors import InputError, whole_number
 from epifront.parallel.workers import Workers, in_chunks
 from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.checks import check
+from epifront.stochastic.algorithms.draws import Draw
 from epifront.stochastic.algorithms.preparation import Preparation, Rules
 from epifront.stochastic.algorithms.realisation import Realisation
 from epifront.stochastic.outcomes import Outcomes
 from epifront.stochastic.resolution import spacing_for_runs
+
+_SHARING_FRAMES, _CELLS_IN_A_TASK = 16, 1_000_000  # replicates that add to one set of frames, and their cells
 
 Mapper = Callable[[Callable[[range], Outcomes], Sequence[range]], Iterable[Outcomes]]
 
@@ -26,6 +30,12 @@ class Replicates:
     `watch` takes the grid and gives places, each a mask or an index into it; the outcomes say when infection
     first reached each. With `brief`, nothing is kept but the end of each replicate, which comes soon after
     infection has died out, has reached the last of the watched places, or has caused `enough_cases`.
+
+    `draw(k)` gives replicate k its own start and parameters. With rising times `count_at`, the outcomes hold each
+    replicate's `new_cases` by period and cell, or the net gains of the compartment that is `counted`.
+
+    Random numbers belong to a replicate, a step and a cell. So two outbreaks with one seed, the same cells and the
+    same `settings.step` share their luck wherever they do not differ, and can be compared in pairs.
     """
 
     def __init__(
@@ -36,11 +46,12 @@ class Replicates:
         *,
         spacing: float | None = None,
         watch: Callable[[Any], Sequence[Any]] | None = None,
+        draw: Callable[[int], Draw] | None = None,
         **rules: Any,
     ) -> None:
         check("stochastic", outbreak, settings.scheme)
         domain = outbreak.domain
-        self.outbreak, self.settings, self._rules = outbreak, settings, rules
+        self.outbreak, self.settings, self._rules, self._draw = outbreak, settings, rules, draw
         self.seed = secrets.randbits(31) if seed is None else whole_number(seed, "run.seed")
         self.spacing = None
         if domain is not None:
@@ -81,19 +92,26 @@ class Replicates:
                 yield part
 
         sharing = workers or Workers(scheduler=mapper)
-        return Outcomes.join(counted(sharing.map_compiled(self, wanted, self.prepared.batch_size)))
+        most = max(
+            self.prepared.batch_size, min(_SHARING_FRAMES, _CELLS_IN_A_TASK // self.problem.cells.count)
+        )
+        return Outcomes.join(counted(sharing.map_compiled(self, wanted, most)))
 
     def __call__(self, replicates: range) -> Outcomes:
         """Run consecutive replicates on this thread."""
-        batches = in_chunks(replicates, self.prepared.batch_size)
-        return Outcomes.join(
-            Realisation(self.prepared, self.seed, each, self.places).follow() for each in batches
-        )
+        prepared = self.prepared
+        frames = np.zeros((len(prepared.frame_times), *prepared.expected.shape))
+        batches = in_chunks(replicates, 1 if self._draw else prepared.batch_size)
+        return replace(Outcomes.join(self._begin(each).follow(frames) for each in batches), frames=frames)
+
+    def _begin(self, replicates: range) -> Realisation:
+        draw = self._draw(replicates.start) if self._draw else None
+        return Realisation(self.prepared, self.seed, replicates, self.places, draw)
 
     def start(self) -> Floats:
         """Replicate 0's individuals by compartment and cell, after the events of time 0."""
-        return Realisation(self.prepared, self.seed, range(1), []).held[0]
+        return self._begin(range(1)).held[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        rebuild = partial(Replicates, spacing=self.spacing, **self._rules)
+        rebuild = partial(Replicates, spacing=self.spacing, draw=self._draw, **self._rules)
         return rebuild, (self.outbreak, self.settings, self.seed), {"places": self.places}

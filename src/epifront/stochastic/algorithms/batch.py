@@ -1,14 +1,40 @@
 """Some replicates, advanced side by side so that Python's overhead is shared among them."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.problem.inputs import Inputs, Values
+from epifront.stochastic.algorithms.occupancy import Marks, marks_of
 from epifront.stochastic.algorithms.random_numbers import Streams, open_streams
 
 PEAK, PEAK_TIME, LAST_END, EVENTS, ENTERED, RECORDS = range(6)
 """The columns of `records`. LAST_END is when infection last vanished; ENTERED counts individuals from outside."""
+
+Made = TypeVar("Made")
+
+
+class Conditions:
+    """A problem's inputs with some `parameters` in place of its own, and what the engines have made of them."""
+
+    def __init__(self, inputs: Inputs, parameters: Values) -> None:
+        self._inputs, self.parameters = inputs, parameters
+        self._derived: dict[Hashable, Callable[[float], Any]] = {}
+        self.plans: dict[Hashable, Any] = {}
+        """Each random walk's latest chances."""
+
+    def at(self, t: float, make: Callable[[Values], Made]) -> Made:
+        """`make(values)`, which is called again only when the values change."""
+        if make not in self._derived:
+            parameters = self.parameters
+            self._derived[make] = self._inputs.derived(lambda values: make({**values, **parameters}))
+        return self._derived[make](t)
+
+    def values(self, t: float) -> Values:
+        return self.at(t, dict)
 
 
 @dataclass
@@ -24,9 +50,14 @@ class Batch:
     running: Flags
     arrival: Floats
     """When infection first reached each cell; infinite until then."""
+    marks: Marks
+    """Every cell that holds an infective, and perhaps some that did so earlier in the step."""
+    conditions: Conditions
+    throwing: Any = None
+    """What the flows at a distance keep from step to step."""
 
     @classmethod
-    def empty(cls, seed: int, replicates: range, rows: int, cells: int) -> "Batch":
+    def empty(cls, seed: int, replicates: range, rows: int, cells: int, conditions: Conditions) -> "Batch":
         count = len(replicates)
         return cls(
             np.zeros((count, rows, cells)),
@@ -35,4 +66,6 @@ class Batch:
             np.zeros((count, RECORDS)),
             np.ones(count, dtype=bool),
             np.full((count, cells), np.inf),
+            marks_of(np.zeros((count, cells), dtype=bool)),
+            conditions,
         )

@@ -28,13 +28,13 @@ class Gillespie:
         self._in_time = changes_smoothly(propensities.rates, problem.inputs.constants)
 
     def advance(self, batch: Batch, start: float, stop: float) -> None:
-        flows = self._flows
+        flows, arrays = self._flows, batch.conditions.at(start, self._flows.arrays)
         shared = (
             batch.individuals,
             batch.streams,
             batch.records,
             batch.running,
-            flows.inputs(start)[0],
+            arrays[0],
             start,
             stop,
         )
@@ -44,7 +44,7 @@ class Gillespie:
         else:
             failed, t = flows.module.gillespie(*shared, self._most)
         if failed >= 0:
-            raise flows.failure(t, batch.individuals[failed, :, 0])
+            raise flows.failure(t, arrays, batch.individuals[failed, :, 0])
 
 
 @subroutine

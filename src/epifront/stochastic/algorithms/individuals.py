@@ -15,10 +15,10 @@ from epifront.stochastic.algorithms.random_numbers import next_uniform
 _MOST_INDIVIDUALS = 1e13
 
 
-def starting_individuals(problem: Problem, warnings: list[Caution]) -> Floats:
+def starting_individuals(problem: Problem, start: Floats, warnings: list[Caution]) -> Floats:
     """The number expected in each cell before any introduction, scaled so that each total is whole."""
     outbreak, model, cells = problem.outbreak, problem.outbreak.model, problem.cells
-    expected = cells.pack(problem.start) * cells.sizes
+    expected = cells.pack(start) * cells.sizes
     totals = expected.sum(axis=1)
     wholes = np.floor(totals + 0.5)
     for name, total, whole in zip(model.compartments, totals, wholes, strict=True):
@@ -118,7 +118,7 @@ class Events:
         model, cells = self._outbreak.model, self._cells
         individuals, values = (
             batch.individuals[group, : len(model.compartments)],
-            self._problem.inputs.at(each.time),
+            batch.conditions.values(each.time),
         )
         if cells.grid is None:
             change = each.change(model, individuals[..., 0].T, cover, values, None)[0].T[..., None]

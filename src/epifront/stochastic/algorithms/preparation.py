@@ -1,15 +1,17 @@
 """Everything about an outbreak by chance that all its replicates share."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from epifront.cautions import Caution
+from epifront.errors import InputError, one_of
 from epifront.problem import Problem
 from epifront.problem.schedule import frame_times
+from epifront.stochastic.algorithms.batch import Conditions
 from epifront.stochastic.algorithms.gillespie import Gillespie
 from epifront.stochastic.algorithms.individuals import Events, starting_individuals
 from epifront.stochastic.algorithms.propensities import Propensities
@@ -24,22 +26,27 @@ _MOST_CHECKS = 20_000
 
 @dataclass(frozen=True)
 class Rules:
-    """When a replicate ends, and whether a well-mixed one is run event by event; by its size if that is None."""
+    """When a replicate ends, what it counts, and whether a well-mixed one is `exact`; by its size if None."""
 
     brief: bool = False
     enough_cases: float = math.inf
     exact: bool | None = None
     most_events: float = 1e9
+    count_at: Sequence[float] = ()
+    counted: str = "cases"
 
 
 class Preparation:
     def __init__(self, problem: Problem, rules: Rules) -> None:
         self.problem, self.rules, self.warnings, cells = problem, rules, problem.warnings, problem.cells
-        self.expected = starting_individuals(problem, self.warnings)
+        self.expected = starting_individuals(problem, problem.start, self.warnings)
         check_signs(problem, self.expected / cells.sizes)
         self.flows, self.events = Propensities(problem), Events(problem)
+        self.conditions = Conditions(problem.inputs, {})
         threshold = problem.settings.arrival_threshold or 0
         self.arrival_individuals = max(1.0, math.ceil(threshold * cells.sizes[0] - 1e-9))
+        rows = [*problem.rows.compartments, "cases"]
+        self.counted_row = rows.index(one_of(rules.counted, rows, "compartment", "counted"))
         self.engine = self._engine()
         self._set_times()
         self.warnings += [*self._doubts(), *problem.idle_events()]
@@ -63,7 +70,14 @@ class Preparation:
             if self.engine.step:
                 checks = math.ceil(until / (_STEPS_BETWEEN_CHECKS * self.engine.step))
                 stops = np.linspace(0, until, min(checks, _MOST_CHECKS) + 1)
-        self.stops: list[float] = stops.tolist()
+        self.count_at = np.array(self.rules.count_at, dtype=float).ravel()
+        if not (np.diff([0, *self.count_at]) > 0).all() or (self.count_at > until).any():
+            raise InputError(
+                "these are not times of the run",
+                f"Give rising times above 0, up to {until:g}.",
+                key="count_at",
+            )
+        self.stops: list[float] = np.union1d(stops, self.count_at).tolist()
 
     def _doubts(self) -> Iterator[Caution]:
         cells, model = self.problem.cells, self.problem.outbreak.model

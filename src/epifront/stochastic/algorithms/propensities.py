@@ -15,7 +15,7 @@ from epifront.model import evaluate, names_in, numeric, symbol
 from epifront.problem import Problem
 from epifront.problem.inputs import Values
 from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
-from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source
+from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source, rates_source
 from epifront.stochastic.checks import empty_source, negative_rate, undefined_rate
 
 
@@ -43,18 +43,22 @@ class Propensities:
         names = sorted(names_in(*self.rates) - {"t", *model.compartments})
         with blaming("model.flows"):
             known = {name: evaluate(symbol(name), problem.inputs.at(0)) for name in names}
-        places = [name for name in names if known[name].ndim]
-        scalars = [name for name in names if name not in places]
+        self._places = [name for name in names if known[name].ndim]
+        self._scalars = [name for name in names if name not in self._places]
+        self.given = [*map(symbol, self._scalars + self._places), *self.contacts]
 
-        def arrays(values: Values) -> tuple[Floats, Floats]:
-            fields = np.array([cells.pack(values[name]) for name in places], dtype=float).reshape(
-                -1, cells.count
-            )
-            return np.array([values[name] for name in scalars], dtype=float), fields
+    def arrays(self, values: Values) -> tuple[Floats, Floats]:
+        """The scalars and the fields."""
+        fields = np.array([self.cells.pack(values[name]) for name in self._places], dtype=float)
+        return np.array([values[name] for name in self._scalars], dtype=float), fields.reshape(
+            -1, self.cells.count
+        )
 
-        self.inputs = problem.inputs.derived(arrays)
-        """The scalars and the fields at a time."""
-        self.given = [*map(symbol, scalars + places), *self.contacts]
+    def compiled(self, expressions: Sequence[sp.Expr]) -> int:
+        """The address of a C function that gives these, from what the rates are given."""
+        return int(
+            _rates(generated_module(rates_source(expressions, self.model.compartments, self.given))).address
+        )
 
     @cached_property
     def module(self) -> ModuleType:
@@ -64,7 +68,7 @@ class Propensities:
 
     @cached_property
     def address(self) -> int:
-        return int(_rates(self.module).address)
+        return self.compiled(self.rates)
 
     @cached_property
     def routes(self) -> Any:
@@ -88,11 +92,16 @@ class Propensities:
         return not all(self.vanishes(rate) for flow, rate in rates if flow.target in model.infected)
 
     def failure(
-        self, t: float, individuals: Floats, cell: int = 0, contacts: Sequence[float] = ()
+        self,
+        t: float,
+        arrays: tuple[Floats, Floats],
+        individuals: Floats,
+        cell: int = 0,
+        contacts: Sequence[float] = (),
     ) -> EpifrontError:
         """Why a kernel stopped at these `individuals` in one cell."""
         model, size = self.model, self.cells.sizes[cell]
-        scalars, places = self.inputs(t)
+        scalars, places = arrays
         counts = dict(zip(model.compartments, individuals, strict=False))
         rates = size * numeric(self.rates, ["t", *counts, *self.given])(
             t, *(individuals[: len(counts)] / size), *scalars, *places[:, cell], *contacts

@@ -16,6 +16,7 @@ from epifront.simulation.reactions.pointers import Pointer, pointer
 Streams = NDArray[np.uint64]
 
 _UNIT = 2.0**-53
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SMALL_MEAN = 10.0  # below it a count is found by inversion, and above it by Hörmann's rejection
 _LAYERS = 256
 _TAIL_START, _LAYER_AREA = 7.69711747013104972, 0.0039496598225815571993
@@ -42,6 +43,27 @@ def open_streams(seed: int, replicates: range, family: int = 0) -> Streams:
 @inlined()
 def stream_of(streams: Streams, index: int) -> Pointer:
     return pointer(streams, 4 * index)
+
+
+@inlined()
+def _mixed(word: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined()
+def key_for(streams: Streams, replicate: int, t: float, turn: int) -> np.uint64:
+    """A word that depends only on the replicate, the time, and whose `turn` it is at that time."""
+    return _mixed(_mixed(streams[replicate, 0] ^ np.float64(t).view(np.uint64)) + np.uint64(turn) * _GOLDEN)
+
+
+@inlined()
+def restart(stream: Pointer, key: np.uint64, cell: int) -> None:
+    """Give a cell numbers of its own, so that what happens elsewhere does not change its luck."""
+    for word in range(4):
+        stream[word] = _mixed(key + np.uint64(4 * cell + word) * _GOLDEN)
 
 
 @inlined()

@@ -12,12 +12,21 @@ from epifront.model import Varies, names_in
 from epifront.problem import Problem
 from epifront.problem.links import Walk
 from epifront.problem.switches import changes_smoothly
-from epifront.simulation.reactions.pointers import Pointer
+from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
-from epifront.stochastic.algorithms.random_numbers import Streams, binomial, poisson, random_bits, stream_of
+from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, marks_of, next_marked
+from epifront.stochastic.algorithms.random_numbers import (
+    Streams,
+    binomial,
+    key_for,
+    poisson,
+    random_bits,
+    restart,
+)
 
 _MOST_LEAVING = 0.4  # the chance of a hop along each axis, in one substep
 _WAYS = 4
+_FIRST_TURN = 2**20  # the turns before it are the flows'
 _HALF_WORD = 2**32
 _ONE_BY_ONE = 120  # a larger crowd is shared out by binomial draws
 
@@ -36,19 +45,23 @@ class RandomWalk:
         self.follows_state = bool(names_in(*expressions) & {*model.compartments})
         self._varies = self.follows_state or changes_smoothly(expressions, problem.inputs.constants)
         self._timed = Varies.IN_TIME in model.varies(names_in(*expressions))
-        self._plans: dict[tuple[int, float], _Plan] = {}
+        self._everywhere = (
+            None if name in model.infected else marks_of(np.ones((1, problem.cells.count), dtype=bool))
+        )
 
     def move(self, batch: Batch, start: float, stop: float) -> None:
         """A batch whose movement follows the state holds one replicate."""
         middle, span = (start + stop) / 2, float(f"{stop - start:.9g}")
         key = (bisect(self._problem.schedule.switches, middle) * self._timed, span)
-        if (plan := self._plans.get(key)) is None:
-            plan = self._plan({**self._problem.inputs.at(middle), **self._state(batch), "t": middle}, span)
-            if not self._varies:
-                self._plans = {**dict([*self._plans.items()][-7:]), key: plan}
-        state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival)
-        spare = np.zeros(self._problem.cells.count + 1)
-        _hop(*state, self._row, *plan, spare, self._arrival_individuals, start, stop)
+        plans, cells = batch.conditions.plans.get(self, {}), self._problem.cells.count
+        if (plan := plans.get(key)) is None:
+            plan = self._plan({**batch.conditions.values(middle), **self._state(batch), "t": middle}, span)
+            if not self._varies and self._problem.schedule.timers.isdisjoint(batch.conditions.parameters):
+                batch.conditions.plans[self] = {**dict([*plans.items()][-7:]), key: plan}
+        marks = batch.marks if self._everywhere is None else self._everywhere
+        state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival, marks)
+        spare = np.zeros(cells + 1), np.zeros(marks.shape[1], np.uint64)
+        _hop(*state, self._row, *plan, *spare, self._arrival_individuals, start, stop)
 
     def _state(self, batch: Batch) -> dict[str, Floats]:
         cells = self._problem.cells
@@ -96,6 +109,7 @@ def _hop(
     records: Floats,
     running: Flags,
     arrival: Floats,
+    marks: Marks,
     row: int,
     chances: Floats,
     neighbours: Integers,
@@ -103,43 +117,49 @@ def _hop(
     inflow: Floats,
     substeps: int,
     landed: Floats,
+    reached: Marks,
     arrival_individuals: float,
     start: float,
     stop: float,
 ) -> None:
-    """`chances` are cumulative over the ways out. `landed` is zeros, with one more entry for the outside."""
-    cells = len(chances)
+    """`chances` are cumulative over the ways out. `landed` is zeros, with one more entry for the outside.
+
+    Only marked cells are looked at, and one row of `marks` may stand for every replicate. `reached` is unmarked.
+    """
+    cells, words, changed = len(chances), np.empty(4, np.uint64), pointer(reached, 0)
     for k in range(len(individuals)):
-        stream = stream_of(streams, k)
-        first, last = 0, cells - 1
+        stream, own = pointer(words, 0), marks_for(marks, k % len(marks))
         for substep in range(substeps * running[k]):
-            low, high = cells, -1
-            for at in range(first, last + 1):
+            now = start + (stop - start) * (substep + 1) / substeps
+            key, at = key_for(streams, k, now, _FIRST_TURN + row), next_marked(own, 0)
+            while at < cells:
                 crowd = individuals[k, row, at]
-                if crowd == 0:
-                    continue
-                gone = _leavers(stream, crowd, chances[at, 0], chances[at, 1], chances[at, 2], chances[at, 3])
-                landed[at] += crowd - gone[3]
-                low, high, before = min(low, at), max(high, at), 0.0
-                for way in range(_WAYS):
-                    beside = neighbours[at, way]
-                    landed[beside] += gone[way] - before
-                    low, high, before = (
-                        min(low, beside),
-                        max(high, beside if beside < cells else at),
-                        gone[way],
+                if crowd:
+                    restart(stream, key, at)
+                    gone = _leavers(
+                        stream, crowd, chances[at, 0], chances[at, 1], chances[at, 2], chances[at, 3]
                     )
+                    individuals[k, row, at], before = crowd - gone[3], 0.0
+                    for way in range(_WAYS):
+                        landed[neighbours[at, way]] += gone[way] - before
+                        mark(changed, neighbours[at, way], gone[way] > before)
+                        before = gone[way]
+                at = next_marked(own, at + 1)
+            restart(stream, key, cells)
             for door in range(len(doors)):
                 entering = poisson(stream, inflow[door])
                 landed[doors[door]] += entering
                 records[k, ENTERED] += entering
-                low, high = min(low, doors[door]), max(high, doors[door])
-            now = start + (stop - start) * (substep + 1) / substeps
-            for at in range(low, high + 1):
-                individuals[k, row, at] = landed[at]
-                if landed[at] >= arrival_individuals:
-                    arrival[k, at] = min(arrival[k, at], now)
-                landed[at] = 0.0
+                mark(changed, doors[door], entering > 0)
+            mark(changed, cells, True)
+            at = next_marked(changed, 0)
+            while at < cells:
+                individuals[k, row, at] += landed[at]
+                if arrival[k, at] > now and individuals[k, row, at] >= arrival_individuals:
+                    arrival[k, at] = now
+                landed[at], at = 0.0, next_marked(changed, at + 1)
+            for word in range(len(reached)):
+                own[word], changed[word] = own[word] | changed[word], 0
             records[k, ENTERED] -= landed[cells]
             landed[cells] = 0.0
-            first, last = low, high
+    words[0] = 0  # naming the array keeps it alive while pointers to it are in use

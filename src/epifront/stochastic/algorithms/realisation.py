@@ -7,23 +7,37 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.stochastic.algorithms.batch import ENTERED, EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
+from epifront.stochastic.algorithms.draws import Draw
+from epifront.stochastic.algorithms.occupancy import marks_of
 from epifront.stochastic.algorithms.preparation import Preparation
 from epifront.stochastic.outcomes import TICKS, Outcomes
 
 
 class Realisation:
+    """With a `draw`, it is one replicate."""
+
     def __init__(
-        self, prepared: Preparation, seed: int, replicates: range, places: Sequence[Integers]
+        self,
+        prepared: Preparation,
+        seed: int,
+        replicates: range,
+        places: Sequence[Integers],
+        draw: Draw | None = None,
     ) -> None:
         self._prepared, self._replicates, self._places = prepared, replicates, places
         count, compartments = len(replicates), len(prepared.expected)
-        self._batch = Batch.empty(seed, replicates, len(prepared.flows.changes), prepared.problem.cells.count)
+        expected, conditions = (
+            (prepared.expected, prepared.conditions) if draw is None else draw.read(prepared)
+        )
+        self._batch = Batch.empty(
+            seed, replicates, len(prepared.flows.changes), prepared.problem.cells.count, conditions
+        )
         self.held, self._tallies = np.split(self._batch.individuals, [compartments], axis=1)
         self._lowest = np.full(count, np.inf)
         self._moved = np.zeros((count, len(prepared.problem.outbreak.interventions)))
         self._curves: list[Floats] = []
-        self._frames: list[Floats] = []
-        prepared.events.begin(self._batch, prepared.expected)
+        self._new_cases = [np.zeros((0, 4), dtype=np.int64)]
+        prepared.events.begin(self._batch, expected)
         self._tallies[:, 0] = self.held[:, prepared.problem.rows.counted].sum(axis=1)  # the first cases
         self._introduced = self._tallies[:, 0].sum(axis=1)
         self._first = self.held.sum(axis=(1, 2))
@@ -32,19 +46,25 @@ class Realisation:
             partial(prepared.events.apply, self._batch, introduced=self._introduced, moved=self._moved),
             0.0,
             prepared.stops,
+            conditions.parameters,
         )
         self._after_events(next(self._stops))
         self._population = self.held[:, prepared.problem.rows.hosts].sum(axis=(1, 2))
 
-    def follow(self) -> Outcomes:
+    def follow(self, frames: Floats) -> Outcomes:
+        """Its own outcomes hold no frames: it adds them to `frames`."""
         prepared, batch, problem = self._prepared, self._batch, self._prepared.problem
-        self._record(0.0)
+        counted = batch.individuals[:, prepared.counted_row]
+        before = counted.copy()
+        self._record(0.0, frames)
         for now in self._stops:
             if now in problem.schedule.events:
                 self._after_events(now)
             if prepared.rules.brief:
                 batch.running &= ~self._finished(now)
-            self._record(now if batch.running.any() else problem.settings.until)
+            self._record(now if batch.running.any() else problem.settings.until, frames)
+            if now in prepared.count_at or not batch.running.any():
+                self._count(now, counted, before)
             if not batch.running.any():
                 break
         return self._outcomes()
@@ -53,17 +73,31 @@ class Realisation:
         prepared, batch, records = self._prepared, self._batch, self._batch.records
         loads = self.held[:, prepared.flows.infected].sum(axis=1)
         batch.arrival[(loads >= prepared.arrival_individuals) & (batch.arrival > t)] = t
-        total = loads.sum(axis=1)
+        batch.marks, total = marks_of(loads > 0), loads.sum(axis=1)
         higher = total > records[:, PEAK]
         records[higher, PEAK], records[higher, PEAK_TIME] = total[higher], t
         records[:, LAST_END] = np.where(total > 0, np.inf, np.minimum(records[:, LAST_END], t))
 
-    def _record(self, t: float) -> None:
+    def _record(self, t: float, frames: Floats) -> None:
         if t in self._prepared.times:
             self._curves.append(self._batch.individuals[:, : self.held.shape[1] + 1].sum(axis=2))
             self._lowest = np.minimum(self._lowest, self.held.min(axis=(1, 2)))
         if t in self._prepared.frame_times:
-            self._frames.append(self.held.sum(axis=0))
+            frames[np.searchsorted(self._prepared.frame_times, t)] += (
+                self.held.sum(axis=0) if len(self.held) > 1 else self.held[0]
+            )
+
+    def _count(self, t: float, counted: Floats, before: Floats) -> None:
+        if (period := np.searchsorted(self._prepared.count_at, t)) < len(self._prepared.count_at):
+            k, cells = np.nonzero(counted != before)
+            rows = [
+                k + self._replicates.start,
+                np.full(k.size, period),
+                cells,
+                counted[k, cells] - before[k, cells],
+            ]
+            self._new_cases.append(np.column_stack(rows).astype(np.int64))
+            before[k, cells] = counted[k, cells]
 
     def _finished(self, t: float) -> Flags:
         prepared = self._prepared
@@ -105,7 +139,8 @@ class Realisation:
             lowest=self._lowest,
             moved=self._moved,
             arrivals=np.where(np.isfinite(arrivals), arrivals, np.nan).reshape(-1, len(arrival)).T,
-            frames=np.array(self._frames),
+            new_cases=np.concatenate(self._new_cases),
+            frames=np.zeros(()),
             reached=reached.sum(axis=0, dtype=float),
             arrival_ticks=ticks.sum(axis=0),
             cases_by_cell=self._tallies[:, 0].sum(axis=0),

@@ -14,7 +14,15 @@ from epifront.jit import kernel, subroutine
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.stochastic.algorithms.batch import EVENTS
 from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF
-from epifront.stochastic.algorithms.random_numbers import Streams, exponential, poisson, stream_of, uniform
+from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, next_marked
+from epifront.stochastic.algorithms.random_numbers import (
+    Streams,
+    exponential,
+    key_for,
+    poisson,
+    restart,
+    uniform,
+)
 
 _TURNOVER = 0.15
 _WORTH_A_LEAP = 8.0  # events
@@ -119,6 +127,8 @@ def react(
     streams: Streams,
     records: Floats,
     running: Flags,
+    marks: Marks,
+    visited: Marks,
     contacts: Floats,
     address: int,
     scalars: Floats,
@@ -126,14 +136,15 @@ def react(
     sizes: Floats,
     tallies: Floats,
     routes: Integers,
-    needed: Integers,
+    infected: Integers,
     work: Floats,
+    turn: int,
     t: float,
     dt: float,
 ) -> tuple[int, int]:
     """Run the flows of `routes` for `dt`. Returns the replicate and cell that failed, or −1.
 
-    Cells in which the rows `needed` are all empty are passed over. `work` has seven long enough rows.
+    Only the `visited` cells are run; one row of them may stand for every replicate. `work` has seven long enough rows.
     """
     compartments, width = individuals.shape[1] - len(tallies), work.shape[1]
     own, given = pointer(work, 0), pointer(work, width)
@@ -141,13 +152,15 @@ def react(
     earlier, fired = pointer(work, 5 * width), pointer(work, 6 * width)
     for index in range(len(scalars)):
         given[index] = scalars[index]
+    words, cells = np.empty(4, np.uint64), individuals.shape[2]
     for k in range(len(individuals)):
-        for at in range(individuals.shape[2] * running[k]):
-            present = len(needed) == 0
-            for index in range(len(needed)):
-                present |= individuals[k, needed[index], at] > 0
-            if not present:
-                continue
+        key, stream, todo = (
+            key_for(streams, k, t, turn),
+            pointer(words, 0),
+            marks_for(visited, k % len(visited)),
+        )
+        at = next_marked(todo, 0) if running[k] else cells
+        while at < cells:
             for row in range(compartments):
                 own[row] = individuals[k, row, at]
             for index in range(len(places)):
@@ -156,9 +169,12 @@ def react(
                 given[len(scalars) + len(places) + index] = contacts[k, index, at]
             counts = (address, compartments, len(routes), sizes[at], pointer(routes, 0))
             cell = _Cell(*counts, own, given, spare, every_rate, rates, earlier, fired)
-            sound = _advance(cell, stream_of(streams, k), t, dt)
+            restart(stream, key, at)
+            sound = _advance(cell, stream, t, dt)
             for row in range(compartments):
                 individuals[k, row, at] = own[row]
+            for index in range(len(infected)):
+                mark(marks_for(marks, k), at, own[infected[index]] > 0)
             for flow in range(len(routes)):
                 if fired[flow]:
                     for tally in range(len(tallies)):
@@ -167,6 +183,9 @@ def react(
                         )
                     records[k, EVENTS] += fired[flow]
                     fired[flow] = 0.0
+                    mark(marks_for(marks, k), at, len(tallies) > 0 and tallies[0, routes[flow, 0]] > 0)
             if not sound:
                 return k, at
+            at = next_marked(todo, at + 1)
+    words[0] = 0  # naming the array keeps it alive while pointers to it are in use
     return -1, -1

@@ -1,0 +1,44 @@
+"""Some of a model's flows, run by themselves within each cell."""
+
+import numpy as np
+
+from epifront.arrays import Flags, Floats
+from epifront.stochastic.algorithms.batch import Batch
+from epifront.stochastic.algorithms.occupancy import marks_of
+from epifront.stochastic.algorithms.propensities import Propensities
+from epifront.stochastic.algorithms.tau_leaping import react
+
+_NO_CONTACTS = np.zeros((0, 0, 0))
+
+
+class FlowGroup:
+    def __init__(self, flows: Propensities, chosen: Flags) -> None:
+        self._flows, self._routes = flows, flows.routes[chosen]
+        rates = [flows.rates[index] for index in np.flatnonzero(chosen)]
+        idle = all(not rate.has(*flows.contacts) and flows.vanishes(rate) for rate in rates)
+        self._everywhere = None if idle else marks_of(np.ones((1, flows.cells.count), dtype=bool))
+        self._tallies = np.ascontiguousarray(flows.changes[len(flows.model.compartments) :])
+        self._width = max(*flows.changes.shape, len(flows.given))
+
+    def react(
+        self,
+        batch: Batch,
+        t: float,
+        dt: float,
+        half: int,
+        chosen: Flags | None = None,
+        felt: Floats = _NO_CONTACTS,
+    ) -> None:
+        """For the `chosen` replicates, or all that are running. Each `half` of a step has its own random numbers."""
+        if not len(self._routes):
+            return
+        flows, running = self._flows, batch.running if chosen is None else chosen
+        visited = batch.marks if self._everywhere is None else self._everywhere
+        state = (batch.individuals, batch.streams, batch.records, running, batch.marks, visited, felt)
+        inputs = batch.conditions.at(t, flows.arrays)
+        model = (flows.address, *inputs, flows.cells.sizes, self._tallies, self._routes, flows.infected)
+        turn = 2 * int(self._routes[0, 0]) + half
+        failed, cell = react(*state, *model, np.zeros((7, self._width)), turn, t, dt)
+        if failed >= 0:
+            there = felt[failed, :, cell] if felt.size else np.zeros(len(flows.contacts))
+            raise flows.failure(t, inputs, batch.individuals[failed, :, cell], cell, there.tolist())

@@ -1,0 +1,45 @@
+"""A bit for each cell that may hold infection, so that loops pass over the others 64 at a time."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from epifront.arrays import Flags
+from epifront.jit import inlined
+from epifront.simulation.reactions.pointers import Pointer, pointer
+
+Marks = NDArray[np.uint64]
+
+
+def marks_of(chosen: Flags) -> Marks:
+    """The last axis runs over the cells. One more bit is always set, and stops every search."""
+    cells = chosen.shape[-1]
+    bits = np.zeros((*chosen.shape[:-1], (cells // 64 + 1) * 64), dtype=bool)
+    bits[..., :cells], bits[..., cells] = chosen, True
+    return np.packbits(bits, axis=-1, bitorder="little").view("<u8")
+
+
+@inlined()
+def marks_for(marks: Marks, replicate: int) -> Pointer:
+    return pointer(marks, replicate * marks.shape[1])
+
+
+@inlined()
+def next_marked(marks: Pointer, start: int) -> int:
+    """The first marked cell from `start` on; the number of cells if there is none."""
+    word = start >> 6
+    bits = marks[word] >> np.uint64(start & 63) << np.uint64(start & 63)
+    while not bits:
+        word += 1
+        bits = marks[word]
+    return 64 * word + int(np.int64(trailing_zeros(bits)))
+
+
+@inlined()
+def mark(marks: Pointer, cell: int, wanted: bool) -> None:
+    marks[cell >> 6] |= np.uint64(wanted) << np.uint64(cell & 63)
+
+
+@inlined()
+def unmark(marks: Pointer, cell: int, wanted: bool) -> None:
+    marks[cell >> 6] &= ~(np.uint64(wanted) << np.uint64(cell & 63))
