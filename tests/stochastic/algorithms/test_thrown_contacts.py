@@ -88,7 +88,7 @@ def own(start, parameters, k):
 def test_a_replicate_with_its_own_start_and_parameters_is_a_run_of_those():
     given, settings = outbreak("b * S * K(I) / 2"), Settings(2, step=0.1)
     drawn = {"b": (0.8, 2.0), "sd": (0.5, 1.7)}
-    start = Replicates(given, settings, 1).start() + [[3], [1], [0]]
+    start = Replicates(given, settings, 1).start() + np.array([[3], [1], [0]])
     job = Replicates(given, settings, 1, brief=True, count_at=[1, 2], draw=partial(own, start, drawn))
     found = pickle.loads(pickle.dumps(job)).run(2).cases_by_zone(np.arange(20), 2)
     for k in range(2):
