@@ -1,7 +1,7 @@
 """The bundled examples.
 
 An example is a scenario in `epifront/examples/` with a comment such as "# Try it: epifront run mallorca",
-which says the command that it is for.
+which says the command that it is for. One that needs a file which cannot be bundled says so after "# Needs:".
 """
 
 import re
@@ -13,6 +13,7 @@ from epifront.errors import one_of
 
 FOLDER = Path(__file__).parent.parent / "examples"
 _TRY_IT = re.compile(r"^# Try it: (epifront \S+ .*)$", re.MULTILINE)
+_NEEDS = re.compile(r"^# Needs: (.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Example:
     @property
     def command(self) -> str:
         return self.command_line.split()[1]
+
+    @property
+    def needs(self) -> str | None:
+        found = _NEEDS.search(self.text)
+        return found[1] if found else None
 
     def text_as(self, file: str) -> str:
         """The example's text, with `file` for its name in the command lines of its comments."""

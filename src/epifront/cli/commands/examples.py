@@ -12,10 +12,13 @@ def command(as_json: AsJson = False, out: IdleOut = None, no_report: IdleNoRepor
 
     examples = sorted(map(Example, example_names()), key=lambda example: command_order(example.command))
     if as_json:
-        keys = ("name", "command", "title", "command_line")
+        keys = ("name", "command", "title", "command_line", "needs")
         say(strict_json({"examples": [{key: getattr(each, key) for key in keys} for each in examples]}))
         return
     say_table(
         [("Example", "Command", "Title"), *((each.name, each.command, each.title) for each in examples)]
     )
     say("\nTry one with `epifront COMMAND EXAMPLE`, or copy it to edit with `epifront new EXAMPLE`.")
+    for each in examples:
+        if each.needs:
+            say(f"\n{each.name} needs {each.needs}\n`epifront new {each.name}` says where to get it.")
