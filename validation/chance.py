@@ -1,17 +1,18 @@
-"""Exact laws, maps of risk and runs by chance, against known answers."""
+"""Exact laws, maps of risk and stochastic simulations, against known answers."""
 
+import independent
 import numpy as np
 
 import epifront as ef
 
-Row = tuple[str, float, float, float]
+Row = tuple[str, float, float, float, str]
 SIR = ef.Model(
     ["S -> I : beta * S * I", "I -> R : gamma * I"],
     infected=["I"],
     diffusion={"I": 1},
     parameters={"beta": 0.01, "gamma": 0.5},
 )
-TOWN = {0: 0.743185, 5: 0.588770, 10: 0.154978, 15: 0.012946}
+TOWN = dict(zip((0, 5, 10, 15), independent.establishment([0, 5, 10, 15]), strict=True))
 
 
 def rows() -> list[Row]:
@@ -24,12 +25,26 @@ def _well_mixed() -> list[Row]:
         SIR.with_parameters(beta=0.5 / 400), background={"S": 1000}, initial={"I": 2}, runs=0
     ).summary
     simulated = small["simulated"]["final_size"]["mean"]
+    few, many = independent.final_sizes(100, 1, 50), independent.final_sizes(1000, 2, 400)
+    mean, source = few @ np.arange(101), "`independent.final_sizes`"
     return [
-        ("Mean final size, n = 100, m = 1, ρ = 50", 38.420033, small["mean_final_size"], 1e-7),
-        ("The same, from 100,000 runs of Gillespie's method", 38.420033, simulated, 0.01),
-        ("Chance of 10 cases or fewer there", 0.503214, small["whittle"]["exact"], 1e-6),
-        ("Mean final size, n = 1,000, m = 2, ρ = 400", 749.114, large["mean_final_size"], 1e-7),
-        ("Chance of 100 cases or fewer there", 0.160690, large["whittle"]["exact"], 1e-5),
+        ("Mean final size, n = 100, m = 1, ρ = 50", mean, small["mean_final_size"], 1e-7, source),
+        ("The same, from 100,000 runs of Gillespie's method", mean, simulated, 0.01, source),
+        ("Probability of 10 cases or fewer there", few[:11].sum(), small["whittle"]["exact"], 1e-6, source),
+        (
+            "Mean final size, n = 1,000, m = 2, ρ = 400",
+            many @ np.arange(1001),
+            large["mean_final_size"],
+            1e-7,
+            source,
+        ),
+        (
+            "Probability of 100 cases or fewer there",
+            many[:101].sum(),
+            large["whittle"]["exact"],
+            1e-5,
+            source,
+        ),
     ]
 
 
@@ -47,8 +62,20 @@ def _in_space() -> list[Row]:
     ).summary["simulated"]["large_outbreak"]["chance"]
     return [
         *(
-            (f"Chance of a major outbreak {x} km from a town", TOWN[x], float(chance), 1e-4)
+            (
+                f"Probability of a major outbreak {x} km from a town",
+                TOWN[x],
+                float(chance),
+                1e-4,
+                "`independent.establishment`",
+            )
             for x, chance in zip(TOWN, chances, strict=True)
         ),
-        ("The same at 5 km, from 20,000 runs by leaps", TOWN[5], checked, 0.018),
+        (
+            "The same at 5 km, from 20,000 runs by tau-leaping",
+            TOWN[5],
+            checked,
+            0.018,
+            "`independent.establishment`",
+        ),
     ]

@@ -15,11 +15,23 @@ RABIES = ef.Model(
     diffusion={"I": "D"},
     parameters={"beta": 10, "mu": 10, "D": 60},
 )
-WIDTHS = {(0.8, 0.01): 7.74, (0.8, 0.001): 14.62, (0.6, 0.01): 11.29, (0.6, 0.001): 21.90}
 
 
 def rabies_belt(**options: float) -> "ef.control.Barrier":
     return ef.barrier(RABIES, background={"S": 2}, **options)
+
+
+def stepped_widths(coverage: float, thresholds: tuple[float, ...], dx: float = 0.2) -> dict[float, float]:
+    """How far into treated land I reaches each threshold, by Euler's method and central differences."""
+    x, dt = np.arange(-250 + dx / 2, 80, dx), dx**2 / 240
+    foxes, rabid, highest = 2 * (1 - coverage * (x > 0)), 0.1 * (x < -245), np.zeros(x.size)
+    for _ in range(round(7.5 / dt)):
+        cases, flux = 10 * foxes * rabid, 60 * np.diff(rabid) / dx**2
+        foxes, rabid = foxes - dt * cases, rabid + dt * (cases - 10 * rabid)
+        rabid[:-1] += dt * flux
+        rabid[1:] -= dt * flux
+        np.maximum(highest, rabid, out=highest)
+    return {each: float(np.interp(-np.log(each), -np.log(highest[x > 0]), x[x > 0])) for each in thresholds}
 
 
 def branching_chance(width: float, length: float) -> float:
@@ -40,19 +52,21 @@ def branching_chance(width: float, length: float) -> float:
     return float(-np.expm1(-length * np.trapezoid(cases * np.exp(-k * (width - x)), x)))
 
 
-def rows() -> list[tuple[str, float, float, float]]:
+def rows() -> list[tuple[str, float, float, float, str]]:
     found = [
         (
             f"Rabies belt at {coverage:.0%} coverage, for {threshold} per km² (km)",
             width,
             rabies_belt(coverage=coverage, threshold=threshold).width,
             0.02,
+            "`control.stepped_widths`",
         )
-        for (coverage, threshold), width in WIDTHS.items()
+        for coverage in (0.8, 0.6)
+        for threshold, width in stepped_widths(coverage, (0.01, 0.001)).items()
     ]
     breach = rabies_belt(coverage=1, width=15, length=100, runs=1_000, seed=1).chances.breach
-    what = "Chance that a fully immune rabies belt, 15 km by 100 km, is crossed (1,000 runs)"
-    return [*found, (what, branching_chance(15, 100), breach.estimate, 0.12)]
+    what = "Probability that a fully immune rabies belt, 15 km by 100 km, is crossed (1,000 runs)"
+    return [*found, (what, branching_chance(15, 100), breach.estimate, 0.12, "`control.branching_chance`")]
 
 
 def in_two_dimensions(width: float, length: float, runs: int) -> Chance:

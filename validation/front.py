@@ -52,12 +52,25 @@ def measured(cases: pd.DataFrame, resamples: int = 20, **options: object) -> "ef
     return ef.front(cases, time="day", x="x", y="y", resamples=resamples, **options)
 
 
-def rows() -> list[tuple[str, float, float, float]]:
+def rows() -> list[tuple[str, float, float, float, str]]:
     plane, circle = (measured(simulated(shape, "steady", 600, 0, jumps=3)) for shape in ("plane", "circle"))
+    source = "Put in by `front.simulated`"
     return [
-        ("Speed of a simulated plane front, from 600 delayed cases (km/day)", SPEED, plane.speed, 0.1),
-        ("Its bearing (degrees)", BEARING, plane.bearing, 0.1),
-        ("Speed of a simulated circular front, from 600 delayed cases (km/day)", SPEED, circle.speed, 0.1),
+        (
+            "Speed of a simulated plane front, from 600 delayed cases (km/day)",
+            SPEED,
+            plane.speed,
+            0.1,
+            source,
+        ),
+        ("Its bearing (degrees)", BEARING, plane.bearing, 0.1, source),
+        (
+            "Speed of a simulated circular front, from 600 delayed cases (km/day)",
+            SPEED,
+            circle.speed,
+            0.1,
+            source,
+        ),
     ]
 
 

@@ -1,20 +1,51 @@
 """Fitting and filtering, against known optima, Kalman's formula and the Lorenz-96 experiment."""
 
 import numpy as np
+from scipy.integrate import odeint
+from scipy.optimize import least_squares
 
 import epifront as ef
 from epifront.inference.filtering.update import inflate, update
 
 
-def rows() -> list[tuple[str, float, float, float]]:
+def rows() -> list[tuple[str, float, float, float, str]]:
     fit = ef.load_scenario("school-flu").fit()
+    beta, gamma, squares = school_optimum()
+    source = "`inference.school_optimum`"
     return [
-        ("Boarding-school influenza: β (a day)", 1.66923, fit.estimates["beta"], 1e-4),
-        ("Boarding-school influenza: γ (a day)", 0.44345, fit.estimates["gamma"], 1e-4),
-        ("Boarding-school influenza: squared error", 4121.94, fit.summary["squared_error"], 1e-5),
-        ("Filter's mean after observing 4 ± 1, from a prior of 1 ± 2", 3.4, _scalar_update(), 1e-12),
-        ("Filter's analysis error on Lorenz-96, 40 members", 0.18, lorenz_96(), 0.11),
+        ("Boarding-school influenza: β (a day)", beta, fit.estimates["beta"], 1e-4, source),
+        ("Boarding-school influenza: γ (a day)", gamma, fit.estimates["gamma"], 1e-4, source),
+        ("Boarding-school influenza: squared error", squares, fit.summary["squared_error"], 1e-5, source),
+        (
+            "Filter's mean after observing 4 ± 1, from a prior of 1 ± 2",
+            3.4,
+            _scalar_update(),
+            1e-12,
+            "Kalman's formula: 1 + 4/(4 + 1) × 3",
+        ),
+        (
+            "Filter's analysis error on Lorenz-96, 40 members",
+            0.18,
+            lorenz_96(),
+            0.11,
+            "Sakov and Oke (2008), as listed in DAPPER's `Lorenz96/sakov2008.py`",
+        ),
     ]
+
+
+def school_optimum() -> tuple[float, float, float]:
+    """β, γ and the squared error, by SciPy alone."""
+    in_bed = np.array([3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4])
+
+    def slopes(state: np.ndarray, _: float, beta: float, gamma: float) -> list[float]:
+        cases = beta * state[0] * state[1] / 763
+        return [-cases, cases - gamma * state[1]]
+
+    def residuals(rates: np.ndarray) -> np.ndarray:
+        return odeint(slopes, [762, 1], np.arange(15), tuple(rates), rtol=1e-12, atol=1e-12)[1:, 1] - in_bed
+
+    found = least_squares(residuals, [1.5, 0.5], "3-point", ftol=1e-14)
+    return *found.x, 2 * found.cost
 
 
 def _scalar_update() -> float:

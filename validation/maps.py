@@ -13,7 +13,7 @@ from epifront.space import Band, Plane
 KANSAS = [-100, 39]
 
 
-def rows() -> list[tuple[str, float, float, float]]:
+def rows() -> list[tuple[str, float, float, float, str]]:
     with tempfile.TemporaryDirectory() as folder:
         raster = _even_raster(Path(folder) / "even.tif", 25.0)
         disc = Map(KANSAS, radius=20, population=raster, population_is="density")
@@ -22,14 +22,33 @@ def rows() -> list[tuple[str, float, float, float]]:
     coarse = plane.grid(2)
     band = Band([(-30, -6), (30, 6)], 0.1).share(plane, coarse)
     return [
-        ("People within 20 km, at 25/km² in degrees, on 0.1 km cells", people, _people(disc, 0.1), 0.001),
-        ("People within 20 km, at 25/km² in degrees, on 10 km cells", people, _people(disc, 10), 0.001),
-        ("Area of Mallorca on the built-in coastline (km²)", 3640, Map("Inca, ES").land.area, 0.01),
+        (
+            "People within 20 km, at 25/km² in degrees, on 0.1 km cells",
+            people,
+            _people(disc, 0.1),
+            0.001,
+            "25 πr²",
+        ),
+        (
+            "People within 20 km, at 25/km² in degrees, on 10 km cells",
+            people,
+            _people(disc, 10),
+            0.001,
+            "25 πr²",
+        ),
+        (
+            "Area of Mallorca on the built-in coastline (km²)",
+            3640,
+            Map("Inca, ES").land.area,
+            0.01,
+            "Its outline in CartoDB's provinces of Spain",
+        ),
         (
             "Area of a band a twentieth of a cell wide",
             0.1 * math.hypot(20, 4),
             float(coarse.total(band)),
             1e-9,
+            "Width × length",
         ),
     ]
 

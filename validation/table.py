@@ -7,7 +7,7 @@ TOPICS = {
     "theory": "Theory",
     "simulation": "Simulation",
     "maps": "Maps",
-    "chance": "Chance",
+    "chance": "Stochastic simulation and probabilities",
     "control": "Belts",
     "inference": "Fitting and filtering",
     "front": "Fronts in data",
@@ -16,8 +16,10 @@ TOPICS = {
 OPENING = """\
 # Validation
 
-`python validation/table.py` writes this page. Expected values are closed forms, published figures, or come from an
-independent method. Differences and tolerances are relative."""
+`python validation/table.py` writes this page. The last column says where each expected value comes from: a closed form,
+a published figure, or a function in `validation/` that shares no code with epifront. Differences and tolerances are
+relative."""
+HEADING = "| What | Expected | Computed | Difference | Tolerance | Expected from |\n|---|--:|--:|--:|--:|---|"
 SCHEMES = """\
 ## The classic schemes
 
@@ -25,25 +27,22 @@ SCHEMES = """\
 the largest in I on day 60, over its peak, against the default scheme on cells five times finer. Heun's scheme is
 unstable at the others' step.
 
-| Scheme | Step | Speed | Error | Heads lost or made |
+| Scheme | Step | Speed | Error | Individuals lost or made |
 |---|--:|--:|--:|--:|"""
 
 
 def main() -> None:
     lines, failures = [OPENING], []
-    for module, title in TOPICS.items():
-        lines += [
-            "",
-            f"## {title}",
-            "",
-            "| What | Expected | Computed | Difference | Tolerance |",
-            "|---|--:|--:|--:|--:|",
-        ]
-        for what, expected, computed, tolerance in import_module(module).rows():
+    for name, title in TOPICS.items():
+        module = import_module(name)
+        lines += ["", f"## {title}", "", *([module.NOTE, ""] if hasattr(module, "NOTE") else []), HEADING]
+        for what, expected, computed, tolerance, source in module.rows():
             gap = abs(computed - expected) / (abs(expected) or 1)
             failures += [] if gap <= tolerance else [what]
             shown = "< 1e-9" if gap < 1e-9 else f"{gap:.0e}"
-            lines.append(f"| {what} | {expected:.7g} | {computed:.7g} | {shown} | {tolerance:.0e} |")
+            lines.append(
+                f"| {what} | {expected:.7g} | {computed:.7g} | {shown} | {tolerance:.0e} | {source} |"
+            )
     lines += ["", SCHEMES]
     for scheme, step, speed, error, balance in import_module("simulation").schemes():
         lines.append(f"| `{scheme}` | {step:g} | {speed:.4f} | {100 * error:.2g}% | {balance:.0e} |")

@@ -1,9 +1,11 @@
+import json
 import math
+import shutil
 
 import pytest
 
 from epifront import load_scenario
-from epifront.cli.app import command_names
+from epifront.cli.app import command_names, main
 from epifront.scenario.examples import Example, example_names
 
 
@@ -15,6 +17,25 @@ def test_every_example_reads_and_names_its_command(name):
     assert scenario.model.infected
     assert scenario.title == example.title != name
     assert scenario.warnings == []
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_every_example_runs_as_the_listing_says(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    main(["examples", "--json"])
+    [listed] = [each for each in json.loads(capsys.readouterr().out)["examples"] if each["name"] == name]
+    status = main([listed["command"], name, "--no-report"])
+    if listed["needs"]:
+        assert status == 2
+        assert listed["needs"].partition(",")[0] in capsys.readouterr().err
+    else:
+        assert status == 0, capsys.readouterr().err
+
+
+def test_an_example_runs_once_it_has_what_it_needs(real_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(real_file(f"series/{Example('baleares').needs.partition(',')[0]}"), tmp_path)
+    assert main(["fit", "baleares", "--no-report"]) == 0
 
 
 def test_sir_peaks_when_and_where_it_should():
