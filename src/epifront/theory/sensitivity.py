@@ -178,7 +178,7 @@ class Influence:
         scale = abs(self._front.speed or 1.0)
         if (linear := self._setting.varied(self.name, value)).grows:
             return 2 * scale
-        if linear.changing:
+        if linear.changing and self._front.profile is not None:
             raise ComputationError("the background is no longer steady")
         widening = sum(self._allowance.front_speeds(self._setting, self.name, value, both=True))
         return -2 * scale if math.isnan(widening) else widening
