@@ -71,3 +71,13 @@ def test_a_folder_that_the_netcdf_library_cannot_name(epifront, monkeypatch, lin
         xr.testing.assert_identical(found, expected)
     if sys.platform == "linux":
         assert "結果" not in Path("/proc/self/maps").read_text("utf-8")
+
+
+def test_risk_counts_all_cases_whatever_the_compartments_are_called():
+    def final_size(name):
+        flows = [f"S -> E : 0.01 * S * {name}", f"E -> {name} : E", f"{name} -> : {name} / 2"]
+        model = ef.Model(flows, infected=["E", name])
+        found = ef.risk(model, background={"S": 100}, initial={name: 1}, runs=10, seed=1)
+        return found.summary["deterministic"]["final_size"]
+
+    assert 79 < final_size("cases") == pytest.approx(final_size("I"))

@@ -130,10 +130,6 @@ class Ensemble(Answer):
         extras = {"infected": self.outcomes.curves[..., :-1] @ self.job.problem.rows.counted, "cases": cases}
         return curves | {free_name(name, curves): values for name, values in extras.items()}
 
-    def curve(self, name: str) -> Floats:
-        """The curve of all "cases" so far or of all "infected", even where a compartment has that name."""
-        return self.curve_values[free_name(name, self.outbreak.model.compartments)]
-
     @cached_property
     def curves(self) -> "xr.Dataset":
         """`curve_values` over `replicate` and `time`."""

@@ -19,6 +19,7 @@ from epifront.results import Answer
 from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.output import netcdf
 from epifront.simulation.output.frames import Frames
+from epifront.simulation.output.names import free_name
 from epifront.space import Grid
 
 if TYPE_CHECKING:
@@ -50,6 +51,10 @@ class Result(Answer):
     def field(self, name: str) -> Floats:
         """arrival_time, peak_time, peak_infected, cases or population in each cell; NaN at sea."""
         return self._fields[one_of(name, self._fields, "field")]
+
+    def curve(self, name: str) -> Floats:
+        """A derived curve, such as all "cases" so far or all "infected", even if a compartment has its name."""
+        return self.curve_values[free_name(name, self.outbreak.model.compartments)]
 
     def frame(self, index: int, names: Sequence[str] | None = None) -> Floats:
         """The state at `times[index]`, compartments first: all of them, or those named."""

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from epifront.arrays import Flags, Floats
 from epifront.report.maps import draw_map
 from epifront.report.wording import MISSING, listed, moment, number, rounded
-from epifront.simulation.output.names import free_name
 from epifront.space import Grid
 from epifront.theory import LocalTheory, local_theory
 
@@ -45,7 +44,7 @@ class RunView:
 
     def curve(self, name: str) -> Floats:
         """A curve that is no compartment's, such as "time" or all "infected"."""
-        return self.result.curve_values[free_name(name, self.model.compartments)]
+        return self.result.curve(name)
 
     def total(self, compartment: str) -> Floats:
         return self.result.curve_values[compartment]
