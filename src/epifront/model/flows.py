@@ -19,6 +19,8 @@ class Flow:
     target: str | None
     rate: sp.Expr
     text: str
+    moves: bool = False
+    """Whether it only stands for movement by a kernel, which the engines make in their own way."""
 
 
 def read_route(text: str) -> tuple[str | None, str | None]:

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
+from epifront.model.dispersal import read_dispersal
 from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.kernels import read_kernel
@@ -58,6 +59,7 @@ class Model:
         taxis: Mapping[str, Mapping[str, Text]] | None = None,
         kernels: Mapping[str, Mapping[str, Any] | str] | None = None,
         layers: Iterable[str] = (),
+        dispersal: Mapping[str, Mapping[str, Text]] | None = None,
     ) -> None:
         self.written: dict[str, Any] = {
             "flows": _listed(flows),
@@ -75,6 +77,8 @@ class Model:
         """How each varies."""
         if self.layers:
             self.written["layers"] = list(self.layers)
+        if dispersal:
+            self.written["dispersal"] = _tabled(dispersal, "model.dispersal")
         self._read({}, {})
 
     def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
@@ -126,6 +130,11 @@ class Model:
         self.diffusion = {name: self._local(text, key) for name, text, key in self._table("diffusion")}
         self.advection = {name: self._velocity(given, key) for name, given, key in self._table("advection")}
         self.taxis = {name: self._taxis(given, key) for name, given, key in self._table("taxis")}
+        self.dispersal = {
+            name: read_dispersal(given, key, self.kernels, self.compartments, self._local)
+            for name, given, key in self._table("dispersal")
+        }
+        self.flows += tuple(each.flow(name) for name, each in self.dispersal.items())
         self._check_values()
 
     def _compartments(self, routes: Sequence[tuple[str | None, str | None, str]]) -> tuple[str, ...]:
@@ -133,6 +142,7 @@ class Model:
         if names is None:
             ends = [name for route in routes for name in route[:2] if name]
             movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
+            movers += self.written.get("dispersal", ())
             names = list(dict.fromkeys(ends or [*self.written["infected"], *movers]))
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
@@ -166,6 +176,7 @@ class Model:
         whole = self.altered({})
         whole.flow_texts = self.written["flows"]
         whole.flows = tuple(self._flow(index, text) for index, text in enumerate(whole.flow_texts))
+        whole.flows += tuple(flow for flow in self.flows if flow.moves)
         return whole
 
     def _flow(self, index: int, written: str) -> Flow:
@@ -179,7 +190,7 @@ class Model:
         return Flow(source, target, rate, written.strip())
 
     def _table(self, kind: str) -> Iterator[tuple[str, Any, str]]:
-        for name, given in self.written[kind].items():
+        for name, given in self.written.get(kind, {}).items():
             yield (
                 one_of(name, self.compartments, "compartment", f"model.{kind}"),
                 given,
@@ -305,6 +316,14 @@ class Model:
         changed.flows += tuple(flows)
         return changed
 
+    def with_flows_in_place(self) -> "Model":
+        """A working copy without the flows that stand for `dispersal`."""
+        still = Model.__new__(Model)
+        made = {name for name, part in vars(Model).items() if isinstance(part, cached_property)}
+        vars(still).update({name: part for name, part in vars(self).items() if name not in made})
+        still.flows = tuple(flow for flow in self.flows if not flow.moves)
+        return still
+
     @cached_property
     def stoichiometry(self) -> Floats:
         """What one head passing along each flow (columns) does to each compartment (rows)."""
@@ -333,7 +352,9 @@ class Model:
     def infections(self) -> tuple[Flow, ...]:
         """The flows that bring new individuals into the infected compartments."""
         return tuple(
-            flow for flow in self.flows if flow.target in self.infected and flow.source not in self.infected
+            flow
+            for flow in self.flows
+            if flow.target in self.infected and flow.source not in self.infected and not flow.moves
         )
 
     @cached_property
@@ -357,6 +378,7 @@ class Model:
             *self.diffusion.values(),
             *(part for velocity in self.advection.values() for part in velocity),
             *(pull.strength for pulls in self.taxis.values() for pull in pulls),
+            *(each.rate for each in self.dispersal.values()),
         )
 
     @cached_property
@@ -383,7 +405,7 @@ class Model:
 
     @property
     def is_spatial(self) -> bool:
-        return bool(self.moving or self.contacts)
+        return bool(self.moving or self.contacts or self.dispersal)
 
     def __repr__(self) -> str:
         given = [f"{key}={value!r}" for key, value in self.written.items() if value and key != "flows"]

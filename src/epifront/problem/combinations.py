@@ -61,6 +61,16 @@ FEATURES = {
     ),
     "taxis": Feature("taxis", "model.taxis", lambda m, d, s: m.taxis),
     "kernel": Feature("contact kernels", "model.kernels", lambda m, d, s: m.contacts),
+    "dispersal": Feature("movement by a kernel", "model.dispersal", lambda m, d, s: m.dispersal),
+    "held-edges": Feature(
+        "edges that hold a value, or that absorb while strays stay",
+        "domain.edges",
+        lambda m, d, s: (
+            d
+            and "fixed" in d.edges.kinds
+            and (d.edges.highest or not all(each.strays_are_lost for each in m.dispersal.values()))
+        ),
+    ),
     "state-dependent": Feature(
         "movement that depends on the state",
         "model.diffusion",
@@ -94,10 +104,22 @@ REFUSED = (
     *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
     *(Rule(who, ("taxis",), _NO_TAXIS, unless="well-mixed") for who in ("stochastic", "risk")),
     Rule("breach", ("taxis",), _NO_TAXIS),
+    *(Rule(who, ("dispersal",), "Try belts as interventions in a run.") for who in ("barrier", "breach")),
     Rule("stochastic", ("radial",), "Use a plane."),
     Rule("wave", ("none",), "There is no travelling wave without diffusion, advection or a kernel."),
     Rule("radial", ("kernel",), "Use a plane."),
     Rule("radial", ("cross-drift",), "Its only velocity is outward: give one value, or use a plane."),
+    Rule(
+        "dispersal",
+        ("held-edges",),
+        'Use closed or periodic edges. With strays = "lost", every side absorbs.',
+    ),
+    Rule(
+        "dispersal",
+        ("window", *_SCHEMES),
+        "Use the default scheme, and no follow_front.",
+        unless="well-mixed",
+    ),
     Rule("window", ("edges",), "Remove edges or follow_front."),
     *(Rule(who, _BEYOND_THE_CLASSICS, "Use the default scheme.", unless="well-mixed") for who in _SCHEMES),
     Rule("mesh", ("kernel", "taxis", "state-dependent", "edges"), 'Use method = "grid".'),

@@ -32,7 +32,7 @@ class Programme:
         """For each lasting intervention that moves individuals, the indices of its flows in `model`."""
         factors: dict[str, sp.Expr] = {}
         flows: list[Flow] = []
-        inputs = {}
+        inputs, own = {}, sum(not flow.moves for flow in model.flows)
         for index, each in self._lasting.items():
             strength = symbol(f"strength {index}")
             inputs[strength.name] = Varies.NEVER if each.region is None else Varies.IN_SPACE
@@ -41,9 +41,11 @@ class Programme:
                 self.constants[rise := f"rise {index} {name}"] = float(factor - 1)
                 factors[name] = factors.get(name, 1) * (1 + symbol(rise) * strength)
             for flow in self._flows(each, strength):
-                self.flows_of.setdefault(index, []).append(len(model.flows) + len(flows))
+                self.flows_of.setdefault(index, []).append(own + len(flows))
                 flows.append(flow)
         self.model = model.altered(factors, flows, inputs) if inputs else model
+        if model.dispersal:
+            self.model = self.model.with_flows_in_place()
 
     def _check(self, each: Intervention) -> None:
         model = self._base

@@ -18,6 +18,7 @@ from epifront.simulation.accuracy import active_cells
 from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import GridKernels
+from epifront.simulation.dispersal.jumps import Jumper
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim, movers
 from epifront.simulation.output.recorder import Recorder
@@ -95,9 +96,8 @@ class Run:
         problem, layout, rim, aim = self.problem, self.layout, self._rim, self.resolution.aim
         model, grid, settings = problem.model, problem.grid, problem.settings
         tallies = list(problem.rows.tallies.values())
-        contacts = (
-            Contacts(model, layout, GridKernels(problem), rim) if model.contacts and grid and rim else None
-        )
+        kernels = GridKernels(problem) if grid else None
+        contacts = Contacts(model, layout, kernels, rim) if model.contacts and kernels and rim else None
         pacing = self.chooser.pacing(grid.spacing, aim) if self.chooser and grid else None
         if settings.scheme != "default":
             from epifront.simulation.steppers.classic import HeunStepper, SemiImplicitStepper
@@ -113,7 +113,8 @@ class Run:
             from epifront.simulation.steppers.crank_nicolson import MeshStepper
 
             return MeshStepper(problem, layout, reactions, pacing)
-        return SplitStepper(layout, reactions, movers(model, layout, grid, rim), contacts, pacing)
+        jumpers = [Jumper(model, name, layout, kernels) for name in model.dispersal if kernels]
+        return SplitStepper(layout, reactions, movers(model, layout, grid, rim), contacts, pacing, jumpers)
 
     def density_on_grid(self, cells: Floats) -> Floats:
         """Densities as results hold them: on the grid, and NaN at sea."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from epifront.arrays import Floats, Integers
 from epifront.errors import InputError, whole_number
+from epifront.model.dispersal import flows_as_dispersal
 from epifront.parallel.workers import Workers, in_chunks
 from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.checks import check
@@ -49,6 +50,7 @@ class Replicates:
         draw: Callable[[int], Draw] | None = None,
         **rules: Any,
     ) -> None:
+        outbreak = replace(outbreak, model=flows_as_dispersal(outbreak.model))
         check("stochastic", outbreak, settings.scheme)
         domain = outbreak.domain
         self.outbreak, self.settings, self._rules, self._draw = outbreak, settings, rules, draw

@@ -1,6 +1,6 @@
 """[model]: the disease."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -19,6 +19,16 @@ class KernelSection(Section):
     over_obstacles: bool | None = Field(None, description="Whether it ignores obstacles, as a lorry does.")
 
 
+class DispersalSection(Section):
+    """Movement by a kernel."""
+
+    kernel: str = Field(description="The name of the kernel that each jump is drawn from.")
+    rate: Expression = Field(description="How often an individual jumps.")
+    strays: Literal["stay", "lost"] = Field(
+        "stay", description="The fate of those who would land at sea, beyond an edge or against an obstacle."
+    )
+
+
 class ModelSection(Section):
     """Compartments, the flows between them, and how each moves."""
 
@@ -34,6 +44,7 @@ class ModelSection(Section):
     taxis: dict[str, dict[str, Expression]] = Field(
         {}, description='Movement up a gradient: { B = { C = "chi" } } draws B towards more C.'
     )
+    dispersal: dict[str, DispersalSection] = Field({}, description="Movement by a kernel, by compartment.")
     kernels: dict[str, KernelSection | str] = Field({}, description="Contact kernels, used in rates as K(I).")
 
     @model_validator(mode="after")

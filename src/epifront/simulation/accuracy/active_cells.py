@@ -19,7 +19,7 @@ _FEWEST_CELLS = 16_000  # in a smaller grid, keeping track costs more than it sa
 
 def can_skip_cells(model: Model, domain: Domain, cells: int) -> bool:
     """Whether only the infected move, only to their neighbours, and nothing comes in by the edges."""
-    local = not (model.contacts or model.taxis or domain.edges.kinds)
+    local = not (model.contacts or model.dispersal or model.taxis or domain.edges.kinds)
     return domain.dimensions == 2 and cells > _FEWEST_CELLS and local and {*model.moving} <= {*model.infected}
 
 

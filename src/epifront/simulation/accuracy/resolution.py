@@ -18,7 +18,7 @@ from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.scales import Scales
 from epifront.space import Domain
 from epifront.theory.linear.dispersion_relation import Dispersion
-from epifront.theory.linear.linearisation import EAST, WEST
+from epifront.theory.linear.linearisation import EAST, WEST, Linearisation
 
 _MOST_WORK = 3e9  # cell updates, in a run that chooses its own spacing
 _MOST_CELLS = {1: 200_000, 2: 4_000_000}
@@ -58,13 +58,16 @@ class Pacing:
 class _Edge:
     """The leading edge of a front in one direction, where everything falls as exp(−decay × distance)."""
 
-    def __init__(self, dispersion: Dispersion, decay: float, speed: float) -> None:
+    def __init__(
+        self, dispersion: Dispersion, decay: float, speed: float, jumping: Floats | float = 0.0
+    ) -> None:
         self.decay, self.speed = decay, speed
         self.diffusion, self.drift = float(dispersion.diffusion.max()), float(np.abs(dispersion.drift).max())
         whole = dispersion.matrices(np.array([[decay]]))[0, 0]
         self.moving = np.diag((dispersion.diffusion[0] * decay + dispersion.drift[0]) * decay)
         self.staying = whole - self.moving
         self.contact_rate = _radius(self.staying - dispersion.local[0])
+        self.moving, self.staying = self.moving + jumping, self.staying - jumping
         self.rate = max(float(dispersion.growth[0]), self.contact_rate)
 
     def splitting_errors(self) -> tuple[float, float]:
@@ -98,7 +101,9 @@ class Chooser:
         if linear.drifts and self.domain.dimensions == 2 and not self._pushed:
             ways += [(b, (least := linear.minimal_speed(b)).decay_rate, least.speed) for b in (0.0, 180.0)]
         return [
-            _Edge(linear.dispersion(bearing), decay, speed or 0.0) for bearing, decay, speed in ways if decay
+            _Edge(linear.dispersion(bearing), decay, speed or 0.0, _jumping(linear, decay))
+            for bearing, decay, speed in ways
+            if decay
         ]
 
     def _allowed_rate_error(self, edge: _Edge, tolerance: float) -> float:
@@ -217,6 +222,16 @@ def round_down(value: float) -> float:
     """To two significant digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+
+
+def _jumping(linear: Linearisation, decay: float) -> Floats | float:
+    """What movement by kernels adds to the rates of change at a leading edge."""
+    if not linear.model.dispersal:
+        return 0.0
+    model = linear.model.with_flows_in_place()
+    still = Linearisation(model, linear.background, place=linear.place, dimensions=linear.dimensions)
+    whole, rest = (each.dispersion().matrices(np.array([[decay]]))[0, 0] for each in (linear, still))
+    return whole - rest
 
 
 def _root(allowed: float, coefficient: float, order: int) -> float:

@@ -113,6 +113,11 @@ class GridKernel:
                 field = np.pad(field, widths, mode="wrap") if period else np.pad(field, widths)
         return self(field)
 
+    @cached_property
+    def landing(self) -> Floats:
+        """From each cell, the share that lands in a cell."""
+        return self.within(1.0 * self.grid.inside)
+
     def among_cells(self, values: Floats) -> Floats:
         """The same for values of either sign, in the list of cells."""
         gains, losses = (self._cells.unpack(part.clip(0)) for part in (values, -values))

@@ -1,7 +1,7 @@
 """One step on a grid, by Strang splitting."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.dispersal.contacts import Contacts
+from epifront.simulation.dispersal.jumps import Jumper
 from epifront.simulation.layout import Box, Layout
 from epifront.simulation.movement import Mover
 from epifront.simulation.reactions import Reactions
@@ -32,9 +33,10 @@ class SplitStepper:
         movers: list[Mover],
         contacts: Contacts | None,
         pacing: Pacing,
+        jumpers: Sequence[Jumper] = (),
     ) -> None:
         self._layout, self._reactions, self._movers, self._contacts = layout, reactions, movers, contacts
-        self._pacing = pacing
+        self._pacing, self._jumpers = pacing, jumpers
         self._sweeps = [sweep for mover in movers for sweep in mover.sweeps]
         # The longer one part runs without the others, the larger the error of splitting them.
         self._most_sweeps = _MOST_SWEEPS if reactions.model.flows or len(self._sweeps) > 1 else 1_000
@@ -45,6 +47,8 @@ class SplitStepper:
         self._reactions.use(values)
         for mover in self._movers:
             mover.use(values)
+        for jumper in self._jumpers:
+            jumper.use(values)
         if self._contacts:
             self._contacts.use(values)
 
@@ -69,8 +73,10 @@ class SplitStepper:
         box = Box(*run.box)
         for mover in self._movers:
             mover.move(run.values, box, run.t, dt / 2, False)
+        run.entered -= sum(jumper.move(run.values, run.t, dt / 2) for jumper in self._jumpers)
         if self._reactions.model.flows:
             self._react(run, box, dt)
+        run.entered -= sum(jumper.move(run.values, run.t + dt / 2, dt / 2) for jumper in self._jumpers)
         for mover in self._movers[::-1]:
             mover.move(run.values, box, run.t + dt / 2, dt / 2, True)
         if self._open:

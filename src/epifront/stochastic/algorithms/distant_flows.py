@@ -107,7 +107,7 @@ class _Thrower:
         def changes(expressions: list[sp.Expr]) -> bool:
             """Between one step of thinning and the next."""
             return (
-                bool(names_in(*expressions) & {*model.moving})
+                bool(names_in(*expressions) & {*model.moving, *model.dispersal})
                 or any({*others} & {*flows_changing(model, each)} for each in expressions)
                 or changes_smoothly(expressions, problem.inputs.constants)
             )

@@ -91,7 +91,7 @@ class Preparation:
             return
         hosts = self.expected.sum(axis=0)
         crowd = float(hosts @ hosts / hosts.sum()) if hosts.any() else math.inf
-        if crowd < FEW_INDIVIDUALS and model.susceptible and not model.contacts:
+        if crowd < FEW_INDIVIDUALS and model.susceptible and not self.problem.model.contacts:
             yield (
                 Caution(
                     "few-in-a-cell",

@@ -18,6 +18,7 @@ from epifront.stochastic.algorithms.distant_flows import DistantFlows
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
 from epifront.stochastic.algorithms.occupancy import Marks, marks_for, next_marked, unmark
 from epifront.stochastic.algorithms.propensities import Propensities
+from epifront.stochastic.algorithms.random_jumps import RandomJumps
 from epifront.stochastic.algorithms.random_walk import RandomWalk
 
 
@@ -32,11 +33,16 @@ class TauLeaping:
         self._flows, self.step, self._arrival_individuals = flows, step, arrival_individuals
         model, grid = problem.model, problem.grid
         self.walkers = [RandomWalk(problem, name, arrival_individuals) for name in model.moving if grid]
+        kernels = GridKernels(problem) if grid else None
+        jumpers = [
+            RandomJumps(problem, name, kernels, arrival_individuals) for name in model.dispersal if kernels
+        ]
+        self._movers: list[RandomWalk | RandomJumps] = [*self.walkers, *jumpers]
         self._changes = {*problem.schedule.events, *problem.schedule.switches}
         self._timers = problem.schedule.timers
         self._distant, rest = None, np.ones(len(flows.rates), dtype=bool)
-        if flows.contacts:
-            self._distant = DistantFlows(problem, flows, GridKernels(problem))
+        if flows.contacts and kernels:
+            self._distant = DistantFlows(problem, flows, kernels)
             rest = ~self._distant.chosen
         of_disease = flows.changes[flows.infected].any(axis=0)
         self._disease, self._others = (
@@ -52,13 +58,13 @@ class TauLeaping:
         for index, (before, after) in enumerate(pairwise(times)):
             middle = (before + after) / 2
             # The second half of one step's movement is joined to the first half of the next's.
-            for walker in self.walkers:
-                walker.move(batch, moved, middle)
+            for mover in self._movers:
+                mover.move(batch, moved, middle)
             moved = middle
             self._run_flows(batch, middle, after - before, changed and not index)
             if index == count - 1:
-                for walker in self.walkers:
-                    walker.move(batch, middle, stop)
+                for mover in self._movers:
+                    mover.move(batch, middle, stop)
             self._take_notes(batch, before, after)
 
     def _run_flows(self, batch: Batch, t: float, dt: float, changed: bool) -> None:

@@ -2,10 +2,12 @@
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from epifront.errors import InputError, finite, whole_number
 from epifront.model import Model, State
+from epifront.model.dispersal import flows_as_dispersal
 from epifront.parallel.workers import Workers
 from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
 from epifront.problem.checks import check
@@ -65,6 +67,7 @@ def risk(
         progress,
         Workers(workers, scheduler),
     )
+    outbreak = replace(outbreak, model=flows_as_dispersal(outbreak.model))
     check("risk", outbreak)
     if options.runs:
         check("stochastic", outbreak)

@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
 from epifront.problem.links import Links
+from epifront.simulation.dispersal.jumps import Jumps
 from epifront.stochastic.outbreak_risk.branching_process import Branching
 
 Smoother = Callable[[Floats], Floats]
@@ -25,10 +26,13 @@ _MOST_STEPS = 300
 
 
 def survival(
-    process: Branching, walks: Mapping[int, Links] | None = None, kernels: Sequence[Smoother] = ()
+    process: Branching,
+    walks: Mapping[int, Links] | None = None,
+    kernels: Sequence[Smoother] = (),
+    jumps: Mapping[int, Jumps] | None = None,
 ) -> Floats:
-    """By type and cell. `walks` are by type, and `kernels` by contact."""
-    equation = _Equation(process, walks or {}, kernels)
+    """By type and cell. `walks` and `jumps` are by type, and `kernels` by contact."""
+    equation = _Equation(process, walks or {}, kernels, jumps or {})
     p = np.ones_like(process.deaths)
     solve, last = equation.solver(p), np.inf
     for _ in range(_MOST_STEPS):
@@ -39,19 +43,27 @@ def survival(
             return np.zeros_like(p)
         if size < _SETTLED or last <= size < _CRITICAL:  # the latter is round-off
             return p
-        if size > 0.3 * last or kernels or p.size < 2_000:
+        if size > 0.3 * last or kernels or jumps or p.size < 2_000:
             solve = equation.solver(p)
         last = size
     raise ComputationError("the chance of a major outbreak did not settle", "Try another spacing.")
 
 
 class _Equation:
-    def __init__(self, process: Branching, walks: Mapping[int, Links], kernels: Sequence[Smoother]) -> None:
-        self._process, self._kernels = process, kernels
+    def __init__(
+        self,
+        process: Branching,
+        walks: Mapping[int, Links],
+        kernels: Sequence[Smoother],
+        jumps: Mapping[int, Jumps],
+    ) -> None:
+        self._process, self._kernels, self._jumps = process, kernels, jumps
         types, cells = process.deaths.shape
         blocks = [
             walks[j].generator if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
         ]
+        for j, each in jumps.items():
+            blocks[j] = blocks[j] - sparse.diags_array(each.leaving[each.kernel.grid.inside])
         self._linear = sparse.block_diag(blocks) - _MORTAL * process.pace * sparse.eye_array(types * cells)
 
     def _distant(self, p: Floats) -> Floats:
@@ -62,9 +74,16 @@ class _Equation:
                 total += sent * smooth((caught * p).sum(axis=0))
         return total
 
+    def _landed(self, p: Floats) -> Floats:
+        """The rate of jumps after which the line survives."""
+        total = np.zeros_like(p)
+        for j, each in self._jumps.items():
+            total[j] = each.rate[each.kernel.grid.inside] * each.kernel.among_cells(p[j])
+        return total
+
     def residual(self, p: Floats) -> Floats:
         local = self._process.change(p, self._process.offspring(p) + self._distant(p))
-        return local + (self._linear @ p.ravel()).reshape(p.shape)
+        return local + self._landed(p) + (self._linear @ p.ravel()).reshape(p.shape)
 
     def solver(self, p: Floats) -> Callable[[Floats], Floats]:
         """From a residual to Newton's step."""
@@ -76,11 +95,12 @@ class _Equation:
         near = sparse.csc_array(-(local + self._linear))
         near.eliminate_zeros()
         factors = splu(near, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        if not self._kernels:
+        if not (self._kernels or self._jumps):
             return lambda residual: factors.solve(residual.ravel()).reshape(p.shape)
 
         def apply(step: Floats) -> Floats:
-            return step - factors.solve(((1 - p) * self._distant(step.reshape(p.shape))).ravel())
+            change = step.reshape(p.shape)
+            return step - factors.solve(((1 - p) * self._distant(change) + self._landed(change)).ravel())
 
         whole = LinearOperator((p.size, p.size), apply, dtype=float)
         return lambda residual: gmres(

@@ -14,6 +14,7 @@ from epifront.problem.events import apply_event
 from epifront.problem.links import Walk
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import GridKernels
+from epifront.simulation.dispersal.jumps import Jumps
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
 from epifront.space import Domain
@@ -165,13 +166,18 @@ class _Land:
     def survival(self, process: Branching, warnings: list[Caution]) -> Floats:
         model, walks = self.model, {}
         values = {**self.values, **dict(zip(model.compartments, self.state, strict=True))}
+        jumps = {name: Jumps.of(model, name, self._kernels, values) for name in model.dispersal}
         for index, name in enumerate(model.infected):
             if name in model.moving:
                 walk = Walk(model, name, self.cells, self.domain.edges)
                 hops = walk.hops(values)
                 walks[index] = hops.links
                 warnings += walk.doubts(hops)
-        if restless := [name for name in model.moving if self._is_restless(name, values, process.pace)]:
+        if restless := [
+            name
+            for name in {**dict.fromkeys(model.moving), **jumps}
+            if self._is_restless(name, values, process.pace)
+        ]:
             warnings.append(
                 Caution(
                     "moving-hosts",
@@ -180,7 +186,12 @@ class _Land:
                 )
             )
         kernels = [self._kernels.at(use.name, self.values).among_cells for use in model.contacts]
-        return survival(process, walks, kernels)
+        return survival(
+            process,
+            walks,
+            kernels,
+            {j: jumps[name] for j, name in enumerate(model.infected) if name in jumps},
+        )
 
     def _is_restless(self, name: str, values: Mapping[str, Any], pace: float) -> bool:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
@@ -189,6 +200,9 @@ class _Land:
         hops = Walk(self.model, name, self.cells, self.domain.edges).hops(values)
         individuals = self.cells.pack(values[name]) * self.cells.sizes
         change = individuals @ hops.links.generator + hops.inflow
+        if name in self.model.dispersal:
+            slope = Jumps.of(self.model, name, self._kernels, values).slope(values[name])
+            change += self.cells.pack(slope) * self.cells.sizes
         return assumptions.is_unsteady(np.abs(change).sum(), individuals.sum(), pace)
 
     def lifetime(self, process: Branching) -> float:
