@@ -27,6 +27,7 @@ MAX_COMPARTMENTS = 200
 MAX_FLOWS = 2_000
 
 Text = str | float
+_ECOLOGICAL = "ecological_diffusion"
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Model:
         kernels: Mapping[str, Mapping[str, Any] | str] | None = None,
         layers: Iterable[str] = (),
         dispersal: Mapping[str, Mapping[str, Text]] | None = None,
+        ecological_diffusion: Mapping[str, Text] | None = None,
     ) -> None:
         self.written: dict[str, Any] = {
             "flows": _listed(flows),
@@ -79,6 +81,8 @@ class Model:
             self.written["layers"] = list(self.layers)
         if dispersal:
             self.written["dispersal"] = _tabled(dispersal, "model.dispersal")
+        if ecological_diffusion:
+            self.written[_ECOLOGICAL] = _tabled(ecological_diffusion, f"model.{_ECOLOGICAL}")
         self._read({}, {})
 
     def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
@@ -128,6 +132,11 @@ class Model:
         if self.flow_texts != written["flows"]:
             self.flows = tuple(self._flow(index, text) for index, text in enumerate(self.flow_texts))
         self.diffusion = {name: self._local(text, key) for name, text, key in self._table("diffusion")}
+        self.ecological = frozenset(written.get(_ECOLOGICAL, ()))
+        """The compartments that follow Δ(Du), and not Fick's law. Their D is in `diffusion` too."""
+        self.diffusion |= {
+            name: self._motility(name, text, key) for name, text, key in self._table(_ECOLOGICAL)
+        }
         self.advection = {name: self._velocity(given, key) for name, given, key in self._table("advection")}
         self.taxis = {name: self._taxis(given, key) for name, given, key in self._table("taxis")}
         self.dispersal = {
@@ -143,6 +152,7 @@ class Model:
             ends = [name for route in routes for name in route[:2] if name]
             movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
             movers += self.written.get("dispersal", ())
+            movers += self.written.get(_ECOLOGICAL, ())
             names = list(dict.fromkeys(ends or [*self.written["infected"], *movers]))
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
@@ -206,6 +216,18 @@ class Model:
                 )
         return expression
 
+    def _motility(self, name: str, text: Text, key: str) -> sp.Expr:
+        if name in self.written["diffusion"]:
+            raise InputError(f"{name} is in model.diffusion too", "Keep one of the two.", key=key)
+        if state := names_in(expression := self._local(text, key)) & {*self.compartments}:
+            raise InputError(
+                f"it cannot depend on '{min(state)}'", "Use layers or the place, or use taxis.", key=key
+            )
+        return expression
+
+    def diffusion_key(self, name: str) -> str:
+        return f"model.{_ECOLOGICAL if name in self.ecological else 'diffusion'}.{name}"
+
     def _constant(self, text: Text, *extra: str) -> sp.Expr:
         expression = parse(text, {**self._names, **{name: symbol(name) for name in extra}})
         if varying := names_in(expression) - {*self.parameters, *extra}:
@@ -234,11 +256,11 @@ class Model:
             if names_in(expression) <= set(self.parameters):
                 value = float(evaluate(expression, self.parameters))
                 if not 0 <= value < np.inf:
+                    text = self.written[_ECOLOGICAL if name in self.ecological else "diffusion"][name]
                     raise InputError(
-                        f"the diffusion coefficient {self.written['diffusion'][name]} is {value:g}, "
-                        "and cannot be negative or infinite",
+                        f"the diffusion coefficient {text} is {value:g}, and cannot be negative or infinite",
                         "Give it a value of 0 or more.",
-                        key=f"model.diffusion.{name}",
+                        key=self.diffusion_key(name),
                     )
         for kernel in self.kernels.values():
             kernel.profile(self.parameters, 1)
@@ -413,8 +435,8 @@ class Model:
 
     def _repr_html_(self) -> str:
         lines = [flow.text for flow in self.flows]
-        for kind in ("definitions", "diffusion", "advection", "taxis", "kernels", "parameters"):
-            if self.written[kind]:
+        for kind in ("definitions", "diffusion", _ECOLOGICAL, "advection", "taxis", "kernels", "parameters"):
+            if self.written.get(kind):
                 lines.append(
                     f"{kind}: {', '.join(f'{name} = {v}' for name, v in self.written[kind].items())}"
                 )

@@ -13,7 +13,7 @@ _PLACES = {None: set(), "map": {"x", "y", "density", "max_density"}, "plane": {"
 def check(question: str, outbreak: Outbreak, scheme: str = "default") -> None:
     """`question` is one of those in `combinations`."""
     model, domain = outbreak.model, outbreak.domain
-    refuse(question, model, domain, scheme)
+    refuse(question, model, domain, scheme, outbreak.features)
     for name in {*_RESERVED} & {*model.compartments}:
         raise InputError(
             f"results use the name '{name}' for something else", "Rename it.", key="model.compartments"

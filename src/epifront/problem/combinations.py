@@ -15,7 +15,8 @@ class Feature:
 
     phrase: str
     key: str
-    present: Callable[[Model, Domain | None, str], object]
+    present: Callable[[Model, Domain | None, str], object] | None = None
+    """None for one of the outbreak's own `features`."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ FEATURES = {
         "model.diffusion",
         lambda m, d, s: names_in(*m.expressions[len(m.flows) :]) & {*m.compartments},
     ),
+    "obstacles": Feature("obstacles", "obstacle"),
     "well-mixed": Feature("a well-mixed population", "domain", lambda m, d, s: d is None),
     **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map")},
     "window": Feature(
@@ -120,6 +122,7 @@ REFUSED = (
         "Use the default scheme, and no follow_front.",
         unless="well-mixed",
     ),
+    Rule("window", ("obstacles",), "Remove follow_front, and use a longer line."),
     Rule("window", ("edges",), "Remove edges or follow_front."),
     *(Rule(who, _BEYOND_THE_CLASSICS, "Use the default scheme.", unless="well-mixed") for who in _SCHEMES),
     Rule("mesh", ("kernel", "taxis", "state-dependent", "edges"), 'Use method = "grid".'),
@@ -132,12 +135,15 @@ LEFT_OUT = (
         ("diffusion", "advection", "taxis", "kernel"),
         "There is no domain, so the model's movement is left out: everyone meets everyone alike.",
     ),
+    Rule("well-mixed", ("obstacles",), "There is no domain, so the obstacles are left out."),
     Rule("line", ("cross-drift",), "A line has no y, so the drift along y is left out."),
 )
 
 
-def refuse(question: str, model: Model, domain: Domain | None, scheme: str = "default") -> None:
-    present = _present(model, domain, scheme)
+def refuse(
+    question: str, model: Model, domain: Domain | None, scheme: str = "default", also: Collection[str] = ()
+) -> None:
+    present = {*_present(model, domain, scheme), *also}
     for rule in REFUSED:
         if found := rule.clashes(question, present):
             features = " or ".join(FEATURES[name].phrase for name in found)
@@ -145,8 +151,10 @@ def refuse(question: str, model: Model, domain: Domain | None, scheme: str = "de
             raise InputError(f"{called(rule.who)} cannot take {features}", rule.advice, key=key)
 
 
-def left_out(question: str, model: Model, domain: Domain | None) -> Iterator[Caution]:
-    present = _present(model, domain, "default")
+def left_out(
+    question: str, model: Model, domain: Domain | None, also: Collection[str] = ()
+) -> Iterator[Caution]:
+    present = {*_present(model, domain, "default"), *also}
     return (Caution("movement-left-out", rule.advice) for rule in LEFT_OUT if rule.clashes(question, present))
 
 
@@ -155,4 +163,8 @@ def called(name: str) -> str:
 
 
 def _present(model: Model, domain: Domain | None, scheme: str) -> set[str]:
-    return {name for name, feature in FEATURES.items() if feature.present(model, domain, scheme)}
+    return {
+        name
+        for name, feature in FEATURES.items()
+        if feature.present and feature.present(model, domain, scheme)
+    }

@@ -9,6 +9,7 @@ import sympy as sp
 from epifront.arrays import Flags, Floats
 from epifront.errors import InputError
 from epifront.model import evaluate, names_in
+from epifront.problem.landscape.membranes import face_numbers, membranes_at, obstacles_on, on_faces
 from epifront.space import Edge, Grid
 
 _SAMPLES = 8
@@ -19,6 +20,7 @@ class Faces:
 
     def __init__(self, grid: Grid, axis: str, edges: tuple[Edge, Edge]) -> None:
         self._shape, self.axis, self.edges = grid.shape, axis, edges
+        self._grid, self.is_fenced = grid, obstacles_on(grid) is not None
         self.spacing = grid.dx if axis == "x" else grid.dy
         self.index = -1 if axis == "x" else 0
         self._periodic = edges[0].kind == "periodic"
@@ -75,17 +77,36 @@ class Faces:
         with np.errstate(divide="ignore"):
             return count / resistance
 
+    def passing(self, diffusion: Any, values: Mapping[str, Any]) -> Any:
+        """The share of each face's flux that the obstacles leave, by diffusion and by drift alike."""
+        if (membranes := membranes_at(self._grid, values)) is None:
+            return 1.0
+        numbers, first = membranes.numbers, face_numbers(self._grid, self.axis)[0]
+        on_links = np.broadcast_to(diffusion, self.open.shape).flat[
+            (numbers - first).clip(0, self.open.size - 1)
+        ]
+        share = on_faces(self._grid, self.axis, numbers, membranes.passing(on_links, values), 1.0)
+        if self._periodic:  # the two half links are one
+            ends = np.moveaxis(share, self.index, 0)
+            with np.errstate(divide="ignore"):
+                ends[[0, -1]] = 2 / (1 / ends[0] + 1 / ends[-1])
+        return share
+
+    def motility(self, expression: sp.Expr, values: Mapping[str, Any]) -> Floats:
+        """The coefficient of ecological diffusion, which belongs to the cells and not to the faces."""
+        return checked_motility(np.where(self._grid.inside, evaluate(expression, values), 0.0))
+
     def _sample(self, expression: sp.Expr, values: Mapping[str, Any], stepped: Any, offset: float) -> Floats:
-        on_faces = {}
+        sampled = {}
         for name in names_in(expression) & set(values):
             if name == self.axis:
                 centres = values[name]
                 faces = np.concatenate([centres, centres[-1:] + self.spacing]) + (offset - 0.5) * self.spacing
-                on_faces[name] = np.clip(faces, centres[0] - self.spacing / 2, centres[-1] + self.spacing / 2)
+                sampled[name] = np.clip(faces, centres[0] - self.spacing / 2, centres[-1] + self.spacing / 2)
             else:
                 below, above = self.sides(values[name])
-                on_faces[name] = (above if offset > 0 else below) if name in stepped else (below + above) / 2
-        return evaluate(expression, on_faces)
+                sampled[name] = (above if offset > 0 else below) if name in stepped else (below + above) / 2
+        return evaluate(expression, sampled)
 
     def on_open(self, values: Floats) -> Floats:
         """Face values, with 0 where a face is closed."""
@@ -93,3 +114,11 @@ class Faces:
         if not np.isfinite(values).all():
             raise InputError("the value is undefined or infinite somewhere", "Look for a division by 0.")
         return values
+
+
+def checked_motility(values: Floats) -> Floats:
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(
+            "it is negative or undefined somewhere", "Keep it at 0 or above, for example with max(0, …)."
+        )
+    return values

@@ -54,7 +54,8 @@ def _layers(outbreak: Outbreak) -> list[Any]:
 
 def _obstacles(outbreak: Outbreak) -> list[Any]:
     found = Segments(outbreak.obstacles, outbreak.model, outbreak.domain, outbreak.start, outbreak.units)
-    return [found.ends, found.owner, found.time, found.until, found.permeabilities, found.crossings]
+    shut = [each.close_gaps for each in outbreak.obstacles]
+    return [shut, found.ends, found.owner, found.time, found.until, found.permeabilities, found.crossings]
 
 
 def probe_grid(outbreak: Outbreak) -> Grid:

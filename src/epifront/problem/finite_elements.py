@@ -9,6 +9,8 @@ from scipy import sparse
 
 from epifront.errors import InputError
 from epifront.model import evaluate
+from epifront.problem.faces import checked_motility
+from epifront.problem.landscape.membranes import membranes_at
 from epifront.problem.links import Links
 from epifront.space import Mesh
 
@@ -23,11 +25,16 @@ def shared_mass(mesh: Mesh) -> Any:
 
 
 def element_links(
-    mesh: Mesh, diffusion: sp.Expr, velocity: tuple[sp.Expr, sp.Expr], values: Mapping[str, Any]
+    mesh: Mesh,
+    diffusion: sp.Expr,
+    velocity: tuple[sp.Expr, sp.Expr],
+    values: Mapping[str, Any],
+    ecological: bool = False,
 ) -> Links:
-    """Diffusion and drift between closed edges."""
+    """Diffusion and drift between closed edges. In `ecological` diffusion each node sends at its own rate."""
     import skfem
     from skfem.helpers import dot, grad
+    from skfem.models import laplace
 
     middles = {
         name: value[mesh.triangles].mean(axis=0) if np.ndim(value) else value
@@ -39,14 +46,29 @@ def element_links(
     if not (spread >= 0).all() or not np.isfinite([spread, *drift]).all():
         raise InputError("the movement is negative or undefined somewhere", "Keep diffusion at 0 or above.")
 
+    spread *= not ecological
+
     @skfem.BilinearForm
     def gain(u: Any, v: Any, _: Any) -> Any:
         return dot(np.array(drift)[..., None] * u - spread[:, None] * grad(u), grad(v))
 
-    matrix = sparse.csr_array(
-        gain.assemble(skfem.Basis(skfem.MeshTri(mesh.nodes, mesh.triangles), skfem.ElementTriP1()))
-    )
-    links = matrix - sparse.diags_array(matrix.diagonal())
+    basis = skfem.Basis(skfem.MeshTri(mesh.nodes, mesh.triangles), skfem.ElementTriP1())
+    links = _off_diagonal(gain.assemble(basis))
+    on_nodes = evaluate(diffusion, values) + np.zeros(mesh.shape)
+    if ecological:
+        links += _off_diagonal(-laplace.assemble(basis)).maximum(0) @ sparse.diags_array(
+            checked_motility(on_nodes)
+        )
     # An obtuse triangle, or drift that outruns diffusion, gives a negative link. The least added diffusion cures it.
     links += (-links).maximum((-links).T).maximum(0)
+    if (membranes := membranes_at(mesh, values)) is not None:
+        ends = mesh.edges[:, membranes.numbers]
+        stopped = sparse.csr_array(
+            (1 - membranes.passing(on_nodes[ends].mean(axis=0), values), tuple(ends)), links.shape
+        )
+        links -= links * (stopped + stopped.T)
     return Links(sparse.csr_array(sparse.diags_array(1 / mesh.sizes) @ links.T))
+
+
+def _off_diagonal(matrix: Any) -> Any:
+    return sparse.csr_array(matrix) - sparse.diags_array(matrix.diagonal())

@@ -8,7 +8,10 @@ import numpy as np
 from epifront.arrays import Flags, Floats
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model
+from epifront.problem.landscape.membranes import obstacles_on, spacing_of
 from epifront.space import Domain, Grid, Location, Mesh
+
+_IN_SIGHT = 5_000  # cells: beyond the nearest so many, obstacles are not looked for
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Introduction:
     def heads(self, domain: Domain | None, grid: Grid | Mesh | None, available: Floats | None) -> Floats:
         """How many each cell contributes, given the number `available` in each if they must come from there."""
         point = self.point(domain)
-        individuals = np.array(1.0) if grid is None else _shares_around(point, grid)
+        individuals = np.array(1.0) if grid is None else _shares_around(point, grid, self.time)
         individuals = individuals * self.count
         if available is None or (individuals <= available).all():
             return individuals
@@ -63,26 +66,38 @@ class Introduction:
                 f"{self.count:g} are to be infected, but there are only {available.sum():g} susceptibles",
                 "Lower the count, or give the susceptibles a value under background.",
             )
-        return available if grid is None else _nearest(self.count, available, _distances(point, grid))
+        return (
+            available
+            if grid is None
+            else _nearest(self.count, available, _distances(point, grid, self.time)[0])
+        )
 
 
-def _distances(point: tuple[float, ...], grid: Grid | Mesh) -> Floats:
-    if isinstance(grid, Mesh):
-        return np.hypot(grid.nodes[0] - point[0], grid.nodes[1] - point[1])
-    return (
-        np.abs(grid.x - point[0])
-        if grid.y is None
-        else np.hypot(grid.x - point[0], grid.y[:, None] - point[1])
-    )
+def _distances(point: tuple[float, ...], grid: Grid | Mesh, t: float) -> tuple[Floats, Flags]:
+    """To each cell, and whether it lies behind an obstacle. One that does is further than any that does not."""
+    x, y = np.broadcast_arrays(grid.variables["x"], grid.variables["y"])
+    distances, obstacles = np.hypot(x - point[0], y - (*point, 0.0)[1]), obstacles_on(grid)
+    hidden = np.full(grid.shape, obstacles is not None)
+    if obstacles is not None:
+        near = distances <= np.quantile(distances, min(1, _IN_SIGHT / distances.size))
+        hidden[near] = obstacles.between(point, np.column_stack([x[near], y[near]]), t, spacing_of(grid))
+    return distances + hidden * distances.max(), hidden
 
 
-def _shares_around(point: tuple[float, ...], grid: Grid | Mesh) -> Floats:
+def _shares_around(point: tuple[float, ...], grid: Grid | Mesh, t: float) -> Floats:
     """Shares with their centre of mass at the point. On a map or a mesh, the nearest cell takes all."""
-    shares = np.zeros(grid.shape)
-    if isinstance(grid, Mesh) or grid.land is not None:
-        shares.flat[np.argmin(np.where(grid.inside, _distances(point, grid), np.inf))] = 1
-        return shares
-    neighbours = []
+    distances, hidden = _distances(point, grid, t)
+    shares = (
+        np.zeros(grid.shape) if isinstance(grid, Mesh) or grid.land is not None else _bilinear(point, grid)
+    )
+    shares[hidden] = 0
+    if not shares.any():
+        shares.flat[np.argmin(np.where(grid.inside, distances, np.inf))] = 1
+    return shares / shares.sum() if hidden.any() else shares
+
+
+def _bilinear(point: tuple[float, ...], grid: Grid) -> Floats:
+    shares, neighbours = np.zeros(grid.shape), []
     for position, centres in zip(point, (grid.x, grid.y), strict=False):
         assert centres is not None
         index = float(np.interp(position, centres, np.arange(centres.size)))

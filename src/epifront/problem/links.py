@@ -76,9 +76,10 @@ class Walk:
         """For hops made once in every `step`, or at any time if it is 0."""
         rates, inflow, excess = [], np.zeros(self._grid.shape), 0.0
         for faces in self._faces:
-            diffusion, velocity = self._coefficients(faces, values)
+            diffusion, velocity, preference = self._coefficients(faces, values)
             # A walker who may hop only once a step spreads too little, by v²Δt/2 (Lax and Wendroff).
             wanted = diffusion + velocity**2 * step / 2
+            velocity = velocity + preference
             spread = np.maximum(wanted, np.abs(velocity) * faces.spacing / 2)
             excess = max(excess, float(((spread - wanted) / np.where(spread > 0, spread, 1)).max()))
             for side, edge in enumerate(faces.edges):
@@ -103,11 +104,18 @@ class Walk:
                 "model does. A spacing below 2 × diffusion / speed removes this.",
             )
 
-    def _coefficients(self, faces: Faces, values: Mapping[str, Any]) -> tuple[Floats, Floats]:
-        with blaming(f"model.diffusion.{self.name}"):
-            diffusion = faces.on_open(faces.in_series(self.diffusion, values, {*self._model.compartments}))
+    def _coefficients(self, faces: Faces, values: Mapping[str, Any]) -> tuple[Floats, Floats, Any]:
+        """Diffusion, drift, and the drift towards slower ground that makes diffusion ecological."""
+        with blaming(self._model.diffusion_key(self.name)):
+            diffusion, preference = faces.in_series(self.diffusion, values, {*self._model.compartments}), 0.0
+            passing = faces.passing(diffusion, values)
+            if self.name in self._model.ecological:
+                motility = faces.motility(self.diffusion, values)
+                diffusion, preference = np.add(*faces.sides(motility)) / 2, -faces.gradient(motility)
+            diffusion = faces.on_open(passing * diffusion)
         with blaming(f"model.advection.{self.name}"):
-            return diffusion, faces.on_open(faces.middle(self.velocity[faces.axis], values))
+            velocity = faces.on_open(passing * faces.middle(self.velocity[faces.axis], values))
+        return diffusion, velocity, faces.on_open(passing * preference)
 
     def _widening(self, side: int) -> Any:
         """On a radial domain the outer face of a ring is longer than the inner."""

@@ -112,6 +112,11 @@ class Outbreak:
         return state_expressions(self.model, self.initial, "initial", self.background_expressions)
 
     @property
+    def features(self) -> tuple[str, ...]:
+        """Those of `combinations` that neither the model nor the domain shows."""
+        return ("obstacles",) * bool(self.obstacles)
+
+    @property
     def landscape(self) -> Landscape:
         return Landscape(self.layers, self.domain, self.start, self.units)
 

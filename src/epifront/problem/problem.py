@@ -11,11 +11,13 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import blaming
-from epifront.model import Model, names_in
+from epifront.model import Model
 from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
 from epifront.problem.fingerprint import Fingerprint, fingerprint
 from epifront.problem.inputs import Inputs, Values
+from epifront.problem.landscape.cautions import about_landscape
+from epifront.problem.landscape.membranes import FencedGrid, grid_among
 from epifront.problem.landscape.segments import Segments
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.programme import Programme
@@ -23,12 +25,9 @@ from epifront.problem.rows import Rows
 from epifront.problem.schedule import Schedule
 from epifront.problem.settings import Settings
 from epifront.space import Edges, Grid, Mesh, check_cell_count
-from epifront.space.coverage import coverage
 
 if TYPE_CHECKING:
     from epifront.problem.links import Links
-
-_NOTABLE_OVERHANG = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +37,8 @@ class Problem:
     outbreak: Outbreak
     settings: Settings
     programme: Programme
+    obstacles: Segments
+    """`obstacles.standing(inputs.at(t))` are the segments that stand at time t."""
     grid: Grid | None
     """What results are given on; None for a well-mixed population."""
     mesh: Mesh | None = None
@@ -49,17 +50,18 @@ class Problem:
         """On a domain, a problem with no `spacing` has no cells until it is put `on` a grid."""
         model, domain = outbreak.model, outbreak.domain
         programme = Programme(model, outbreak.interventions)
+        obstacles = Segments(outbreak.obstacles, programme.model, domain, outbreak.start, outbreak.units)
         if domain is None or spacing is None:
-            return cls(outbreak, settings, programme, None)
+            return cls(outbreak, settings, programme, obstacles, None)
         arrays = 2 * len(model.compartments) + len(programme.flows_of) + 4 * len(model.moving) + 14
         check_cell_count(domain.cell_count(spacing), spacing, domain.dimensions, 8 * arrays)
-        grid = domain.grid(spacing)
+        grid = grid_among(obstacles, domain, spacing)
         mesh = Mesh.of(domain, grid) if domain.method == "mesh" else None
-        return cls(outbreak, settings, programme, grid, mesh, spacing)
+        return cls(outbreak, settings, programme, obstacles, grid, mesh, spacing)
 
     def on(self, grid: Grid) -> Self:
         """The same problem on other cells."""
-        return replace(self, grid=grid, mesh=None)
+        return replace(self, grid=FencedGrid.of(grid, self.obstacles), mesh=None)
 
     @property
     def model(self) -> Model:
@@ -87,9 +89,9 @@ class Problem:
         model, none = self.model, sp.S.Zero
         if self.mesh is None:
             return Walk(model, name, self.cells, self.edges).hops(values).links
-        with blaming(f"model.diffusion.{name}"):
+        with blaming(model.diffusion_key(name)):
             movement = model.diffusion.get(name, none), model.advection.get(name, (none, none))
-            return element_links(self.mesh, *movement, values)
+            return element_links(self.mesh, *movement, values, name in model.ecological)
 
     @cached_property
     def rows(self) -> Rows:
@@ -99,12 +101,6 @@ class Problem:
     def covers(self) -> list[Any]:
         """For each intervention, the share of each cell that it acts on."""
         return self.outbreak.covers_on(self.cut)
-
-    @cached_property
-    def obstacles(self) -> Segments:
-        """`obstacles.standing(inputs.at(t))` are the segments that stand at time t."""
-        outbreak = self.outbreak
-        return Segments(outbreak.obstacles, self.model, outbreak.domain, outbreak.start, outbreak.units)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -158,21 +154,9 @@ class Problem:
         regions = [getattr(each.region, "warnings", ()) for each in outbreak.interventions]
         files = [domain.warnings if domain else (), outbreak.landscape.warnings, self.obstacles.warnings]
         found = dict.fromkeys(Caution.of(each) for part in (*files, *regions) for each in part)
-        return [*outbreak.model.cautions, *found, *self._overhang(), *left_out("run", outbreak.model, domain)]
-
-    def _overhang(self) -> Iterator[Caution]:
-        """A count keeps its total in a cell that is partly sea. A density that is a mean or a number does not."""
-        outbreak, land = self.outbreak, getattr(self.outbreak.domain, "land", None)
-        if land is None or not isinstance(self.cut, Grid):
-            return
-        counts = {"density", *(name for name, each in outbreak.layers.items() if each.statistic == "count")}
-        starts = outbreak.initial_expressions.values()
-        spread = self.start[[counts.isdisjoint(names_in(each)) for each in starts]].sum(axis=0)
-        if spread.any():
-            extra = float(self.total(spread * (1 - coverage(land, self.cut))) / self.total(self.start).sum())
-            if extra > _NOTABLE_OVERHANG:
-                yield Caution(
-                    "cells-overhang",
-                    f"The cells on the map's edge are whole squares, so {extra:.0%} of the hosts stand off its land, "
-                    'and totals are that much too high. Use a finer spacing, or a layer with statistic = "count".',
-                )
+        return [
+            *outbreak.model.cautions,
+            *found,
+            *about_landscape(self),
+            *left_out("run", outbreak.model, domain, outbreak.features),
+        ]

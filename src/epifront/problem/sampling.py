@@ -15,6 +15,8 @@ from epifront.arrays import Floats, Integers
 from epifront.model import evaluate, names_in
 from epifront.model.states import check_densities
 from epifront.problem.interval_arithmetic import bounds
+from epifront.problem.landscape.membranes import beside_obstacles, spacing_of
+from epifront.problem.landscape.segments import NUDGE
 from epifront.space import Grid, Mesh
 
 _GAUSS = 0.5 / 3**0.5
@@ -45,8 +47,23 @@ def cell_values(expression: sp.Expr, parameters: Mapping[str, Any], grid: Grid |
     if axes:
         with np.errstate(all="ignore"):
             _Integrator(expression, parameters, grid, axes).mend(values)
+        _keep_sides(values, expression, parameters, grid)
         check_densities(values)
     return values
+
+
+def _keep_sides(values: Floats, expression: sp.Expr, parameters: Mapping[str, Any], cut: Grid | Mesh) -> None:
+    """A cell that an obstacle runs through is wholly on its centre's side, and must hold nothing of the other.
+
+    A seed that no centre sees is left as it was integrated.
+    """
+    beside = beside_obstacles(cut, parameters.get("t", 0.0))
+    if beside.any():
+        places, spacing = cut.variables, spacing_of(cut)
+        shifted = {axis: places[axis] + spacing * step for axis, step in zip("xy", NUDGE, strict=True)}
+        centres = np.where(cut.inside, evaluate(expression, {**parameters, **places, **shifted}), 0.0)
+        if centres[~beside].max(initial=0) >= 0.5 * max(values[beside].max(), centres[beside].max()):
+            values[beside] = centres[beside]
 
 
 def _node_values(expression: sp.Expr, parameters: Mapping[str, Any], mesh: Mesh) -> Floats:
@@ -56,7 +73,9 @@ def _node_values(expression: sp.Expr, parameters: Mapping[str, Any], mesh: Mesh)
     if not np.array_equal(
         cells, np.where(grid.inside, evaluate(expression, {**parameters, **grid.variables}), 0)
     ):
-        return mesh.carried(cells) if "density" in names_in(expression) else mesh.averaged(cells)
+        values = mesh.carried(cells) if "density" in names_in(expression) else mesh.averaged(cells)
+        _keep_sides(values, expression, parameters, mesh)
+        return values
     values = evaluate(expression, {**parameters, **mesh.variables}) + np.zeros(mesh.shape)
     check_densities(values)
     return values

@@ -32,6 +32,8 @@ def _movement(model: Model, name: str, dimensions: int) -> list[str]:
         factor = "" if coefficient == 1 else rf"{_factor(coefficient, model)}\,"
         if names_in(coefficient) <= set(model.parameters):
             terms.append(rf"+\,{factor}\nabla^2 {own}")
+        elif name in model.ecological:
+            terms.append(rf"+\,\nabla^2\left({factor}{own}\right)")
         else:
             terms.append(rf"+\,\nabla\cdot\left({factor}\nabla {own}\right)")
     for axis, velocity in zip("xy"[:dimensions], model.advection.get(name, ()), strict=False):

@@ -222,8 +222,8 @@ def _is_figure(text: str) -> bool:
 def _as_written(model: Model) -> list[str]:
     lines = [flow.text for flow in model.flows]
     lines += [f"{name} = {text}" for name, text in model.written["definitions"].items()]
-    for kind in ("diffusion", "advection", "taxis", "kernels"):
-        lines += [f"{kind}.{name}: {_plain(given)}" for name, given in model.written[kind].items()]
+    for kind in ("diffusion", "ecological_diffusion", "advection", "taxis", "kernels"):
+        lines += [f"{kind}.{name}: {_plain(given)}" for name, given in model.written.get(kind, {}).items()]
     return lines
 
 

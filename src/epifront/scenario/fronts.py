@@ -21,7 +21,8 @@ def fitted_to_front(scenario: "Scenario", front: "Front") -> "Scenario | None":
 def _scaled_diffusion(model: "Model", factor: float) -> dict[str, Any]:
     """Coefficients that are plain parameters get new values, so that `--set D=…` still means what it says."""
     written = dict(model.written)
-    diffusion, parameters = written.pop("diffusion"), written.pop("parameters")
+    diffusion = written.pop("diffusion") | written.pop("ecological_diffusion", {})
+    parameters = written.pop("parameters")
     used_elsewhere = re.findall(r"\w+", str([written, list(parameters.values())]))
     if all(
         isinstance(parameters.get(name), int | float) and name not in used_elsewhere
@@ -30,7 +31,7 @@ def _scaled_diffusion(model: "Model", factor: float) -> dict[str, Any]:
         return {
             f"parameters.{name}": float(f"{factor * parameters[name]:.6g}") for name in diffusion.values()
         }
-    return {f"model.diffusion.{name}": f"{factor:.6g} * ({text})" for name, text in diffusion.items()}
+    return {model.diffusion_key(name): f"{factor:.6g} * ({text})" for name, text in diffusion.items()}
 
 
 def _origin(scenario: "Scenario", front: "Front") -> dict[str, Any]:

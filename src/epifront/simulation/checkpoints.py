@@ -35,6 +35,7 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "left_behind": ("left_behind", np.asarray),
     "resting": ("resting", np.asarray),
     "edge_flows": ("edge_flows", np.asarray),
+    "unmoved": ("unmoved", np.asarray),
     "tails": ("tails", np.asarray),
     "t": ("t", float),
     "largest_step": ("largest_step", float),
@@ -151,7 +152,8 @@ def _stored(resolution: Resolution) -> dict[str, float | None]:
 
 
 def _restored(header: dict[str, Any], arrays: Any) -> Saved:
-    run = RunState(**{field: restore(arrays[name]) for name, (field, restore) in _ARRAYS.items()})
+    stored = {name: how for name, how in _ARRAYS.items() if name != "unmoved" or header["format"] > 1}
+    run = RunState(**{field: restore(arrays[name]) for name, (field, restore) in stored.items()})
     coarser = None
     if rough := header.get("coarser"):
         coarser = Trial(

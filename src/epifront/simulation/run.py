@@ -21,6 +21,7 @@ from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.dispersal.jumps import Jumper
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim, movers
+from epifront.simulation.output import displacement
 from epifront.simulation.output.recorder import Recorder
 from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
@@ -159,6 +160,7 @@ class Run:
             t=t,
             population=float(self.layout.total(values[: rows.cases]).sum()),
             pace=self._fastest_growth,
+            unmoved=displacement.settled(self.problem, values),
         )
 
     def finish(
@@ -210,7 +212,10 @@ class Run:
             yield stop
 
     def _apply(self, run: RunState, event: Event) -> None:
+        before = displacement.settled(self.problem, run.values)
         effect = apply_event(self._here, event, self.layout.cells(run.values), self.parameters)
+        if run.unmoved.size:
+            run.unmoved += displacement.settled(self.problem, run.values) - before
         if not isinstance(event.action, Introduction):
             run.treated[event.index] = effect.treated
         if isinstance(event.action, Introduction) and not run.t:

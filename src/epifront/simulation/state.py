@@ -44,6 +44,8 @@ class RunState:
     """Each row's total outside the box."""
     edge_flows: Floats = field(default_factory=lambda: np.zeros((0, 4)))
     """Each compartment's rate of entry through each side, in the last step."""
+    unmoved: Floats = field(default_factory=lambda: np.zeros(0))
+    """What `displacement.settled` would be in each cell if nobody had moved; empty if that is not known."""
     window_shift: int = 0
     tails: Floats = field(default_factory=lambda: np.ones(2))
     misjudged: float = 0.0

@@ -65,6 +65,11 @@ class Mesh:
         return other
 
     @cached_property
+    def edges(self) -> Integers:
+        """The two nodes of each side of a triangle, once."""
+        return np.unique(np.sort(self._sides, axis=0), axis=1)
+
+    @cached_property
     def islands(self) -> Integers:
         """For each node, the number of the piece of land that it is on."""
         from scipy import sparse

@@ -64,7 +64,10 @@ class Calibration:
         written = model.written
         scalable = model.replace(
             parameters={**written["parameters"], _FACTOR: 1.0},
-            diffusion={name: f"{_FACTOR} * ({text})" for name, text in written["diffusion"].items()},
+            **{
+                kind: {name: f"{_FACTOR} * ({text})" for name, text in written.get(kind, {}).items()}
+                for kind in ("diffusion", "ecological_diffusion")
+            },
         )
         ground = {"layers": scenario.layers, "start": scenario.start, "units": units}
         setting = Setting(scalable, scenario.background, scenario.domain, scenario.initial, **ground)

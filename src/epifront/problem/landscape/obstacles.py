@@ -42,6 +42,7 @@ class Obstacle:
 
     The flux through it is `permeability`, a length per time, times the jump in density. `crossing` is the share
     of kernel contacts that get over. Both may be expressions of parameters. It stands from `time` to `until`.
+    Gaps no wider than `close_gaps` are taken for flaws in the drawing.
     """
 
     file: Any = None
@@ -50,6 +51,7 @@ class Obstacle:
     at: float | Sequence[float] | None = None
     permeability: Text = 0
     crossing: Text = 0
+    close_gaps: float = 0
     time: When = 0
     until: When | None = None
     name: str | None = None
@@ -68,6 +70,7 @@ class Obstacle:
         ):
             fix = "Give two positions or more, such as [[0, 0], [10, 5]]."
             raise InputError(f"{self.line!r} is not a line", fix, key="line")
+        finite(self.close_gaps, "close_gaps", at_least=0)
         for key in ("time", "until"):
             object.__setattr__(self, key, _when(getattr(self, key), key))
         for key in self._columns if self.file is None else ():

@@ -1,15 +1,17 @@
 """All the obstacles of an outbreak, as straight segments in the domain's coordinates."""
 
 import datetime
+import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epifront.arrays import Flags, Floats
+from epifront.arrays import Flags, Floats, Integers
 from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.model import Model, Text, Varies, evaluate, names_in
@@ -17,6 +19,12 @@ from epifront.problem.inputs import Stepwise, Values
 from epifront.problem.landscape.obstacles import Obstacle
 from epifront.space import Domain
 from epifront.units import Units
+
+if TYPE_CHECKING:
+    from epifront.problem.landscape.gaps import Gap
+
+NUDGE = -1e-7 * np.array([1.0, math.sqrt(0.5)])
+"""In cells. A centre that lies on a line belongs to the side that this shifts it to."""
 
 SINCE = "obstacles since"
 """The input that holds the time at which the obstacles last changed."""
@@ -31,6 +39,19 @@ class Standing(NamedTuple):
     crossing: Floats
 
 
+class Stage(NamedTuple):
+    """The obstacles between two changes."""
+
+    ends: Floats
+    owner: Integers
+    gaps: Sequence["Gap"] = ()
+
+    def owner_at(self, points: Sequence[Floats]) -> Integers:
+        """The obstacle that has an end of a segment at each point."""
+        nearest = [np.abs(self.ends - point).sum(axis=2).min(axis=1).argmin() for point in points]
+        return self.owner[np.array(nearest, dtype=np.int64)]
+
+
 class Segments:
     """It is false where there are none. `standing(inputs.at(t))` gives those of time t."""
 
@@ -42,7 +63,8 @@ class Segments:
         start: datetime.date | None,
         units: Units,
     ) -> None:
-        self.obstacles = obstacles if domain else ()
+        self.obstacles, self.domain = obstacles if domain else (), domain
+        self._stages: dict[float, Stage] = {}
         self.permeabilities: list[sp.Expr] = []
         self.crossings: list[sp.Expr] = []
         self.warnings: list[Caution] = []
@@ -79,10 +101,76 @@ class Segments:
 
     def standing(self, values: Values) -> Standing:
         """`values` are a problem's inputs at some time, with any parameters in place of its own."""
-        chosen = self.stand(values.get(SINCE, 0.0))
-        permeability = _valued(self.permeabilities, values, "permeability", np.inf)
+        ends, owner, _ = self.stage(values.get(SINCE, 0.0))
         crossing = _valued(self.crossings, values, "crossing", 1.0)
-        return Standing(self.ends[chosen], permeability[self.owner[chosen]], crossing[self.owner[chosen]])
+        return Standing(ends, self.permeability(values)[owner], crossing[owner])
+
+    def permeability(self, values: Values) -> Floats:
+        """Of each obstacle."""
+        return _valued(self.permeabilities, values, "permeability", np.inf)
+
+    def since(self, t: float) -> float:
+        return [0.0, *self.changes][bisect_right(self.changes, t)]
+
+    def fullest(self, until: float) -> float:
+        """The time within a run at which most segments stand."""
+        return max([0.0, *(t for t in self.changes if t < until)], key=lambda t: self.stand(t).sum())
+
+    def stage(self, t: float) -> Stage:
+        """What stands at one time, with bridges over the gaps that are to be closed."""
+        if (since := self.since(t)) not in self._stages:
+            self._stages[since] = self._bridged(
+                Stage(*_once(self.ends[self.stand(since)], self.owner[self.stand(since)]))
+            )
+        return self._stages[since]
+
+    def _bridged(self, stage: Stage) -> Stage:
+        if self.domain is None or self.domain.dimensions == 1 or not len(stage.ends):
+            return stage
+        from epifront.problem.landscape.gaps import ROUND_OFF, diagonal, find_gaps, overlapped
+
+        gaps, touch = find_gaps(stage.ends, self.domain), ROUND_OFF * diagonal(self.domain)
+        owner = stage.owner_at([gap.ends[0] for gap in gaps])
+        widest = np.array([max(touch, each.close_gaps) for each in self.obstacles])[owner]
+        shut = np.array([gap.width for gap in gaps]) <= widest
+        bridges = overlapped(np.array([gap.ends for gap in gaps]).reshape(-1, 2, 2)[shut], 1e-6 * touch)
+        left = [gap for gap, is_shut in zip(gaps, shut, strict=True) if not is_shut]
+        return Stage(np.concatenate([stage.ends, bridges]), np.append(stage.owner, owner[shut]), left)
+
+    def sealed(self, stage: Stage, gaps: Sequence["Gap"], reach: float) -> tuple[Floats, Integers]:
+        """A stage's segments, a bridge over each of `gaps`, and their continuations by `reach` past the shore.
+
+        With them comes the index of each among the segments and the bridges, or of the one that it continues.
+        """
+        if self.domain is None or self.domain.dimensions == 1 or not len(stage.ends):
+            return stage.ends, np.arange(len(stage.ends))
+        from epifront.problem.landscape.gaps import overlapped, past_the_shore
+
+        bridges = overlapped(np.array([gap.ends for gap in gaps]).reshape(-1, 2, 2), 1e-9 * reach)
+        ends = np.concatenate([stage.ends, bridges])
+        points, first, count = np.unique(ends.reshape(-1, 2), axis=0, return_index=True, return_counts=True)
+        further, chosen = past_the_shore(points[count == 1], self.domain, reach)
+        return np.concatenate([ends, further]), np.append(
+            np.arange(len(ends)), first[count == 1][chosen] // 2
+        )
+
+    def between(self, point: Sequence[float], others: Floats, t: float, spacing: float) -> Flags:
+        """Whether an obstacle stands between a point and each of some others, which are rows of x and y."""
+        import shapely
+
+        sights = np.stack(np.broadcast_arrays(np.array([*point, 0.0][:2]), others), axis=1) + NUDGE * spacing
+        tree = shapely.STRtree(shapely.linestrings(self.stage(t).ends))
+        return np.isin(
+            np.arange(len(others)), tree.query(shapely.linestrings(sights), predicate="intersects")[0]
+        )
+
+
+def _once(ends: Floats, owner: Integers) -> tuple[Floats, Integers]:
+    """The side that two polygons of a file share is one fence."""
+    forward = np.sort(ends[..., 0] + 1j * ends[..., 1], axis=1)
+    rows = np.column_stack([forward.real, forward.imag, owner])
+    kept = np.sort(np.unique(rows, axis=0, return_index=True)[1])
+    return ends[kept], owner[kept]
 
 
 def _uniform(text: Text, model: Model) -> sp.Expr:

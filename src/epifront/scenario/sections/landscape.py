@@ -54,6 +54,7 @@ class ObstacleSection(Section):
     at: float | list[float] | None = Field(None, description="Its position, or several, in one dimension.")
     permeability: Expression = Field(0, description="The flux for each unit of jump in density.")
     crossing: Expression = Field(0, description="The share of kernel contacts that get over.")
+    close_gaps: float = Field(0, description="Gaps no wider than this are taken to be shut.")
     time: _When = Field(0, description="A time, a date, or a column of the file: when it is built.")
     until: _When | None = Field(None, description="The same, for when it is taken down.")
     where: dict[str, Any] | None = Field(None, description="Keeps the lines with these values.")

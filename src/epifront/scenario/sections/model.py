@@ -38,6 +38,9 @@ class ModelSection(Section):
     flows: Several[str] = Field([], description='Each as "S -> I : rate"; "-> S" is a birth, "I ->" a loss.')
     definitions: dict[str, Expression] = Field({}, description="Named subexpressions.")
     diffusion: dict[str, Expression] = Field({}, description="Diffusion coefficients, by compartment.")
+    ecological_diffusion: dict[str, Expression] = Field(
+        {}, description="The same for diffusion with habitat preference, Δ(Du): hosts gather where D is low."
+    )
     advection: dict[str, Expression | list[Expression]] = Field(
         {}, description="Velocities along +x, or as [x, y], by compartment."
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.problem.landscape.membranes import FencedGrid, beside_obstacles, grid_among
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.resolution import Resolution
@@ -13,6 +14,7 @@ from epifront.simulation.state import RunState
 from epifront.space import Grid
 
 _ASSUMED_ORDER = 2.5  # smooth runs reach 4, and edges and jumps bring that down to 2
+_ORDER_AMONG_OBSTACLES = 1  # each stands on a face, up to half a cell from its place
 _CORNER = [0, 1, 2, -3, -2, -1]
 
 
@@ -42,8 +44,14 @@ def judge(setup: Run, run: RunState, coarser: Trial | None) -> Trial:
     outbreak, domain = setup.problem.outbreak, setup.problem.outbreak.domain
     if coarser is None or domain is None or setup.problem.grid is None:
         return Trial(setup.resolution, run.samples)
-    coarse = domain.grid(coarser.resolution.spacing or 0)
+    obstacles = setup.problem.obstacles
+    coarse = grid_among(obstacles, domain, coarser.resolution.spacing or 0)
     sharp = np.zeros(coarse.shape, dtype=bool)
+    if obstacles:
+        from scipy import ndimage
+
+        for t in (0.0, *obstacles.changes):
+            sharp |= ndimage.maximum_filter(beside_obstacles(coarse, t), 3)
     if {*outbreak.model.infected} - {*outbreak.model.diffusion}:
         covers = [cover for cover in setup.problem.on(coarse).covers if np.ndim(cover)]
         seeds = [each.heads(domain, coarse, None) for each in outbreak.introductions]
@@ -80,7 +88,8 @@ def _error(
                 if new is not None and old is not None:
                     smooth = _interpolated(smooth, axis, (new - old[0]) / (old[1] - old[0]))
             gaps.append(float(np.abs(rough - smooth).max(initial=0, where=~sharp)) / peak)
-    return max(gaps) / ((coarse.spacing / fine.spacing) ** _ASSUMED_ORDER - 1)
+    order = _ORDER_AMONG_OBSTACLES if isinstance(fine, FencedGrid) else _ASSUMED_ORDER
+    return max(gaps) / ((coarse.spacing / fine.spacing) ** order - 1)
 
 
 def _jumps(field: Floats) -> Flags:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,12 +44,19 @@ class AxisStep:
         self.crossed = np.zeros(2)
         """Individuals that have come in through the low edge and through the high one, until the caller resets it."""
 
-    def use(self, coefficients: Floats, lasting: bool) -> None:
-        """Take D or v on the faces. If they will last, it pays to find where the quick stencil will do."""
+    def use(self, coefficients: Floats, lasting: bool, motility: Floats | None = None) -> None:
+        """Take D or v on the faces. If they will last, it pays to find where the quick stencil will do.
+
+        In ecological diffusion, `motility` is each cell's D as a share of the faces'.
+        """
+        self._motility = None
+        if motility is not None:
+            beyond: Any = "wrap" if self.faces.edges[0].kind == "periodic" else "symmetric"
+            self._motility = np.pad(motility, GHOSTS, beyond).ravel()
         self._rates = self._flatten(coefficients) / self.faces.spacing ** (1 if self.advective else 2)
         self._fastest = float(np.abs(self._rates).max())
         self.stable_step = self._largest_number / self._fastest if self._fastest else math.inf
-        self._may_be_even = lasting and not self.advective
+        self._may_be_even = lasting and not self.advective and motility is None
         self.__dict__.pop("_even_and_uneven", None)
 
     def _flatten(self, values: Floats) -> Floats:
@@ -85,21 +93,23 @@ class AxisStep:
             ghosts = self._ghost_rule()
             old[ghosts.cells] = ghosts.factors * old[ghosts.sources] + ghosts.offsets
         for side, faces in enumerate(self._on_edges if self.counts_edges else ()):
-            flux = stencils.total_flux(faces, old, self._rates, dt, stride, self.advective)
+            flux = stencils.total_flux(faces, old, self._motility, self._rates, dt, stride, self.advective)
             self.crossed[side] += (2 * side - 1) * self._layout.sizes[0] * flux
         if self._may_be_even and dt * self._fastest >= 1 / 6:
             even, uneven = self._even_and_uneven
             in_parallel(stencils.diffuse_evenly, even.within(box), old, new, dt * self._fastest, stride)
-            in_parallel(stencils.diffuse, uneven.within(box), old, new, self._rates, dt, stride)
+            in_parallel(stencils.diffuse, uneven.within(box), old, new, None, self._rates, dt, stride)
+        elif self.advective:
+            in_parallel(stencils.advect, self._layout.land.within(box), old, new, self._rates, dt, stride)
         else:
-            stencil = stencils.advect if self.advective else stencils.diffuse
-            in_parallel(stencil, self._layout.land.within(box), old, new, self._rates, dt, stride)
+            cells = self._layout.land.within(box)
+            in_parallel(stencils.diffuse, cells, old, new, self._motility, self._rates, dt, stride)
 
     def _sweep_line(self, line: Floats, spare: Floats, dt: float, count: int) -> None:
         grid = self._grid
         ghosts = self._ghost_rule()
         low, high = stencils.sweep_line(
-            line, spare, self._rates, dt, count, self.advective, self._curvature, *ghosts
+            line, spare, self._motility, self._rates, dt, count, self.advective, self._curvature, *ghosts
         )
         if self.counts_edges:
             ends = grid.x[[0, -1]] + (-grid.dx / 2, grid.dx / 2)

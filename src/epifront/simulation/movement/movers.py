@@ -65,19 +65,33 @@ class Mover:
         for index, row in zip(self._state_rows, rows, strict=True):
             values[self._model.compartments[index]] = self._layout.cells(row)
         for sweep in self.sweeps:
-            kind = "diffusion" if not sweep.advective else "taxis" if self._pulls else "advection"
-            with blaming(f"model.{kind}.{self.name}"):
-                sweep.use(self._coefficients(sweep, values), lasting=self._settled)
+            if sweep.advective:
+                with blaming(f"model.{'taxis' if self._pulls else 'advection'}.{self.name}"):
+                    sweep.use(self._drift(sweep.faces, values), self._settled)
+            else:
+                with blaming(self._model.diffusion_key(self.name)):
+                    self._use_diffusion(sweep, values)
 
-    def _coefficients(self, sweep: AxisStep, values: Mapping[str, Any]) -> Floats:
-        faces = sweep.faces
-        if not sweep.advective:
-            return faces.in_series(self._model.diffusion[self.name], values, self._state_names)
+    def _use_diffusion(self, sweep: AxisStep, values: Mapping[str, Any]) -> None:
+        faces, expression = sweep.faces, self._expressions[0]
+        diffusion = faces.in_series(expression, values, self._state_names)
+        passing = faces.passing(diffusion, values)
+        if self.name in self._model.ecological:
+            motility = faces.motility(expression, values)
+            sweep.use(passing * motility.max(), self._settled, motility / (motility.max() or 1))
+        else:
+            sweep.use(passing * diffusion if faces.is_fenced else diffusion, self._settled)
+
+    def _drift(self, faces: Faces, values: Mapping[str, Any]) -> Floats:
         velocity = faces.middle(self._velocity[faces.axis], values)
         for pull in self._pulls:
             slope = faces.gradient(values[pull.up])
             with np.errstate(invalid="ignore"):
                 velocity = velocity + np.where(slope == 0, 0.0, slope * faces.middle(pull.strength, values))
+        if faces.is_fenced:
+            return velocity * faces.passing(
+                faces.in_series(self._expressions[0], values, self._state_names), values
+            )
         return velocity
 
     def reach(self, dt: float) -> int:

@@ -16,22 +16,37 @@ LARGEST_COURANT_NUMBER = 0.5
 
 _QUICK = ("contract", "nnan", "nsz")
 
+Motility = Floats | None
+"""In ecological diffusion, the factor on each cell's density whose differences drive the flux."""
+
 
 @inlined(*_QUICK)
-def _diffusive_flux(u: Floats, rate: Floats, factor: float, i: int, s: int, low: float, high: float) -> float:
+def _share(motility: Motility, i: int) -> float:
+    if motility is None:
+        return 1.0
+    return motility[i]
+
+
+@inlined(*_QUICK)
+def _diffusive_flux(
+    u: Floats, m: Motility, rate: Floats, factor: float, i: int, s: int, low: float, high: float
+) -> float:
     """The flux down through the face below cell i. `low` and `high` are h/2r in its two cells.
 
     It is the plain flux plus a term that gives one step the second and fourth moments of the heat kernel:
     fourth order in space and second in time, with positive weights for diffusion numbers from 1/6 up.
     """
     number = factor * rate[i]
-    below = factor * rate[i - s] * (u[i - s] - u[i - s - s])
-    plain = number * (u[i] - u[i - s])
-    above = factor * rate[i + s] * (u[i + s] - u[i])
+    m_low, m_high = _share(m, i - s), _share(m, i)
+    below = factor * rate[i - s] * (m_low * u[i - s] - _share(m, i - s - s) * u[i - s - s])
+    plain = number * (m_high * u[i] - m_low * u[i - s])
+    above = factor * rate[i + s] * (_share(m, i + s) * u[i + s] - m_high * u[i])
     gain_low = plain - below + low * (plain + below)
     gain_high = above - plain + high * (above + plain)
-    weight = 0.5 * number - 1.0 / 12.0
-    correction = weight * (gain_high - gain_low)
+    # The density jumps at a membrane, so there is no smooth curve to sharpen.
+    sharpening = 1.0 / 12.0 if 2 * rate[i] > max(rate[i - s], rate[i + s]) else 0.0
+    weight = 0.5 * number * min(m_low, m_high) - sharpening
+    correction = 0.5 * number * (m_high * gain_high - m_low * gain_low) - sharpening * (gain_high - gain_low)
     most = 0.49 * abs(u[i] + gain_high if correction > 0 else u[i - s] + gain_low)
     # Below 1/6 the term sharpens. It may cancel the plain flux but not reverse it, which would make ripples.
     most = min(most, abs(plain)) if weight < 0 else most
@@ -79,12 +94,14 @@ def _advective_flux(u: Floats, rate: Floats, factor: float, i: int, s: int, low:
 
 
 @kernel(*_QUICK)
-def diffuse(spans: Spans, u: Floats, new: Floats, rate: Floats, factor: float, stride: int) -> None:
+def diffuse(
+    spans: Spans, u: Floats, new: Floats, m: Motility, rate: Floats, factor: float, stride: int
+) -> None:
     s = np.uint64(stride)
     for span in range(len(spans)):
         for i in range(spans[span, 0], spans[span, 1]):
-            into = _diffusive_flux(u, rate, factor, i + s, s, 0.0, 0.0)
-            new[i] = u[i] + (into - _diffusive_flux(u, rate, factor, i, s, 0.0, 0.0))
+            into = _diffusive_flux(u, m, rate, factor, i + s, s, 0.0, 0.0)
+            new[i] = u[i] + (into - _diffusive_flux(u, m, rate, factor, i, s, 0.0, 0.0))
 
 
 @kernel(*_QUICK)
@@ -110,7 +127,7 @@ def advect(spans: Spans, u: Floats, new: Floats, rate: Floats, factor: float, st
 
 @kernel(plain=True)
 def total_flux(
-    faces: Integers, u: Floats, rate: Floats, factor: float, stride: int, advective: bool
+    faces: Integers, u: Floats, m: Motility, rate: Floats, factor: float, stride: int, advective: bool
 ) -> float:
     """The sum of the fluxes down through the given faces."""
     total, s = 0.0, np.uint64(stride)
@@ -118,7 +135,7 @@ def total_flux(
         if advective:
             total += _advective_flux(u, rate, factor, np.uint64(face), s, 0.0, 0.0)
         else:
-            total += _diffusive_flux(u, rate, factor, np.uint64(face), s, 0.0, 0.0)
+            total += _diffusive_flux(u, m, rate, factor, np.uint64(face), s, 0.0, 0.0)
     return total
 
 
@@ -126,6 +143,7 @@ def total_flux(
 def sweep_line(
     u: Floats,
     flux: Floats,
+    m: Motility,
     rate: Floats,
     factor: float,
     count: int,
@@ -150,7 +168,7 @@ def sweep_line(
                 flux[i] = _advective_flux(u, rate, factor, i, s, curvature[i - s], curvature[i])
         else:
             for i in range(first, last + s):
-                flux[i] = _diffusive_flux(u, rate, factor, i, s, curvature[i - s], curvature[i])
+                flux[i] = _diffusive_flux(u, m, rate, factor, i, s, curvature[i - s], curvature[i])
         for i in range(first, last):
             u[i] += flux[i + s] - flux[i] + curvature[i] * (flux[i + s] + flux[i])
         low, high = low + flux[first], high + flux[last]

@@ -6,12 +6,14 @@ from epifront.cautions import Caution
 from epifront.model import names_in
 from epifront.model.roles import reservoirs
 from epifront.simulation.accuracy.resolution import round_down
+from epifront.simulation.output import displacement
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 
 
 def cautions(setup: Run, run: RunState, error: float | None) -> list[Caution]:
     found = [*setup.problem.warnings, *_about_accuracy(setup, error), *setup.problem.idle_events()]
+    found += displacement.cautions(setup.problem, setup.layout, run)
     return found + _about_window(setup, run) + _about_reservoirs(setup, run)
 
 

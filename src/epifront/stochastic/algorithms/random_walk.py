@@ -44,7 +44,7 @@ class RandomWalk:
         expressions = [walk.diffusion, *walk.velocity.values()]
         self.follows_state = bool(names_in(*expressions) & {*model.compartments})
         self._varies = self.follows_state or changes_smoothly(expressions, problem.inputs.constants)
-        self._timed = Varies.IN_TIME in model.varies(names_in(*expressions))
+        self._timed = Varies.IN_TIME in model.varies(names_in(*expressions)) or bool(problem.obstacles)
         self._everywhere = (
             None if name in model.infected else marks_of(np.ones((1, problem.cells.count), dtype=bool))
         )
