@@ -255,7 +255,7 @@ def test_the_fitted_scenario_has_the_measured_speed_and_starts_at_the_origin(tmp
     days = np.hypot(cases.x - 50, cases.y - 50) / 2 + np.random.default_rng(0).normal(0, 0.4, 80)
     cases["day"] = pd.Timestamp("2025-03-01") + pd.to_timedelta(days.round(), "D")
     in_degrees(cases, 2.91, 39.72).to_csv("cases.csv", index=False)
-    ef.load_scenario("mallorca", {"introduction": None, "domain.spacing": 4}).save("island.toml")
+    ef.load_scenario("mallorca-wandering", {"introduction": None, "domain.spacing": 4}).save("island.toml")
     words = "front cases.csv --time day --x x --y y --coordinates degrees --resamples 20 --no-report"
     assert main([*words.split(), "--scenario", "island.toml", "--out", "out"]) == 0
 

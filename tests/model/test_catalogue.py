@@ -13,7 +13,7 @@ EQUATIONS = {
     "sirs": lambda new, S, I, R, gamma, omega, **_: [omega * R - new, new - gamma * I, gamma * I - omega * R],
     "seir": lambda new, S, E, I, gamma, sigma, **_: [-new, new - sigma * E, sigma * E - gamma * I, gamma * I],
 }
-VARIANTS = list(itertools.product(EQUATIONS, ["", "-density"], ["", "-diffusion"]))
+VARIANTS = list(itertools.product(EQUATIONS, ["", "-density"], ["", "-diffusion", "-kernel"]))
 
 
 def test_every_entry_is_tested():
@@ -26,9 +26,11 @@ def test_entries_are_the_textbook_models(family, density, diffusion):
     state = {name: {"S": 70.0, "E": 3.0, "I": 7.0, "R": 11.0}[name] for name in model.compartments}
     values = {**model.parameters, **state}
     new = 0.3 * 70 * 7 / (1 if density else sum(state.values()))
-    rates = [float(evaluate(rate, values)) for rate in model.net_rates.values()]
+    mixed = {use: use.args[0] for use in model.contacts}
+    rates = [float(evaluate(rate.xreplace(mixed), values)) for rate in model.net_rates.values()]
     assert rates == pytest.approx(EQUATIONS[family](new, **values))
-    assert tuple(model.diffusion) == (model.infected if diffusion else ())
+    assert tuple(model.diffusion) == (model.infected if diffusion == "-diffusion" else ())
+    assert bool(model.contacts) == (diffusion == "-kernel")
 
 
 def test_an_entry_can_be_extended():

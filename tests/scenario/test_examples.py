@@ -58,3 +58,16 @@ def test_the_wave_is_faster_through_a_town():
         return float(arrival.interp(x=middle + 10) - arrival.interp(x=middle - 10))
 
     assert days_across(200) < days_across(300) < days_across(250)
+
+
+def test_on_mallorca_every_town_has_the_final_size_of_its_r0():
+    result = load_scenario("mallorca", {"domain.spacing": 1}).simulate()
+    assert [town["attack_rate"] for town in result.places()] == pytest.approx(
+        [0.892645] * len(result.places()), abs=0.005
+    )
+    assert [warning.code for warning in result.warnings] == ["approximate-map"]
+
+
+def test_cases_that_wander_are_warned_of():
+    warnings = load_scenario("mallorca-wandering").simulate().warnings
+    assert any("displaces 16% of the hosts" in warning for warning in warnings)

@@ -39,7 +39,7 @@ def island(tmp_path):
     from epifront.scenario.examples import Example
 
     path = tmp_path / "island.toml"
-    text = Example("mallorca").text.replace("spacing = 0.5", "spacing = 3\ntotal = 40000")
+    text = Example("mallorca-wandering").text.replace("spacing = 0.5", "spacing = 3\ntotal = 40000")
     path.write_text(text.replace("D = 1.0", "D = 4.0") + BELT, encoding="utf-8")
     return path
 

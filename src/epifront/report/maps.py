@@ -15,6 +15,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.image import AxesImage
 
 from epifront.arrays import Floats, Integers
+from epifront.problem.landscape.cautions import gaps_of
 from epifront.report.labels import HALO
 from epifront.report.style import INK, WIDTH, legend
 from epifront.space import Domain, Grid
@@ -138,7 +139,7 @@ def _view(grid: Grid) -> tuple[float, float, float, float]:
 
 
 def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
-    """The obstacles, and where the first layer that varies over the ground is above its mean."""
+    """The obstacles, with a ring round each gap."""
     assert outbreak.domain is not None
     for obstacle, dashes in zip(outbreak.obstacles, cycle(["-", "--", ":"])):
         ends = obstacle.course(outbreak.domain).ends
@@ -147,6 +148,17 @@ def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
         x, y = np.insert(ends.reshape(-1, 2), 2 * breaks, np.nan, axis=0).T
         style: dict[str, Any] = {"color": INK, "lw": 1.5, "ls": dashes, "path_effects": HALO, "zorder": 3.3}
         axes.plot(x, y, label=obstacle.label, scalex=False, scaley=False, **style)
+    if gaps := gaps_of(outbreak):
+        x, y = np.transpose([gap.middle for gap in gaps])
+        ring: dict[str, Any] = {
+            "ms": 11,
+            "mfc": "none",
+            "mec": INK,
+            "mew": 1.3,
+            "path_effects": HALO,
+            "zorder": 3.4,
+        }
+        axes.plot(x, y, "o", label="Gap", scalex=False, scaley=False, **ring)
 
 
 def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, width: float) -> None:

@@ -58,8 +58,8 @@ def test_a_wave_on_the_mesh_matches_the_radial_solution(mesher, sir, sir_referen
     assert result.summary["minimum"] >= 0
 
 
-# `mallorca` ends while I is falling fast, so there the day of the peak stands in for it.
-@pytest.mark.parametrize(("name", "compared"), [("mallorca", "SR"), ("mallorca-density", "SIR")])
+# `mallorca-wandering` ends while I is falling fast, so there the day of the peak stands in for it.
+@pytest.mark.parametrize(("name", "compared"), [("mallorca-wandering", "SR"), ("mallorca-density", "SIR")])
 def test_mesh_and_grid_agree_on_the_census(mesher, island, name, compared):
     grid, mesh = (ef.load_scenario(name, {**island, "domain.method": m}).simulate() for m in ("grid", "mesh"))
     assert mesh.summary["population"] == pytest.approx(grid.summary["population"], rel=1e-9)

@@ -1,6 +1,6 @@
 """What a reader should know of the ground that a result was worked out on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +12,8 @@ from epifront.space import Grid
 from epifront.space.coverage import coverage
 
 if TYPE_CHECKING:
+    from epifront.problem.landscape.gaps import Gap
+    from epifront.problem.outbreak import Outbreak
     from epifront.problem.problem import Problem
 
 _NOTABLE_OVERHANG = 0.05
@@ -25,6 +27,12 @@ def about_landscape(problem: "Problem") -> list[Caution]:
             *_gaps(problem.obstacles, problem.settings.until, problem.outbreak.units.length),
         ]
     return found
+
+
+def gaps_of(outbreak: "Outbreak") -> Sequence["Gap"]:
+    """Those that are left when most of the obstacles stand."""
+    obstacles = Segments(outbreak.obstacles, outbreak.model, outbreak.domain, outbreak.start, outbreak.units)
+    return obstacles.stage(obstacles.fullest(np.inf)).gaps
 
 
 def _overhang(problem: "Problem") -> Iterator[Caution]:

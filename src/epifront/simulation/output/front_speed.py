@@ -15,6 +15,7 @@ from epifront.space import Grid
 
 _FEWEST_POINTS = 16
 _UNSETTLED = 0.02
+_FAR = 10  # times the length over which a front forgets its start
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,18 @@ def measure_roughly(times: Floats, distances: Floats, spacing: float, lag: float
     found = measure(times, distances + lag / 2 * np.log(times), np.zeros_like(times), np.inf, spacing, 0.0)
     if found.speed is None or found.uncertainty is None:
         return found
-    uncertainty = float(np.hypot(found.uncertainty, lag / 2 / times[-1]))
-    return Measured(
-        found.speed, uncertainty, "measured" if uncertainty <= _UNSETTLED * found.speed else "too short"
+    speed, uncertainty = found.speed, float(np.hypot(found.uncertainty, lag / 2 / times[-1]))
+    if uncertainty <= _UNSETTLED * speed:
+        return Measured(speed, uncertainty, "measured")
+    if np.ptp(distances) < _FAR * max(lag, 2 * spacing):
+        return Measured(speed, uncertainty, "too short")
+    # The start is long forgotten, so what still varies is the ground. Its mean over the way is all there is to know.
+    later = np.flatnonzero(distances > 0.25 * distances.max())
+    whole, *halves = (
+        float(np.polyfit(times[part], distances[part] + lag / 2 * np.log(times[part]), 1)[0])
+        for part in (later, *np.array_split(later, 2))
     )
+    return Measured(whole, float(np.hypot(np.ptp(halves) / 2, lag / 2 / times[-1])), "measured")
 
 
 def _asymptote(times: Floats, distances: Floats, lags: bool) -> tuple[float, float]:
