@@ -274,4 +274,6 @@ def test_displacement_is_movement_and_not_culling_or_death():
         ["S -> I : 0 * S * I", "S -> : 0.01 * S"], infected=["I"], diffusion={"S": "D"}, parameters={"D": 9}
     )
     assert not warned(dying, 100)
+    leaps = {"kernels": {"K": {"shape": "gaussian", "sd": 3}}, "dispersal": {"S": {"kernel": "K", "rate": 1}}}
+    assert warned(ef.Model(["S -> I : 0 * S * I"], infected=["I"], **leaps), "100 * (x < 5)")
     assert "50% of the hosts" in warned(dying.replace(flows=dying.written["flows"][:1]), "100 * (x < 5)")[0]

@@ -14,12 +14,13 @@ _NOTABLE = 0.05
 def settled(problem: Problem, values: Floats) -> Floats:
     """A density that no flow changes, and only the hosts' movement does; empty if there is none to follow."""
     model, rows, domain = problem.model, problem.rows, problem.outbreak.domain
-    moving = np.isin(model.compartments, model.moving)
+    moving = np.isin(model.compartments, [*model.moving, *model.dispersal])
     if domain is None or domain.follow_front or not (model.susceptible and moving[rows.hosts].any()):
         return np.zeros(0)
-    if not model.stoichiometry[rows.hosts].sum(axis=0).any():
+    local = np.array([not flow.moves for flow in model.flows])
+    if not model.stoichiometry[rows.hosts][:, local].sum(axis=0).any():
         return values[: rows.cases][rows.hosts].sum(axis=0)
-    if moving[~rows.hosts].any() or "net births" not in rows.tallies:
+    if moving[~rows.hosts].any() or model.dispersal or "net births" not in rows.tallies:
         return np.zeros(0)
     return values[: rows.cases].sum(axis=0) - values[rows.cases + [*rows.tallies].index("net births")]
 

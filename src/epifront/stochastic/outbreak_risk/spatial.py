@@ -43,11 +43,15 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         ),
     )
     warnings = [*land.problem.warnings, no_law, *passing]
-    if Varies.IN_TIME in outbreak.model.varies():
+    obstacles = land.problem.obstacles
+    if (
+        Varies.IN_TIME in outbreak.model.varies(outbreak.model.names_used | obstacles.names)
+        or obstacles.changes
+    ):
         warnings.append(
             Caution(
                 "frozen-in-time",
-                "The model changes in time, but the map of risk takes it to stay as it is at time 0.",
+                "The model or its obstacles change in time, but the map of risk takes them as they are at time 0.",
             )
         )
     process = land.process(warnings)
