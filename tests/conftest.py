@@ -1,11 +1,13 @@
 import os
+import re
 import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from epifront.cli import app
+from epifront.cautions import Caution
+from epifront.cli import app, job
 
 _DATA = Path(os.environ.get("EPIFRONT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
@@ -73,3 +75,19 @@ def windows_rule(monkeypatch):
     _WINDOWS_RULE.broken.clear()
     yield _WINDOWS_RULE
     assert not _WINDOWS_RULE.broken, "a file was still open"
+
+
+@pytest.fixture(autouse=True)
+def coded_warnings(monkeypatch):
+    """Fails any test in which a command gives a warning that has no code. Holds those that were given."""
+    usual, given = job.strict_json, []
+
+    def noting(summary):
+        given.extend(summary["warnings"])
+        return usual(summary)
+
+    monkeypatch.setattr(job, "strict_json", noting)
+    yield given
+    for warning in given:
+        assert isinstance(warning, Caution), warning
+        assert re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", warning.code), warning

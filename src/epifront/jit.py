@@ -124,7 +124,7 @@ def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def callback(signature: str, function: Callable[..., Any]) -> Any:
     """A C function, whose `.address` lets one precompiled solver serve every model."""
-    compiled = ccallback.CFunc(
+    compiled: Any = ccallback.CFunc(
         function, sigutils.normalize_signature(signature), {}, {"error_model": "numpy"}
     )
     compiled._cache = _Cache(function)

@@ -57,7 +57,7 @@ class Answer:
         self.title, self._source = title, source
         self._notes()[:0] = warnings
 
-    def _notes(self) -> list[Any]:
+    def _notes(self) -> list[Caution]:
         """A list whose entries reach `warnings`."""
         return self.warnings
 

@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.text import Text
 
 import epifront as ef
-from epifront.geo import coastline
+from epifront.geo import Layer, coastline
 from epifront.problem import Outbreak
 from epifront.report import Page, chart, draw_map, fonts, legend
 from epifront.report.labels import Labels
@@ -66,3 +68,14 @@ def test_an_installed_font_is_preferred_to_latin_letters(monkeypatch):
     fonts.make_legible(text := Text(text="の北"))
     assert text.get_text() == "のBei"
     assert text.get_fontfamily()[-1] == "STIXGeneral"
+
+
+def test_the_main_layer_is_tinted_where_it_lies(sir):
+    plane = ef.Plane((0, 10), (0, 10))
+    wood = {"type": "Polygon", "coordinates": [[[0, 0], [4, 0], [4, 10], [0, 10], [0, 0]]]}
+    layers = {"wood": Layer(SimpleNamespace(__geo_interface__=wood))}
+    with chart() as axes:
+        draw_map(axes, plane.grid(0.02), outbreak=Outbreak(sir(), plane, {"S": 1}, layers=layers))
+    assert [text.get_text() for text in axes.get_legend().texts] == ["wood above 0.4"]
+    [outline] = axes.collections[0].get_paths()
+    assert outline.vertices[:, 0] == pytest.approx(4, abs=0.05)

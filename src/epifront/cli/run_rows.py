@@ -8,18 +8,20 @@ from epifront.cli.terminal import quantity
 from epifront.units import Units
 
 if TYPE_CHECKING:
+    from epifront.control.comparison import Comparison
     from epifront.scenario import Scenario
+    from epifront.simulation.output.records import FrontFindings, RunSummary
 
 Rows = Iterator[tuple[str, str | None]]
 _SETTLED = 0.02
 
 
-def run_rows(summary: Mapping[str, Any], scenario: "Scenario") -> Rows:
+def run_rows(summary: "RunSummary", effect: "Comparison", scenario: "Scenario") -> Rows:
     units, numerics = scenario.units, summary["numerics"]
     # Totals within a travelling window mean nothing.
     has_totals = not (scenario.domain and scenario.domain.follow_front)
     if has_totals and scenario.model.susceptible:
-        yield from _epidemic(summary, units)
+        yield from _epidemic(summary, effect, units)
     # The rim of an outbreak that only fades is no front.
     if (
         summary["front"]["theory"] is not None
@@ -37,7 +39,7 @@ def run_rows(summary: Mapping[str, Any], scenario: "Scenario") -> Rows:
     yield "Computed with", f"{cells}{numerics['steps']:,} steps"
 
 
-def _epidemic(summary: Mapping[str, Any], units: Units) -> Rows:
+def _epidemic(summary: "RunSummary", effect: "Comparison", units: Units) -> Rows:
     peak = summary["peak"]
     share = quantity(summary["attack_rate"] and 100 * summary["attack_rate"], "%", 3)
     yield "Population", quantity(summary["population"])
@@ -46,8 +48,8 @@ def _epidemic(summary: Mapping[str, Any], units: Units) -> Rows:
         (quantity(summary["cases"]) or "not known") + (f" ({share} of the population)" if share else ""),
     )
     yield from species_rows(summary)
-    yield "Cases averted", quantity(summary.get("cases_averted"))
-    yield "Doses", quantity(summary.get("doses") or None)
+    yield "Cases averted", quantity(effect.get("cases_averted"))
+    yield "Doses", quantity(effect.get("doses") or None)
     yield "Peak", f"{quantity(peak['infected'])} infected, after {quantity(peak['time'], units.times, 3)}"
 
 
@@ -62,7 +64,7 @@ def species_rows(summary: Mapping[str, Any], label: str = "Cases") -> Rows:
         )
 
 
-def _speeds(front: Mapping[str, Any], units: Units) -> Rows:
+def _speeds(front: "FrontFindings", units: Units) -> Rows:
     yield "Front speed", _speed(front["speed"], front["uncertainty"], front["theory"], units)
     if not math.isclose(front["speed"] or 0, front["reverse_speed"] or 0, rel_tol=0.01):
         reverse = front["reverse_speed"], front["reverse_uncertainty"], front["reverse_theory"]

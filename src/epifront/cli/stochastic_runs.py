@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from epifront.cli.job import Job
 from epifront.cli.place import flags
@@ -12,9 +12,12 @@ from epifront.errors import InputError
 from epifront.units import Units
 
 if TYPE_CHECKING:
+    from epifront.control.comparison import Comparison
+    from epifront.probability.estimates import Share, Spread
     from epifront.problem import Outbreak
     from epifront.scenario import Scenario
     from epifront.stochastic import Ensemble
+    from epifront.stochastic.summary import EnsembleSummary
 
 
 def check_options(scenario: "Scenario", replicate: int | None, unavailable: Mapping[str, bool]) -> None:
@@ -67,7 +70,9 @@ def write_ensemble(result: "Ensemble", work: Job) -> None:
         work.map("chance_reached.tif", result, result.field("chance_reached"), "Chance of being reached")
 
 
-def ensemble_rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str | None]]:
+def ensemble_rows(
+    summary: "EnsembleSummary", effect: "Comparison", units: Units
+) -> Iterator[tuple[str, str | None]]:
     runs = summary["stochastic"]
     alone = runs["runs"] == 1
     count = f"replicate {runs['first_replicate']}" if alone else f"{runs['runs']:,}"
@@ -81,22 +86,24 @@ def ensemble_rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[st
     yield f"Peak{which}", spread_text(figures["peak"], "infected")
     yield f"Time of the peak{which}", spread_text(figures["peak_time"], units.times)
     yield from species_rows(summary, "Mean cases")
-    yield "Mean cases averted", quantity(summary.get("cases_averted"))
-    yield "Mean doses", quantity(summary.get("doses") or None)
+    yield "Mean cases averted", quantity(effect.get("cases_averted"))
+    yield "Mean doses", quantity(effect.get("doses") or None)
     yield "Front speed", quantity(summary["front"]["speed"], units.speed, 3)
     totals = (f"{name} {quantity(total)}" for name, total in summary["totals"].items())
     yield "At the end" + ", on average" * (not alone), ", ".join(totals)
 
 
-def chance_text(chance: Mapping[str, Any] | None) -> str | None:
+def chance_text(chance: "Share | None") -> str | None:
     if chance is None:
         return None
-    low, high = chance["interval"]
+    low, high = chance["confidence_interval"]
     return f"{chance['chance']:.3g} (95% interval {low:.3g} to {high:.3g})"
 
 
-def spread_text(spread: Mapping[str, Any] | None, unit: str = "") -> str | None:
-    if spread is None or spread["interval"] is None:
-        return (spread and quantity(spread["median"], unit)) or None
+def spread_text(spread: "Spread | None", unit: str = "") -> str | None:
+    if spread is None:
+        return None
+    if spread["confidence_interval"] is None:  # a single run
+        return quantity(spread["median"], unit)
     low, high = (quantity(end) for end in spread["range"])
     return f"{quantity(spread['median'], unit)} (nine in ten from {low} to {high})"

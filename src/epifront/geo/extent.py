@@ -191,8 +191,8 @@ def _too_large() -> InputError:
     )
 
 
-def land_warnings(land: Land) -> list[str]:
-    found: list[str] = []
+def land_warnings(land: Land) -> list[Caution]:
+    found: list[Caution] = []
     if land.beyond_raster > 0.01 * land.inside.area:
         text = f"{land.beyond_raster:,.0f} km² of the boundary lie outside the raster, and were left off the map."
         found.append(Caution("land-off-raster", text))

@@ -69,7 +69,7 @@ def _column(features: Features) -> str:
     return named[0]
 
 
-def unknown_counts(features: Features, column: str, values: Floats) -> list[str]:
+def unknown_counts(features: Features, column: str, values: Floats) -> list[Caution]:
     if not (unknown := np.count_nonzero(~np.isfinite(values) | (values < 0))):
         return []
     text = (
@@ -78,7 +78,7 @@ def unknown_counts(features: Features, column: str, values: Floats) -> list[str]
     return [Caution("missing-counts", f"{text}, and were taken to be empty.")]
 
 
-def _left_off(features: Features, off: Flags, heads: float, kept: float, land: Land) -> list[str]:
+def _left_off(features: Features, off: Flags, heads: float, kept: float, land: Land) -> list[Caution]:
     if not off.any() and heads - kept <= _NOTABLE * heads:
         return []
     text = (

@@ -66,7 +66,7 @@ def from_raster(raster: Raster, land: Land, *, is_density: bool) -> Population:
     return population
 
 
-def _left_off(raster: Raster, blocks: list[Block], read: float, population: Population) -> list[str]:
+def _left_off(raster: Raster, blocks: list[Block], read: float, population: Population) -> list[Caution]:
     """Count the people left off a map that takes in most of its raster. Other maps are cut from it on purpose."""
     lost = read - population.total
     whole = (
@@ -209,7 +209,7 @@ def _at_sea(points: Floats, land: Land) -> int:
     )
 
 
-def _land_density_warnings(total: float, inland: float, land: Land) -> list[str]:
+def _land_density_warnings(total: float, inland: float, land: Land) -> list[Caution]:
     coastal = total - inland
     if coastal <= 10 * _NOTABLE * total:
         return []
@@ -223,7 +223,7 @@ def _land_density_warnings(total: float, inland: float, land: Land) -> list[str]
     ]
 
 
-def _reading_warnings(raster: Raster, blocks: list[Block], side: float, is_density: bool) -> list[str]:
+def _reading_warnings(raster: Raster, blocks: list[Block], side: float, is_density: bool) -> list[Caution]:
     name = raster.name
     found = [warning for block in blocks for warning in block.warnings]
 

@@ -31,7 +31,7 @@ class Lines:
     shapes: Shapes
     columns: dict[str, list[str]] = field(default_factory=dict)
     """The columns that were asked for, as text; empty where a value is missing."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     credit: str | None = None
     """The notice that built-in lines ask for, wherever they are shown."""
 

@@ -188,7 +188,7 @@ class Map(Domain):
         return self._people.spacing
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         found = [*self._file_warnings, *self._people.warnings, *land_warnings(self._land)]
         if self.approximate:
             missing = "a population file" if self.total else "a population file, or the known total,"
@@ -312,7 +312,7 @@ class Map(Domain):
 
 def _open(
     population: File | None, boundary: File | None, boundary_layer: str | None, keys: Keys
-) -> tuple["Raster | Features | None", Features | None, list[str]]:
+) -> tuple["Raster | Features | None", Features | None, list[Caution]]:
     """The two files, and warnings about keys that neither needed."""
     source, outline, warnings = None, None, []
     with blaming("domain.population"):

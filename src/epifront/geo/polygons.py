@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
 from epifront.geo.formats.keys import File, Keys, unused
 from epifront.geo.land import COAST_ERROR
@@ -38,7 +39,7 @@ class Polygons(Region):
             self._features.matching(self.where)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What was doubtful in reading the file."""
         return list(self._features.warnings)
 
@@ -61,7 +62,7 @@ def region_shares(
     layer: str | None = None,
     crs: str | int | None = None,
     encoding: str | None = None,
-    warnings: list[str] | None = None,
+    warnings: list[Caution] | None = None,
 ) -> dict[str, Floats]:
     """For each value of a column, the share of each cell's land in the polygons that have that value.
 

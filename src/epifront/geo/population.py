@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.geo.shapes import Shape, Shapes, Tiles, summed
 from epifront.space import Grid
 from epifront.space.coverage import Outlines, cell_means, polygon_outlines
@@ -21,7 +22,7 @@ class Population:
 
     spacing: float | None = None
     """The side of the source's own cells, in km."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     _rings: list[tuple[Floats, Floats]] = field(default_factory=list)
     _shapes: list[tuple[Shapes, Floats]] = field(default_factory=list)
 

@@ -13,6 +13,7 @@ from rasterio import Affine
 from rasterio.windows import Window
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
 from epifront.geo.formats.bands import Bands, Reader
 from epifront.geo.formats.fills import Fills
@@ -55,7 +56,7 @@ class Block:
     merged: int
     """How many of the raster's own cells make the side of one of these."""
     negatives: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def valid(self) -> Flags:

@@ -39,7 +39,7 @@ class Features:
     crs: str
     """Empty where the file names none."""
     columns: dict[str, np.ndarray]
-    warnings: list[str]
+    warnings: list[Caution]
     used: frozenset[str] = frozenset()
     """The keys that took effect."""
     decimal: str | None = None

@@ -123,7 +123,7 @@ class Observations:
         return plain({"time": stamp, "date": self.clock.date(stamp), **place, **figures})
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         return [warning for series in self.series for warning in series.warnings]
 
     @property

@@ -42,7 +42,7 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     if series.kind == "arrival":
         _check_positions(spec, dynamics)
         return series, {name: _around(spec, name, dynamics) for name in names}
-    doubts: list[str] = []
+    doubts: list[Caution] = []
     with blaming("regions"):
         shapes = _shapes(spec, dynamics, doubts)
     loosely = {code(name): name for name in shapes}
@@ -90,7 +90,7 @@ def _check_positions(spec: Data, dynamics: Dynamics) -> None:
         )
 
 
-def _shapes(spec: Data, dynamics: Dynamics, doubts: list[str]) -> Mapping[str, Floats]:
+def _shapes(spec: Data, dynamics: Dynamics, doubts: list[Caution]) -> Mapping[str, Floats]:
     domain, grid, model = dynamics.outbreak.domain, dynamics.grid, dynamics.outbreak.model
     assert domain is not None and grid is not None and spec.regions is not None
     if not isinstance(spec.regions, str | PathLike):

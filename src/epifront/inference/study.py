@@ -70,7 +70,7 @@ class Study:
 
     @property
     def warnings(self) -> list[Caution]:
-        return [*map(Caution.of, self.observations.warnings), *self.dynamics.problem.warnings]
+        return [*self.observations.warnings, *self.dynamics.problem.warnings]
 
     def refuse_idle(self, unknowns: Sequence[Unknown], key: str) -> None:
         """Stop at a name that nothing depends on."""

@@ -153,7 +153,7 @@ class Problem:
         self.inputs.at(0)  # a layer knows its doubts once it has been read
         regions = [getattr(each.region, "warnings", ()) for each in outbreak.interventions]
         files = [domain.warnings if domain else (), outbreak.landscape.warnings, self.obstacles.warnings]
-        found = dict.fromkeys(Caution.of(each) for part in (*files, *regions) for each in part)
+        found = dict.fromkeys(each for part in (*files, *regions) for each in part)
         return [
             *outbreak.model.cautions,
             *found,

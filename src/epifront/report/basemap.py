@@ -86,7 +86,7 @@ def _geography(place: Map | LocalProjection, view: View) -> _Geography:
 def _towns_within(projection: LocalProjection, window: Any) -> list[Named]:
     places = gazetteer.gazetteer()
     index, x, y = gazetteer.places_within(projection, window)
-    return [(places.names[each], *at) for each, *at in zip(index[:_MOST_TOWNS_TRIED], x, y, strict=False)]
+    return [(places.names[each], x[at], y[at]) for at, each in enumerate(index[:_MOST_TOWNS_TRIED])]
 
 
 def _path(land: Any, detail: float) -> Path:

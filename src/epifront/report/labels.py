@@ -46,7 +46,7 @@ class Labels(Artist):
         axes = self.axes
         assert axes is not None
         # Placing is slow, and one placing serves every format and resolution.
-        view = (*np.round(axes.bbox.size / axes.figure.dpi, 2), *axes.viewLim.bounds)
+        view = (*np.divide(axes.bbox.size, axes.figure.dpi).round(2), *axes.viewLim.bounds)
         if view != self._placed_for:
             self.placed, self._placed_for = list(islice(self._placing(axes, renderer), self.most)), view
         x, y = np.reshape([text.get_position() for text in self.placed], (-1, 2)).T

@@ -18,6 +18,7 @@ from epifront.arrays import Floats, Integers
 from epifront.problem.landscape.cautions import gaps_of
 from epifront.report.labels import HALO
 from epifront.report.style import INK, WIDTH, legend
+from epifront.report.wording import number
 from epifront.space import Domain, Grid
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 LAND = "#fbfaf7"
 TREATED = "#0b5394"
 HEAT = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.04, 1, 256)), "heat")
+_LAYER = "#1b7837"
 _MOST_OUTLINED = 200  # cells along the longer side
 _TINT = 0.14
 _MARGIN = 0.05
@@ -139,7 +141,7 @@ def _view(grid: Grid) -> tuple[float, float, float, float]:
 
 
 def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
-    """The obstacles, with a ring round each gap."""
+    """The obstacles with their gaps, and where the first layer that varies over the ground starts above its mean."""
     assert outbreak.domain is not None
     for obstacle, dashes in zip(outbreak.obstacles, cycle(["-", "--", ":"])):
         ends = obstacle.course(outbreak.domain).ends
@@ -159,15 +161,22 @@ def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
             "zorder": 3.4,
         }
         axes.plot(x, y, "o", label="Gap", scalex=False, scaley=False, **ring)
+    for name, values in outbreak.landscape.at(grid).items():
+        if np.ndim(values) and np.ptp(on_land := values[grid.inside]) > 0:
+            level = float(on_land.mean())
+            if _outline(axes, grid, values, level, _LAYER, 0.5):
+                key = {"facecolor": (_LAYER, _TINT), "edgecolor": _LAYER, "lw": 0.5}
+                axes.fill([], [], label=f"{name} above {number(level, 2)}", **key)
+            break
 
 
-def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, width: float) -> None:
-    """Tint the ground where a field is above a level."""
+def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, width: float) -> bool:
+    """Tint the ground where a field is above a level, and say whether there was any to tell apart."""
     # Finer lines would be lost on the page, and weigh megabytes.
     side = math.ceil(max(grid.shape) / _MOST_OUTLINED)
     filled = np.pad(past_the_coast(values, grid), [(0, -count % side) for count in grid.shape], "edge")
     blocks = np.ma.masked_invalid(filled).reshape(len(filled) // side, side, -1, side).mean(axis=(1, 3))
-    if blocks.min() < level < blocks.max() and min(blocks.shape) > 1:
+    if is_seen := bool(blocks.min() < level < blocks.max() and min(blocks.shape) > 1):
         left, _, bottom, _ = extent(grid)
         covered = left, left + filled.shape[1] * grid.dx, bottom, bottom + len(filled) * grid.dy
         options: dict[str, Any] = {"colors": colour, "zorder": 2.8, "origin": "lower", "extent": covered}
@@ -175,3 +184,4 @@ def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, 
         axes.contour(blocks, [level], linewidths=width, **options)
         axes.contourf(blocks, [level, blocks.max()], alpha=_TINT, **options)
         axes.set(**limits)
+    return is_seen

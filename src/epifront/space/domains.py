@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, finite, one_of
 from epifront.space.edges import Edges, EdgesSpec
 from epifront.space.grid import Grid, check_cell_count
@@ -51,7 +52,7 @@ class Domain(ABC):
         return self
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What a reader of any result on this domain should know about it."""
         return []
 

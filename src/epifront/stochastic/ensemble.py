@@ -24,7 +24,7 @@ from epifront.space import Domain, Grid
 from epifront.stochastic import datasets
 from epifront.stochastic.outcomes import TICKS, Outcomes
 from epifront.stochastic.replicates import Mapper, Replicates
-from epifront.stochastic.summary import summarise
+from epifront.stochastic.summary import EnsembleSummary, summarise
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class Ensemble(Answer):
         return self.summary["warnings"]
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> EnsembleSummary:
         return summarise(self.job, self.outcomes, self.field("arrival_time"))
 
     def replicate(self, number: int) -> "Ensemble":

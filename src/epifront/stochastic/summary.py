@@ -1,20 +1,60 @@
 """An ensemble's findings as plain numbers, under the keys of a deterministic run. Those are means of the runs."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
-from epifront.probability.estimates import Chance, spread
+from epifront.probability.estimates import Chance, Share, Spread, spread
 from epifront.results import plain
+from epifront.simulation.output.records import Findings
 from epifront.simulation.output.species import by_species
 from epifront.simulation.output.summary import NO_ATTACK_RATE, NO_INFECTION
 from epifront.stochastic.outcomes import Outcomes
 from epifront.stochastic.replicates import Replicates
 
 
-def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> dict[str, Any]:
+class Spreads(TypedDict):
+    cases: Spread | None
+    peak: Spread | None
+    peak_time: Spread | None
+    duration: Spread | None
+
+
+class TookOff(Share):
+    more_than: int
+
+
+class BetweenRuns(Spreads):
+    runs: int
+    seed: int
+    first_replicate: int
+    took_off: TookOff
+    ended: Share
+    if_took_off: Spreads
+
+
+class MeanFront(TypedDict):
+    speed: float | None
+
+
+class EnsembleNumerics(TypedDict):
+    method: str
+    spacing: float | None
+    cells: int
+    largest_step: float | None
+    events: int
+
+
+class EnsembleSummary(Findings):
+    front: MeanFront
+    seed: int
+    stochastic: BetweenRuns
+    numerics: EnsembleNumerics
+
+
+def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleSummary:
     model, grid, warnings = job.outbreak.model, job.grid, list(job.warnings)
     population, cases = outcomes.population.mean(), outcomes.cases.mean()
     hosts = bool(model.susceptible) and population > 0
@@ -31,7 +71,7 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> dict[str,
             )
         )
     largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
-    summary = {
+    summary: EnsembleSummary = {
         "population": population,
         "totals": dict(zip(model.compartments, outcomes.curves[:, -1].mean(axis=0), strict=False)),
         "balance_error": (np.abs(outcomes.imbalance) / largest).max(),
@@ -72,18 +112,26 @@ def take_off_size(outcomes: Outcomes) -> int:
     return int(min(200, max(5, 0.1 * outcomes.population.mean())))
 
 
-def _between_runs(job: Replicates, outcomes: Outcomes) -> dict[str, Any]:
+def _between_runs(job: Replicates, outcomes: Outcomes) -> BetweenRuns:
     runs, size = len(outcomes), take_off_size(outcomes)
     took_off = outcomes.cases - outcomes.introduced > size
-    figures = {name: getattr(outcomes, name) for name in ("cases", "peak", "peak_time", "duration")}
     return {
         "runs": runs,
         "seed": job.seed,
         "first_replicate": outcomes.replicates[0],
         "took_off": {"more_than": size, **Chance.of(int(took_off.sum()), runs).summary},
         "ended": Chance.of(int(np.isfinite(outcomes.duration).sum()), runs).summary,
-        **{name: spread(values) for name, values in figures.items()},
-        "if_took_off": {name: spread(values[took_off]) for name, values in figures.items()},
+        **_spreads(outcomes, slice(None)),
+        "if_took_off": _spreads(outcomes, took_off),
+    }
+
+
+def _spreads(outcomes: Outcomes, chosen: Flags | slice) -> Spreads:
+    return {
+        "cases": spread(outcomes.cases[chosen]),
+        "peak": spread(outcomes.peak[chosen]),
+        "peak_time": spread(outcomes.peak_time[chosen]),
+        "duration": spread(outcomes.duration[chosen]),
     }
 
 

@@ -30,7 +30,7 @@ class Sheet:
     rows: list[Row]
     separator: str | None = None
     guessed_encoding: str | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     merges: list[Merge] = field(default_factory=list)
     epoch: date | None = None
 
@@ -166,7 +166,7 @@ def _separator(lines: list[str]) -> str:
 
 def _choose(
     sheets: list[Worksheet], wanted: str | int | None, expecting: set[str]
-) -> tuple[Worksheet, list[str]]:
+) -> tuple[Worksheet, list[Caution]]:
     if wanted is not None:
         by_key = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         by_key |= {folded(sheet.name): sheet for sheet in sheets}

@@ -38,7 +38,7 @@ class Table:
     lines: Integers
     file: Path | None = None
     dropped: tuple[Dropped, ...] = ()
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     separator: str | None = None
     guessed_encoding: str | None = None
     date_order: str | None = None
@@ -167,7 +167,7 @@ class Table:
             self.cells[column] = [cells[start] for start in np.repeat(starts, sizes).tolist()]
             self.warn(Caution("blanks-filled", f"Each blank under '{column}' was read as the cell above it."))
 
-    def warn(self, *warnings: str | None) -> None:
+    def warn(self, *warnings: Caution | None) -> None:
         self.warnings += [warning for warning in warnings if warning and warning not in self.warnings]
 
     def to_pandas(self) -> Any:

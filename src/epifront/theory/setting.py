@@ -47,7 +47,7 @@ class Setting:
         self.outbreak = Outbreak.of(model, domain, background, initial, (), (), layers, (), start, units)
         self.model, self.domain = model, domain = self.outbreak.model, self.outbreak.domain
         self.time = finite(time, "time")
-        self.notes: list[Caution] = [*model.cautions, *map(Caution.of, domain.warnings if domain else ())]
+        self.notes: list[Caution] = [*model.cautions, *(domain.warnings if domain else ())]
         if domain and domain.edges.kinds - {"periodic"}:
             self.notes.append(
                 Caution(

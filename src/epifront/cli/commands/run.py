@@ -15,6 +15,7 @@ from epifront.cli.terminal import progress
 from epifront.errors import InputError
 
 if TYPE_CHECKING:
+    from epifront.control.comparison import Comparison
     from epifront.problem import Outbreak
     from epifront.scenario import Scenario
     from epifront.simulation import Result
@@ -52,8 +53,8 @@ def command(
             check_options(scenario, replicate, {"--gif": gif, "--resume": resume})
             made, untreated = run_by_chance(scenario, replicate, scheduler)
             write_ensemble(made, work)
-            summary = _finish(scenario, made, untreated, work)
-            work.answer(summary, ensemble_rows(summary, scenario.units))
+            effect = _finish(scenario, made, untreated, work)
+            work.answer({**made.summary, **effect}, ensemble_rows(made.summary, effect, scenario.units))
             return
         if scheduler is not None:
             fix = "It is for runs by chance (--runs), and for `epifront sweep`."
@@ -64,13 +65,13 @@ def command(
             if result.grid is not None and result.grid.kind == "map":
                 description = f"Arrival time ({scenario.units.times})"
                 work.map("arrival_time.tif", result, result.field("arrival_time"), description)
-            summary = _finish(scenario, result, baseline, work)
+            effect = _finish(scenario, result, baseline, work)
             if gif:
                 with progress("Drawing the animation"):
                     from epifront.report import write_gif
 
                     write_gif(result, work.stage / "animation.gif")
-        work.answer(summary, run_rows(summary, scenario))
+        work.answer({**result.summary, **effect}, run_rows(result.summary, effect, scenario))
 
 
 def _simulate(
@@ -92,12 +93,12 @@ def _simulate(
     return result, run("Without interventions", "baseline", replace(outbreak, interventions=()), result)
 
 
-def _finish(scenario: "Scenario", result: "Result | Ensemble", baseline: Any, work: Job) -> dict[str, Any]:
-    """Write the towns and the report, and give the summary with what the interventions achieved."""
+def _finish(scenario: "Scenario", result: "Result | Ensemble", baseline: Any, work: Job) -> "Comparison":
+    """Write the towns and the report, and give what the interventions achieved."""
     from epifront.control.comparison import compared
 
     result.belongs_to(scenario.title, scenario.path.name, scenario.warnings)
     if result.grid is not None and result.grid.kind == "map":
         work.table("places.csv", result.places(baseline))
     work.report(result, baseline=baseline)
-    return result.summary | ({} if baseline is None else compared(result, baseline))
+    return {} if baseline is None else compared(result, baseline)

@@ -53,7 +53,7 @@ class Fills:
 
         return list(filter(is_fill, self._suspects()))
 
-    def warnings(self, name: str) -> tuple[str, ...]:
+    def warnings(self, name: str) -> tuple[Caution, ...]:
         def about(fill: int) -> Caution:
             found = f"{self.cells[fill]:,} cells of {name} hold {fill}"
             if fill in self.sure:

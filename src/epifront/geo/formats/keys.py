@@ -55,13 +55,13 @@ class Source(Protocol):
     def on_earth(self, crs: str | None) -> "Source": ...
 
 
-def unused(keys: Keys, sources: Sequence[Source], prefix: str = "") -> list[str]:
+def unused(keys: Keys, sources: Sequence[Source], prefix: str = "") -> list[Caution]:
     """Refuse a key that suits none of the files. A needless `layer` or `crs` only gets a warning."""
     idle = {key for key, value in vars(keys).items() if value is not None}
     idle = idle.difference(*(source.used for source in sources))
     for key in sorted(idle & _SUITS.keys()):
         raise InputError(f"it applies only to {_SUITS[key]}", "Remove this key.", key=prefix + key)
-    found: list[str] = []
+    found: list[Caution] = []
     if "layer" in idle:
         names = " or ".join(dict.fromkeys(source.name for source in sources))
         text = f"There is no layer '{keys.layer}' in {names}, so the only one was read."

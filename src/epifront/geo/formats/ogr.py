@@ -43,7 +43,7 @@ class Records:
     shapes: Shapes
     crs: str | None
     columns: dict[str, np.ndarray]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caution] = field(default_factory=list)
     layer: str | None = None
     """The name that was asked for, if the file has such a layer."""
 

@@ -35,7 +35,7 @@ class Cells:
         self.side = raster.cell_size(ground.projection)
         self._lattices: list[_Lattice] = []
 
-    def values(self, band: int) -> tuple[Floats, list[str]]:
+    def values(self, band: int) -> tuple[Floats, list[Caution]]:
         ground, raster = self.ground, self.raster.at(band)
         counting = self.statistic == "count"
         blocks = raster.blocks(

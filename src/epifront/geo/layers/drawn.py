@@ -35,7 +35,7 @@ def share(shapes: Shapes, ground: Ground) -> Floats:
     return np.minimum(covered / np.where(ground.dry > 0, ground.dry, 1), 1.0)
 
 
-def mean(shapes: Shapes, values: Floats, ground: Ground, fill: Fill) -> tuple[Floats, list[str]]:
+def mean(shapes: Shapes, values: Floats, ground: Ground, fill: Fill) -> tuple[Floats, list[Caution]]:
     """Polygons count by area, and a point stands for all that is nearer to it than to any other."""
     known = np.isfinite(values) & ~shapely.is_empty(shapes)
     shapes, values = shapes[known], values[known]
@@ -53,7 +53,7 @@ def mean(shapes: Shapes, values: Floats, ground: Ground, fill: Fill) -> tuple[Fl
     return ground.mean(sums, covered, fill, base), warnings
 
 
-def count(shapes: Shapes, heads: Floats, ground: Ground) -> tuple[Floats, list[str]]:
+def count(shapes: Shapes, heads: Floats, ground: Ground) -> tuple[Floats, list[Caution]]:
     """Heads per unit of area. A line's are per unit of its length."""
     heads = np.where(heads > 0, heads, 0.0)
     kinds = shapely.get_dimensions(shapes)

@@ -82,7 +82,7 @@ class Ground:
         values[self.grid.inside] = found
         return values
 
-    def check_holes(self, known: Floats, margin: float, fill: Fill) -> list[str]:
+    def check_holes(self, known: Floats, margin: float, fill: Fill) -> list[Caution]:
         """Refuse land with no data, unless there is a fill.
 
         Two maps never agree on an edge, so holes may lie within `margin` of it, or near a shore.

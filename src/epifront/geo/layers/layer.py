@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.geo.formats.keys import File, Keys, existing, refuse_unused
 from epifront.geo.layers.ground import Ground
@@ -97,7 +98,7 @@ class Layer:
             self._timeline = None
             if source.starts is not None and len(source.starts) > 1:
                 self._timeline = Timeline(source.starts, bool(repeat), source.unit, bridged=fill == "nearest")
-        self._found: dict[str, str] = {}
+        self._found: dict[str, Caution] = {}
         self._prepared: tuple[Hashable, Slices] | None = None
         self._store = Store()
 
@@ -116,7 +117,7 @@ class Layer:
         return 1 if self._timeline is None else len(self._timeline.starts)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What was doubtful in the file, and in the slices that `on` has read."""
         data = self._source.data
         return [*(data.warnings if isinstance(data, Features) else ()), *self._found.values()]

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
 from epifront.geo.formats.keys import Keys
 from epifront.geo.formats.sources import open_source
@@ -26,7 +27,7 @@ from epifront.tables.times import show
 if TYPE_CHECKING:
     from epifront.geo.rasters import Raster
 
-Slices = Callable[[int], tuple[Floats, list[str]]]
+Slices = Callable[[int], tuple[Floats, list[Caution]]]
 """The values of a slice on a grid, and warnings."""
 
 
@@ -236,7 +237,7 @@ class FromFeatures(Source):
             )
         drawn.check_near(shapes[usable], ground, self.statistic)
 
-        def values(index: int) -> tuple[Floats, list[str]]:
+        def values(index: int) -> tuple[Floats, list[Caution]]:
             now = usable & (self._slice == index)
             if self.statistic == "mean":
                 return drawn.mean(shapes[now], self._values[now], ground, self.recipe.fill)

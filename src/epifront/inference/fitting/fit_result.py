@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import Caution
 from epifront.inference.fitting.cautions import cautions
 from epifront.inference.fitting.parameterisation import Reading, slopes
 from epifront.inference.fitting.prediction import Curve, Prediction
@@ -201,7 +202,7 @@ class Fit(Answer):
         return found
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         found = cautions(self, self._search, self._best)
         return list(dict.fromkeys([*self._study.warnings, *found]))
 

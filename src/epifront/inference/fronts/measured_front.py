@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.inference.fronts.bootstrap import LEVEL
 from epifront.inference.fronts.cases import Cases
 from epifront.inference.fronts.coordinates import lonlat
@@ -41,7 +42,7 @@ class Front(Answer):
 
     cases: Cases
     account: Account
-    warnings: list[str]
+    warnings: list[Caution]
     speed: float | None = None
     interval: tuple[float, float] | None = None
     shape: str | None = None

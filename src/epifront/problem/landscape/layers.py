@@ -81,7 +81,7 @@ class Landscape:
     @property
     def warnings(self) -> list[Caution]:
         """What was doubtful in the files, and in the slices that have been read."""
-        return [Caution.of(each) for layer in self._layers.values() for each in layer.warnings]
+        return [each for layer in self._layers.values() for each in layer.warnings]
 
     def _check_covers(self, name: str, ahead: float, end: float) -> None:
         self._index(name, end)

@@ -124,7 +124,8 @@ class Obstacle:
         self, course: Course, start: datetime.date | None, units: Units
     ) -> tuple[Floats, Floats, list[Caution]]:
         """The model times from which and until which each piece stands, and any doubts about its dates."""
-        found, doubts = [], []
+        found = []
+        doubts: list[Caution] = []
         for key, blank in (("time", np.nan), ("until", np.inf)):
             when = getattr(self, key)
             with blaming(key):

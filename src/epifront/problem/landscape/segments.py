@@ -79,7 +79,7 @@ class Segments:
             for key, found in (("permeability", self.permeabilities), ("crossing", self.crossings)):
                 with _within(index, key):
                     found.append(_uniform(getattr(each, key), model))
-            self.warnings += map(Caution.of, [*(course.lines.warnings if course.lines else ()), *doubts])
+            self.warnings += [*(course.lines.warnings if course.lines else ()), *doubts]
             self.credits |= {course.lines.credit} if course.lines and course.lines.credit else set()
             long = (course.ends[:, 0] != course.ends[:, 1]).any(axis=1)
             parts.append((course.ends[long], np.full(long.sum(), index), time[long], until[long]))

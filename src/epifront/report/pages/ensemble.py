@@ -69,12 +69,12 @@ def _add_opening(page: Page, result: "Ensemble", run: RunView) -> None:
         f"The outbreak takes off, with more than {took_off['more_than']} cases, in {percent(took_off['chance'])}",
         f"of {result.runs:,} runs.",
     )
-    low, high = took_off["interval"]
+    low, high = took_off["confidence_interval"]
     page.key_figure(
         "Takes off", percent(took_off["chance"]), note=f"95% interval {percent(low)} to {percent(high)}"
     )
-    if large["cases"]:
-        cases, peak, when = (large[name] for name in ("cases", "peak", "peak_time"))
+    cases, peaks, when = large["cases"], large["peak"], large["peak_time"]
+    if cases and peaks and when:
         page.finding(
             f"When it does, nine runs in ten have {rounded(cases['range'][0])} to {rounded(cases['range'][1])}",
             f"cases by the end, and peak after {number(when['range'][0])} to {duration(when['range'][1], units)}.",
@@ -82,7 +82,7 @@ def _add_opening(page: Page, result: "Ensemble", run: RunView) -> None:
         )
         note = "median, if it takes off"
         page.key_figure("Cases", rounded(cases["median"]), note=note)
-        page.key_figure("Peak", rounded(peak["median"]), "infected", note=note)
+        page.key_figure("Peak", rounded(peaks["median"]), "infected", note=note)
     if speed := result.summary["front"]["speed"]:
         page.key_figure("Front speed", number(speed), units.speed, note="from mean arrival times")
 
@@ -135,14 +135,14 @@ def _add_outcomes(page: Page, result: "Ensemble", baseline: "Ensemble | None") -
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         if baseline:
             legend(axes)
-    labels = {
-        "cases": "Cases",
-        "peak": "Most infected at once",
-        "peak_time": f"Time of that peak ({times})",
-        "duration": f"Duration, if it ends ({times})",
-    }
     for figures, caption in ((runs["if_took_off"], "The runs that take off."), (runs, "All runs.")):
-        add_spreads(section, {label: figures[name] for name, label in labels.items()}, caption)
+        spreads = {
+            "Cases": figures["cases"],
+            "Most infected at once": figures["peak"],
+            f"Time of that peak ({times})": figures["peak_time"],
+            f"Duration, if it ends ({times})": figures["duration"],
+        }
+        add_spreads(section, spreads, caption)
 
 
 def _compare(page: Page, result: "Ensemble", baseline: "Ensemble") -> None:

@@ -1,14 +1,14 @@
 """Figures from runs by chance, in words and in tables."""
 
 from collections.abc import Mapping
-from typing import Any
 
+from epifront.probability.estimates import Share, Spread
 from epifront.report.page import Section
 from epifront.report.wording import MISSING, number, percent
 
 
-def chance_with_interval(chance: Mapping[str, Any]) -> str:
-    low, high = chance["interval"]
+def chance_with_interval(chance: Share) -> str:
+    low, high = chance["confidence_interval"]
     return f"{percent(chance['chance'])} (95% interval {percent(low)} to {percent(high)})"
 
 
@@ -16,10 +16,16 @@ def between(ends: list[float] | None) -> str:
     return MISSING if ends is None else f"{number(ends[0])} to {number(ends[1])}"
 
 
-def add_spreads(section: Section, spreads: Mapping[str, Mapping[str, Any] | None], caption: str) -> None:
+def add_spreads(section: Section, spreads: Mapping[str, Spread | None], caption: str) -> None:
     """A row for each figure that exists."""
     rows = [
-        (label, found["median"], between(found["range"]), found["mean"], between(found["interval"]))
+        (
+            label,
+            found["median"],
+            between(found["range"]),
+            found["mean"],
+            between(found["confidence_interval"]),
+        )
         for label, found in spreads.items()
         if found
     ]

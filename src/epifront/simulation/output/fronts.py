@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.simulation.accuracy.scales import Site
 from epifront.simulation.output.front_speed import Measured, advance_from_arrivals, measure, measure_roughly
+from epifront.simulation.output.records import FrontFindings
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 from epifront.simulation.window import starting_tail
@@ -30,7 +30,7 @@ class _Expected:
     pulled: bool = False
 
 
-def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> dict[str, Any]:
+def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> FrontFindings:
     """Towards +x and −x; on a map, outward from the first foci."""
     grid, ahead, back = setup.problem.grid, Measured(), Measured()
     expected = [_Expected(), _Expected()]

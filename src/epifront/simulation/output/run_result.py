@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.output import netcdf
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.names import free_name
+from epifront.simulation.output.records import RunSummary
 from epifront.space import Grid
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Result(Answer):
     settings: Settings
     grid: Grid | None
     resolution: Resolution
-    summary: dict[str, Any]
+    summary: RunSummary
     curve_values: dict[str, Floats]
     """The same as `curves`, as plain arrays with `time` first."""
     times: Floats

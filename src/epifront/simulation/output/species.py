@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.problem import Problem
+from epifront.simulation.output.records import SpeciesCases
 
 
 def by_species(
     problem: Problem, tallies: Mapping[str, float], start: Floats | None, warnings: list[Caution]
-) -> dict[str, dict[str, str | float | None]]:
+) -> dict[str, SpeciesCases]:
     """For each species that carries infection, hosts first. `start` has the totals after the events of time 0."""
-    rows, found = problem.rows, {}
+    rows = problem.rows
+    found: dict[str, SpeciesCases] = {}
     for name, own in sorted(rows.species.items(), key=lambda each: not rows.hosts[each[1][0]]):
         if not rows.infected[own].any():
             continue

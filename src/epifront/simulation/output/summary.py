@@ -1,7 +1,5 @@
 """A finished run, gathered into its result."""
 
-from typing import Any
-
 import numpy as np
 
 from epifront.arrays import Flags, Floats
@@ -12,6 +10,7 @@ from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
+from epifront.simulation.output.records import Numerics, RunSummary
 from epifront.simulation.output.run_result import Result
 from epifront.simulation.output.species import by_species
 from epifront.simulation.run import Run
@@ -33,20 +32,9 @@ NO_INFECTION = Caution(
 
 
 def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Result:
-    grid, settings, domain = setup.problem.grid, setup.problem.settings, setup.problem.outbreak.domain
+    grid, settings = setup.problem.grid, setup.problem.settings
     warnings, curves = cautions(setup, run, error), _curves(setup, run)
-    summary = _findings(setup, run, curves, warnings)
-    summary["numerics"] = {
-        "method": "well-mixed" if domain is None else domain.method,
-        "scheme": settings.scheme,
-        "spacing": None if grid is None else grid.spacing,
-        "cells": int(setup.layout.inside.sum()),
-        "steps": run.steps,
-        "largest_step": run.largest_step,
-        "tolerance": settings.tolerance,
-        "error_estimate": error,
-    }
-    summary["warnings"] = warnings
+    summary = _findings(setup, run, curves, error, warnings)
     times, shifts = np.array(run.frames).T
     offsets = shifts * grid.dx if grid and setup.window else None
     return Result(
@@ -103,8 +91,8 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
 
 
 def _findings(
-    setup: Run, run: RunState, curves: dict[str, Floats], warnings: list[Caution]
-) -> dict[str, Any]:
+    setup: Run, run: RunState, curves: dict[str, Floats], error: float | None, warnings: list[Caution]
+) -> RunSummary:
     """The summary, with the reason for each missing number added to `warnings`."""
     model, grid = setup.problem.model, setup.problem.grid
     totals = setup.layout.total(run.values)
@@ -155,6 +143,22 @@ def _findings(
             }
             for index, each in enumerate(setup.problem.outbreak.interventions)
         ],
+        "numerics": _numerics(setup, run, error),
+        "warnings": warnings,
+    }
+
+
+def _numerics(setup: Run, run: RunState, error: float | None) -> Numerics:
+    grid, settings, domain = setup.problem.grid, setup.problem.settings, setup.problem.outbreak.domain
+    return {
+        "method": "well-mixed" if domain is None else domain.method,
+        "scheme": settings.scheme,
+        "spacing": None if grid is None else grid.spacing,
+        "cells": int(setup.layout.inside.sum()),
+        "steps": run.steps,
+        "largest_step": run.largest_step,
+        "tolerance": settings.tolerance,
+        "error_estimate": error,
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.tables.account import Account
 from epifront.tables.calendars import months_apart, period_after
@@ -29,7 +30,7 @@ class Series:
     kind: str
     period: str | None  # such as "week", if the table names those: each time is then the period's first day
     account: Account
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     column: str = ""
     """The name of the column of times."""
     tallied: bool = False

@@ -57,7 +57,7 @@ def _averted(run: RunView, baseline: RunView) -> str:
     if not run.is_epidemic:
         ends = [rounded(each.curve("infected")[-1]) for each in (run, baseline)]
         return f"With the interventions the {run.total_name} ends at {ends[0]}, against {ends[1]} without."
-    cases, without = run.summary["cases"], baseline.summary["cases"]
+    cases, without = run.cases, baseline.cases
     if abs(without - cases) <= 1e-3 * without:
         return "The interventions change the number of cases by less than 0.1%."
     if cases > without:
@@ -74,7 +74,7 @@ def _doses(run: RunView) -> str:
     counts = {"treat": 0.0, "remove": 0.0}
     for each, done in zip(run.outbreak.interventions, run.summary["interventions"], strict=True):
         if each.move:
-            counts["treat" if each.route(run.model)[1] else "remove"] += done["moved"]
+            counts["treat" if each.route(run.model)[1] else "remove"] += done["moved"] or 0
     parts = [f"{verb} {rounded(count)}" for verb, count in counts.items() if count]
     return f"They {listed(parts)} individuals." if parts else ""
 
@@ -84,7 +84,7 @@ def _compare(section: Section, run: RunView, baseline: RunView) -> None:
 
     def measures(each: RunView) -> dict[str, str]:
         summary = each.summary
-        found = {"Cases": rounded(summary["cases"])} if each.is_epidemic else {}
+        found = {"Cases": rounded(each.cases)} if each.is_epidemic else {}
         found["Most infected at once"] = rounded(summary["peak"]["infected"])
         found[f"Time of that peak ({run.units.time})"] = run.time_text(summary["peak"]["time"])
         return found | ({"Share of the ground reached": percent(each.reached_share)} if has_ground else {})

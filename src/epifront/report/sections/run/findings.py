@@ -17,7 +17,7 @@ def add_key_figures(page: Page, run: RunView) -> None:
     peak = summary["peak"]
     if not run.follows_front:
         if run.is_epidemic:
-            page.key_figure("Cases", _heads(summary["cases"]), note=_attack(run))
+            page.key_figure("Cases", _heads(run.cases), note=_attack(run))
         label = "Most infected at once" if run.subject == "infection" else f"Highest {run.total_name}"
         page.key_figure(
             label, rounded(peak["infected"]), note="" if _levels_off(run) else run.on(run.cut(peak["time"]))
@@ -26,7 +26,7 @@ def add_key_figures(page: Page, run: RunView) -> None:
     for name, time in (summary["transit_time"] or {}).items():
         page.key_figure(f"Transit time of {name}", number(time, 4), run.units.times)
     if run.baseline and run.is_epidemic:
-        averted = run.baseline.summary["cases"] - summary["cases"]
+        averted = run.baseline.cases - run.cases
         label = "Cases averted" if averted >= 0 else "Cases added"
         page.key_figure(label, rounded(abs(averted)), note="by the interventions")
     elif run.domain and not run.follows_front and not _is_everywhere_at_once(run):
@@ -46,8 +46,8 @@ def add_species(page: Page, run: RunView) -> None:
             (
                 name,
                 each["role"],
-                rounded(each["population"]),
-                rounded(each["cases"]),
+                rounded(each["population"] or 0),
+                rounded(each["cases"] or 0),
                 percent(each["attack_rate"]),
             )
             for name, each in ill.items()
@@ -74,7 +74,7 @@ def headline(run: RunView) -> str:
         return transit(run) or speed(run) or f"By {end}, the density of {run.subject} ranges from {span}."
     if not run.is_epidemic:
         return transit(run) or speed(run) or (f"By {end}, {run.subject} {reach}." if reach else course(run))
-    cases = _heads(run.summary["cases"])
+    cases = _heads(run.cases)
     count = ", ".join(filter(None, [f"about {cases} {'case' if cases == '1' else 'cases'}", _attack(run)]))
     if run.is_scaled and run.summary["attack_rate"] is not None and not is_renewed(run):
         count = f"{_attack(run)} to be infected"

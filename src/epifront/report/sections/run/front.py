@@ -129,7 +129,9 @@ def _way(run: RunView, prefix: str, towards: str, sign: int) -> Way:
     position, front = run.curve(f"{prefix}front_position"), run.summary["front"]
     known = position[np.isfinite(position)]
     origin = known[0] if known.size and run.kind != "map" else 0.0
-    found, doubt, theory = (front[prefix + key] for key in ("speed", "uncertainty", "theory"))
+    found, doubt, theory = front["speed"], front["uncertainty"], front["theory"]
+    if prefix:
+        found, doubt, theory = front["reverse_speed"], front["reverse_uncertainty"], front["reverse_theory"]
     # The rim of a dying outbreak is no front, and a speed that might as well be 0 tells nothing.
     if found is not None and ((doubt or 0) > 0.6 * abs(found) or (theory is None and run.is_fading)):
         found = None

@@ -107,7 +107,7 @@ def _add_space_time(section: Section, run: RunView) -> None:
         steps = np.r_[times[0], (times[1:] + times[:-1]) / 2, times[-1]]
         scale = density_scale(later[later > 0], float(later.max()))
         if run.is_exploding:
-            scale = LogNorm(min(run.summary["arrival_threshold"], later.max() / 10), later.max())
+            scale = LogNorm(min(run.summary["arrival_threshold"] or np.inf, later.max() / 10), later.max())
         picture = np.maximum(rows, scale.vmin or 0)
         image = axes.pcolorfast(edges, steps, picture, cmap=cmap.with_extremes(bad="#e9ebee"), norm=scale)
         for start, stop in _strips(run):

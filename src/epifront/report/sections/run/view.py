@@ -34,8 +34,16 @@ class RunView:
         self.kind = self.domain.kind if self.domain else "well-mixed"
         self.dimensions = self.domain.dimensions if self.domain else 0
         self.follows_front = bool(self.domain and self.domain.follow_front)
-        self.is_epidemic = bool(self.model.susceptible) and self.summary["cases"] is not None
+        self.is_epidemic = bool(self.model.susceptible) and all(
+            each.summary["cases"] is not None for each in (result, baseline) if each
+        )
         """Whether anyone is infected from a compartment. Without that there are no cases, only densities."""
+
+    @property
+    def cases(self) -> float:
+        """Of an epidemic."""
+        assert self.summary["cases"] is not None
+        return self.summary["cases"]
 
     @property
     def grid(self) -> Grid:
