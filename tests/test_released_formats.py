@@ -108,11 +108,12 @@ def test_the_checkpoint_resumes_to_the_stored_result(command, summary, monkeypat
     assert_alike("result.nc", "time", "S", "I", "R", "cases")
 
 
-def test_the_sweep_resumes_to_the_stored_result(command, monkeypatch):
+def test_the_sweep_resumes_to_the_stored_result(command, monkeypatch, coded_warnings):
     computed = spy_on(monkeypatch, Plan, "member", lambda plan, number: number)
     command("sweep outbreak.toml --resume --workers 1")
     assert computed == [2]
     assert_alike("sweep.nc", "beta", "cases", "peak.time")
+    coded_warnings.clear()  # format 1 stored them without their codes
 
 
 def test_the_filter_goes_on_from_its_state(command):

@@ -165,7 +165,7 @@ def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
         if np.ndim(values) and np.ptp(on_land := values[grid.inside]) > 0:
             level = float(on_land.mean())
             if _outline(axes, grid, values, level, _LAYER, 0.5):
-                key = {"facecolor": (_LAYER, _TINT), "edgecolor": _LAYER, "lw": 0.5}
+                key: dict[str, Any] = {"facecolor": (_LAYER, _TINT), "edgecolor": _LAYER, "lw": 0.5}
                 axes.fill([], [], label=f"{name} above {number(level, 2)}", **key)
             break
 

@@ -55,7 +55,7 @@ class Series:
         gaps, counts = np.unique(np.diff(closes), return_counts=True)
         return closes[0] - (gaps[counts.argmax()] if gaps.size else 7 * DAY)
 
-    def warned(self, *cautions: str) -> Self:
+    def warned(self, *cautions: Caution) -> Self:
         new = [caution for caution in cautions if caution not in self.warnings]
         return replace(self, warnings=(*self.warnings, *new)) if new else self
 
