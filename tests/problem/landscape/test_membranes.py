@@ -182,24 +182,24 @@ def test_a_permeability_is_fitted_filtered_and_swept():
     line, days = ef.Line(0, 10, spacing=0.5), np.arange(2.0, 14, 2)
     truth = ef.Outbreak(WALKERS, line, initial={"I": "100 * (x < 4)"}, obstacles=[replace(FENCE, at=4)])
     beyond = ef.simulate(truth, until=12, save_every=2).data["I"].sel(x=slice(4, None)).sum("x") / 2
-    data = {
-        "data": pd.DataFrame({"t": days, "I": beyond.values[1:]}),
-        "time": "t",
-        "value": "I",
-        "observes": "I * (x > 4)",
-        "kind": "prevalence",
-    }
+    table = pd.DataFrame({"t": days, "beyond": beyond.values[1:], "within": 400 - beyond.values[1:]})
+    data = [
+        ef.Data(table, time="t", value=name, observes=f"I * ({side})", kind="prevalence")
+        for name, side in (("beyond", "x > 4"), ("within", "x < 4"))
+    ]
     guess = replace(truth, model=WALKERS.with_parameters(kappa=0.2))
-    assert ef.fit(guess, free=["kappa"], starts=1, **data).estimates["kappa"] == pytest.approx(0.1, rel=0.01)
+    assert ef.fit(guess, free=["kappa"], starts=1, data=data).estimates["kappa"] == pytest.approx(
+        0.1, rel=0.01
+    )
     followed = ef.assimilate(
         guess,
         drift={"kappa": 0.01},
-        spread={"kappa": 0.7, "I": 0.01},
+        spread={"kappa": 0.7},
         error=0.02,
         members=20,
         leads=[],
         horizon=1,
-        **data,
+        data=data,
     )
     assert followed.summary["estimates"]["kappa"] == pytest.approx(0.1, rel=0.2)
     held = replace(truth, domain=ef.Line(0, 10, spacing=0.5, edges=HELD), initial={})
