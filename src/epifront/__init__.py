@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from epifront.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from epifront.analysis import Analysis, analyse
     from epifront.control import Barrier, barrier
     from epifront.errors import ComputationError, InputError
     from epifront.geo import Layer, Map, Polygons
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from epifront.stochastic import Ensemble, Risk, risk, simulate_stochastic
     from epifront.sweeps import Sweep, sweep
     from epifront.tables import read_series, read_table
-    from epifront.theory import Analysis, Wave, analyse, wave
+    from epifront.theory import Wave, wave
     from epifront.units import Units
 
 __version__ = "0.1.0"

@@ -110,7 +110,7 @@ class _Analyse(Question):
         """Theory takes them all."""
 
     def ignores(self, case: Case) -> tuple[str, ...]:
-        return ("interventions", "obstacles", *["introductions"] * bool(case.outbreak.domain))
+        return ("interventions", *["introductions"] * bool(case.outbreak.domain))
 
     def usual_answers(self, case: Case) -> list[str]:
         if not (model := case.outbreak.model).is_spatial:

@@ -51,6 +51,10 @@ class Slopes:
         self._rows, self._columns = np.array(list(self.entries), dtype=int).reshape(-1, 2).T
         self._formulas = Formulas(list(self.entries.values()))
 
+    def values(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
+        """Of the `entries` alone, in their order."""
+        return self._formulas(values, shape)
+
     def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         dense = np.zeros((*self.shape, *shape))
         dense[self._rows, self._columns] = self._formulas(values, shape)

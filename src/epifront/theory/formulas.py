@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
+from sympy.printing.pretty.pretty_symbology import greek_unicode
 
 from epifront.errors import InputError
 from epifront.model import evaluate, names_in, symbol
@@ -31,6 +33,22 @@ class Formula:
     text: str
     latex: str
     expression: sp.Expr | None = None
+    parts: tuple[tuple[str, str], ...] = ()
+    """A long formula in steps: the left and right sides, as LaTeX."""
+
+    @property
+    def in_one_line(self) -> str:
+        """As it would be written by hand, for a terminal: 2·√(D·(S·β − μ))."""
+        text = re.sub(r"[A-Za-z]+", lambda word: greek_unicode.get(word[0], word[0]), self.text)
+        for code, sign in (
+            (r"\bsqrt\(", "√("),
+            (r"\*\*2\b(?!\.)", "²"),
+            (r"\*\*", "^"),
+            (r"\*", "·"),
+            (r"(?<!\de)-", "−"),
+        ):
+            text = re.sub(code, sign, text)
+        return text
 
     def __str__(self) -> str:
         return self.text
@@ -152,7 +170,9 @@ class Derivation:
         signs, slopes = self._signs(counted), self._slopes(counted, sp.S.Zero)
         new, losses = sp.zeros(size), sp.zeros(size)
         for row, flow, column in np.ndindex(size, slopes.rows, size):
-            if counted.is_new[row, flow, column, 0]:
+            if not signs[row, flow] or slopes[flow, column] == 0:
+                continue
+            if counted.crossings[row, flow] and signs[row, flow] * counted.flow_slopes[flow, column, 0] > 0:
                 new[row, column] += signs[row, flow] * slopes[flow, column]
             else:
                 losses[row, column] -= signs[row, flow] * slopes[flow, column]
@@ -176,7 +196,7 @@ class Derivation:
                 if growth is None
                 else self._checked(drift + 2 * sp.sqrt(diffusion * growth), least.speed)
             )
-        growth, nu = _largest_root(self._matrix(self._decay)), self._decay
+        growth, nu = _largest_root(matrix := self._matrix(self._decay)), self._decay
         if growth is None or least.speed is None or least.decay_rate is None:
             return None
         self._values[nu.name] = least.decay_rate
@@ -186,6 +206,20 @@ class Derivation:
         return Formula(
             f"min over {nu} > 0 of ({found.text})/{nu}",
             rf"\min_{{{sp.latex(nu)} > 0}} \frac{{1}}{{{sp.latex(nu)}}} \left({found.latex}\right)",
+            parts=self._in_steps(matrix) if matrix.rows == 2 else (),
+        )
+
+    def _in_steps(self, matrix: sp.Matrix) -> tuple[tuple[str, str], ...]:
+        nu, root = sp.latex(self._decay), r"\sqrt{(m_{11} - m_{22})^2 + 4\, m_{12} m_{21}}"
+        return (
+            ("c^*", rf"\min_{{{nu} > 0}} \frac{{m_{{11}} + m_{{22}} + {root}}}{{2 {nu}}}"),
+            *((f"m_{{{i + 1}{j + 1}}}", self._latex(matrix[i, j])) for i, j in np.ndindex(2, 2)),
+        )
+
+    def _latex(self, expression: sp.Expr) -> str:
+        held = names_in(expression) & set(self._linear.background)
+        return sp.latex(
+            expression, symbol_names={symbol(name): sp.latex(symbol(f"{name}_0")) for name in held}
         )
 
     def _agrees(self, expression: sp.Expr, number: float) -> bool:
@@ -203,13 +237,7 @@ class Derivation:
         bare = [part for part in expression.atoms(sp.Abs) if evaluate(part.args[0], self._values) > 0]
         expression = expression.xreplace({part: part.args[0] for part in bare})
         text = sp.sstr(expression, full_prec=False)
-        held = names_in(expression) & set(self._linear.background)
-        names = {symbol(name): sp.latex(symbol(f"{name}_0")) for name in held}
-        return (
-            Formula(text, sp.latex(expression, symbol_names=names), expression)
-            if len(text) <= _LONGEST
-            else None
-        )
+        return Formula(text, self._latex(expression), expression) if len(text) <= _LONGEST else None
 
 
 def _tidy(expression: sp.Expr) -> sp.Expr:

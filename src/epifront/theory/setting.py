@@ -3,8 +3,8 @@
 import copy
 import datetime
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,8 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
 from epifront.model import Model, State, Varies, evaluate, names_in, state_expressions, state_values
-from epifront.problem import Outbreak
+from epifront.problem import Obstacle, Outbreak
+from epifront.problem.inputs import Inputs, Stepwise
 from epifront.problem.towns import Place, at_towns, town_table
 from epifront.space import Domain
 from epifront.space.domains import Location
@@ -43,8 +44,11 @@ class Setting:
         layers: Mapping[str, "Layer"] | None = None,
         start: datetime.date | None = None,
         units: Units | None = None,
+        obstacles: Sequence[Obstacle] = (),
     ) -> None:
-        self.outbreak = Outbreak.of(model, domain, background, initial, (), (), layers, (), start, units)
+        self.outbreak = Outbreak.of(
+            model, domain, background, initial, (), (), layers, obstacles, start, units
+        )
         self.model, self.domain = model, domain = self.outbreak.model, self.outbreak.domain
         self.time = finite(time, "time")
         self.notes: list[Caution] = [*model.cautions, *(domain.warnings if domain else ())]
@@ -52,7 +56,7 @@ class Setting:
             self.notes.append(
                 Caution(
                     "edges-left-out",
-                    "The domain's edges are left out: these figures are for land without end.",
+                    "The figures for one place leave out the domain's edges: they are for land without end.",
                 )
             )
         self.dimensions = 1 if domain is None or domain.kind == "line" else 2
@@ -60,11 +64,15 @@ class Setting:
         self.expressions = state_expressions(model, self.written, "background")
         used = model.names_used | names_in(*self.expressions.values())
         self.varies = sorted(name for name in used if Varies.IN_SPACE in model.varies([name]))
+        self._cell: int | None = None
         self.place = {**self._place(at), **self.outbreak.landscape.everywhere(self.time), "t": self.time}
         self.notes += self.outbreak.landscape.warnings
         if Varies.IN_TIME in model.varies():
             self.notes.append(
-                Caution("frozen-in-time", f"The model changes in time. It is held as it is at t = {time:g}.")
+                Caution(
+                    "frozen-in-time",
+                    f"The model changes in time. Figures for one time hold it as it is at t = {time:g}.",
+                )
             )
         self.linear = self._linearised(model)
 
@@ -131,6 +139,7 @@ class Setting:
             self.outbreak.landscape.at(None)  # refuses a layer that needs a place
         if self.local is not None:
             grid, cell = self.local.grid, self._nearest(place) if point else self._median()
+            self._cell = cell
             found = {
                 name: float(np.broadcast_to(v, grid.shape).flat[cell]) for name, v in grid.variables.items()
             }
@@ -141,10 +150,30 @@ class Setting:
         held = ", ".join(f"{name} = {place[name]:.4g}" for name in self.varies if name in place)
         self.notes.append(
             Caution(
-                "one-place", f"Conditions vary from place to place. These figures hold for {which} ({held})."
+                "one-place",
+                f"Conditions vary from place to place. Figures for one place hold for {which} ({held}).",
             )
         )
         return place
+
+    def inputs_here(self, until: float) -> Inputs:
+        """The values at this one place, with the layers that change in time."""
+        grid = None if self._cell is None or self.local is None else self.local.grid
+        used = self.model.names_used
+
+        def here(layer: Stepwise, index: int) -> float:
+            values = layer.value(index)
+            return float(values.flat[self._cell] if np.ndim(values) else values)
+
+        layers = self.outbreak.landscape.inputs(grid, until)
+        return Inputs(
+            self.linear.constants,
+            {
+                name: Stepwise(each.times, cache(partial(here, each)))
+                for name, each in layers.items()
+                if name in used
+            },
+        )
 
     def _nearest(self, place: dict[str, float]) -> int:
         assert self.local is not None

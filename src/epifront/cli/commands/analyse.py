@@ -1,6 +1,6 @@
 """`epifront analyse`: the threshold, the speed, and what they depend on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,7 +12,7 @@ from epifront.cli.place import At, Time, flags, location
 from epifront.cli.terminal import quantity
 
 if TYPE_CHECKING:
-    from epifront.theory import Analysis
+    from epifront.analysis import Analysis
 
 Tail = Annotated[
     float | None,
@@ -45,16 +45,57 @@ def command(
         ]
         keys = ("name", "value", "r0", "speed")
         work.table("curves.csv", {key: [row[at] for row in rows] for at, key in enumerate(keys)})
+        if (
+            (whole := analysis.whole_domain)
+            and whole.grid
+            and whole.grid.kind == "map"
+            and analysis.deciding is whole
+        ):
+            work.map(
+                "concentration.tif", whole, whole.concentration, "Infected density, as a share of its peak"
+            )
         work.report(analysis)
 
 
 def _rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
+    yield from _deciding_rows(analysis)
+    here = "  " * bool(analysis.deciding)
+    if here:
+        yield "At one place and time:", ""
+    for label, text in _local_rows(analysis):
+        yield here + label, text
+
+
+def _deciding_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
+    units, deciding, seasons, habitat = analysis.units, analysis.deciding, analysis.seasonal, analysis.habitat
+    if deciding:
+        whole = (
+            "over the seasons" if deciding is seasons else "of the domain" + ", with seasons" * bool(seasons)
+        )
+        yield f"R₀ {whole}", quantity(deciding.r0, "", 6)
+        yield f"Growth rate {whole}", quantity(deciding.growth_rate, f"per {units.time}", 6)
+        yield f"Critical coverage {whole}", _share(deciding.critical_coverage)
+    if seasons:
+        yield "Period of the seasons", quantity(seasons.period, units.times, 6)
+    for label, each in (("over the seasons", seasons), ("through the habitat", habitat)):
+        if each:
+            yield f"Mean speed {label}", quantity(each.speed, units.speed, 6)
+            if each.reverse_speed != each.speed:
+                yield "  towards −x", quantity(each.reverse_speed, units.speed, 6)
+    yield "  towards +y", quantity(habitat.speed_y if habitat else None, units.speed, 6)
+
+
+def _share(coverage: float | None) -> str | None:
+    return quantity(100 * coverage, "%") if coverage else None
+
+
+def _local_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
     units, formulas, coverage = analysis.units, analysis.formulas, analysis.critical_coverage
 
     def with_formula(name: str, unit: str) -> str | None:
         text, formula = quantity(getattr(analysis, name), unit, 6), formulas[name]
         short = formula and formula.expression is not None and formula.expression.free_symbols
-        return f"{text} = {formula}" if short and len(str(formula)) <= 50 else text
+        return f"{text} = {formula.in_one_line}" if formula and short and len(str(formula)) <= 50 else text
 
     yield "R₀", with_formula("r0", "")
     yield "Growth rate", with_formula("growth_rate", f"per {units.time}")
@@ -68,7 +109,17 @@ def _rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
             quantity(analysis.speed_for_tail(analysis.tail), units.speed, 6),
         )
     yield "Decay rate", quantity(analysis.decay_rate, f"per {units.length}", 6)
-    yield "Critical coverage", quantity(100 * coverage, "%") if coverage else None
+    yield "Critical length", quantity(analysis.critical_length or None, units.length, 6)
+    if analysis.host_coverage == coverage:
+        yield "Critical coverage", _share(coverage)
+    else:
+        yield "Critical coverage of hosts", _share(analysis.host_coverage) or "none"
+        yield "  of hosts and vectors alike", _share(coverage)
+    if len(analysis.endemic) > 1 or analysis.bistable_fronts:
+        for number, each in enumerate(analysis.steady_states, start=1):
+            yield f"Steady state {number}", f"{_named(each.state)} ({each.stability})"
+    for front in analysis.bistable_fronts:
+        yield f"State {front.behind + 1} into state {front.ahead + 1}", quantity(front.speed, units.speed, 6)
     yield "Well-mixed peak", quantity((analysis.peak or {}).get("infected"), "infected", 6)
     elasticities = analysis.elasticity["r0" if analysis.speed is None else "speed"]
     strongest = sorted(elasticities, key=lambda name: -abs(elasticities[name] or 0))[:5]
@@ -80,7 +131,8 @@ def _rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
             {n: elasticities[n] for n in strongest},
         ),
     ):
-        yield (
-            label,
-            ", ".join(f"{name} = {quantity(v)}" for name, v in values.items() if v is not None) or None,
-        )
+        yield label, _named(values)
+
+
+def _named(values: Mapping[str, float | None]) -> str | None:
+    return ", ".join(f"{name} = {quantity(v)}" for name, v in values.items() if v is not None) or None

@@ -112,6 +112,10 @@ class Layer:
         return isinstance(self._source, Everywhere)
 
     @property
+    def repeats(self) -> bool:
+        return bool(self._recipe.repeat)
+
+    @property
     def slices(self) -> int:
         """How many slices in time the file has."""
         return 1 if self._timeline is None else len(self._timeline.starts)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from epifront.analysis import Analysis
 from epifront.report.page import Page, Section
 from epifront.report.sections import analyse_figures as figures
+from epifront.report.sections import analyse_whole as whole
 from epifront.report.wording import duration, listed, number, percent, quantity
-from epifront.theory import Analysis
 from epifront.theory.formulas import Formula
 
-_WIDEST = 160  # characters of a formula that fit the page when typeset
+_WIDEST = 80  # characters of a formula that fit the page when typeset
 _COMPASS = (
     "north (+y)",
     "north-east",
@@ -25,12 +26,17 @@ def analyse_page(
     analysis: Analysis, title: str | None = None, inputs: Mapping[str, object] | None = None
 ) -> Page:
     page = Page(title or "An outbreak", kind="Threshold and speed")
-    _add_opening(page, analysis)
-    _add_threshold(page.section("The threshold"), analysis)
+    (whole.add_opening if analysis.deciding else _add_opening)(page, analysis)
+    page.warn(*(warning for warning in analysis.warnings if warning not in page.findings))
+    whole.add_domain(page.section("The domain as a whole"), analysis)
+    if analysis.seasonal:
+        whole.add_seasons(page.section("Through the seasons"), analysis)
+    here = " at one place and time" * bool(analysis.deciding)
+    _add_threshold(page.section(f"The threshold{here}"), analysis)
     if analysis.local is not None:
         figures.add_local(page.section("Place by place"), analysis)
     if analysis.speed is not None:
-        _add_front(page.section("The front"), analysis)
+        _add_front(page.section(f"The front{here}"), analysis)
     if analysis.values:
         _add_influences(page.section("What matters"), analysis)
     _add_mixing(page.section("In one well-mixed population"), analysis)
@@ -55,7 +61,7 @@ def _add_opening(page: Page, analysis: Analysis) -> None:
         f"One case causes {number(analysis.r0)} more at the start." if analysis.r0 else "",
         f"A small outbreak doubles every {duration(doubling, units)}." if doubling else "",
         f"Vaccinating more than {percent(coverage, 3)} of all hosts keeps it from growing."
-        if (coverage := analysis.critical_coverage)
+        if (coverage := analysis.host_coverage)
         else "",
         _strongest(analysis),
     )
@@ -68,8 +74,7 @@ def _add_opening(page: Page, analysis: Analysis) -> None:
     if analysis.shape:
         page.key_figure("Speed towards −x", number(analysis.reverse_speed, 4), units.speed)
     elif coverage:
-        page.key_figure("Critical coverage", percent(coverage, 3), note="1 − 1/R₀")
-    page.warn(*(warning for warning in analysis.warnings if warning not in page.findings))
+        page.key_figure("Critical coverage", percent(coverage, 3), note="of all hosts")
 
 
 def _headline(analysis: Analysis) -> str:
@@ -103,10 +108,8 @@ def _strongest(analysis: Analysis) -> str:
 def _add_formula(section: Section, sign: str, formula: Formula | None) -> None:
     if formula is None or (formula.expression is not None and formula.expression.is_number):
         return
-    if len(formula.text) <= _WIDEST:
-        section.formula(sign, formula.latex)
-    else:
-        section.add("code", lines=[f"{sign.replace('^', '').replace('_', '')} = {formula.text}"])
+    for sides in formula.parts if formula.parts and len(formula.text) > _WIDEST else [(sign, formula.latex)]:
+        section.formula(*sides)
 
 
 def _add_threshold(section: Section, analysis: Analysis) -> None:
@@ -123,6 +126,8 @@ def _add_threshold(section: Section, analysis: Analysis) -> None:
         {
             "R₀": analysis.r0,
             "Growth rate": quantity(analysis.growth_rate, f"per {units.time}", 6),
+            "Critical length, with absorbing ends": analysis.critical_length
+            and quantity(analysis.critical_length, units.length, 5),
             "Natural time scale": scales["time"] and duration(scales["time"], units, 4),
             "Natural length scale": scales["length"] and quantity(scales["length"], units.length, 4),
             **{
@@ -214,15 +219,21 @@ def _add_mixing(section: Section, analysis: Analysis) -> None:
         )
     if mixing.start[analysis.linearisation.equations.sick].any():
         figures.add_course(section, analysis)
-    states = [("Disease-free", analysis.disease_free), *(("Endemic", state) for state in analysis.endemic)]
-    rows = [
-        (
-            kind,
-            written(state.state),
-            state.stability + (f", with a period of {duration(state.period, units)}" if state.period else ""),
-        )
-        for kind, state in states
-        if state
-    ]
+    _add_steady_states(section, analysis)
+
+
+def _add_steady_states(section: Section, analysis: Analysis) -> None:
+    units, names, rows = analysis.units, [], []
+    for count, each in enumerate(analysis.steady_states, start=1):
+        kind = "Endemic" if each in analysis.endemic else "Disease-free"
+        names.append(f"{count}. {kind}")
+        period = f", with a period of {duration(each.period, units)}" if each.period else ""
+        rows.append((names[-1], written(each.state), each.stability + period))
     if rows:
         section.table(["Steady state", "Values", "Stability"], rows)
+    if fronts := analysis.bistable_fronts:
+        section.text(
+            "Where two stable states meet, a bistable front moves between them; back, if its speed is negative."
+        )
+        speeds = [(names[each.behind], names[each.ahead], number(each.speed, 5)) for each in fronts]
+        section.table(["Behind", "Ahead", f"Speed towards +x ({units.speed})"], speeds)

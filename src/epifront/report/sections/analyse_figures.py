@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 
+from epifront.analysis import Analysis
 from epifront.arrays import Floats
 from epifront.model import Model
 from epifront.report.maps import draw_map, map_height
 from epifront.report.page import Section
 from epifront.report.style import ACCENT, INK, MUTED, PALETTE, colours, legend
 from epifront.report.wording import listed, number, percent
-from epifront.theory import Analysis
 from epifront.theory.linear.linearisation import EAST, WEST
 
 _AROUND_ONE = ListedColormap(

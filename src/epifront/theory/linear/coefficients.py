@@ -14,7 +14,7 @@ from epifront.theory.linear.kernel_moments import projection
 from epifront.theory.linear.next_generation import crossings, reproduction_number, with_terms_apart
 
 # Slopes are limits from above, so that abs(I) and I^p come out right. Two depths tell a limit from a power.
-_TRACES = np.array([[1e-80], [1e-40]])
+TRACES = np.array([[1e-80], [1e-40]])
 _CROSSINGS: WeakKeyDictionary[Equations, Flags] = WeakKeyDictionary()
 _APART: WeakKeyDictionary[Equations, Model] = WeakKeyDictionary()
 
@@ -31,16 +31,16 @@ class Coefficients:
         )
         self.equations = equations = equations_of(model)
         sick, count = equations.sick, len(background)
-        state = np.where(sick[:, None, None], _TRACES, background[:, None])
+        state = np.where(sick[:, None, None], TRACES, background[:, None])
         values, shape = equations.uniform(state, constants), state.shape[1:]
         slopes = equations.rate_slopes(values, shape)
-        self._direct = _limit(slopes[:, :count][:, sick])
+        self._direct = limit(slopes[:, :count][:, sick])
         self._through = []
         if equations.contacts:
             sources = equations.source_slopes(values, shape)[:, sick]
             with np.errstate(invalid="ignore", over="ignore"):
-                self._through = [_limit(slopes[:, count + k, None] * row) for k, row in enumerate(sources)]
-        self.diffusion = _limit(equations.diffusion(values, shape)[sick]).T
+                self._through = [limit(slopes[:, count + k, None] * row) for k, row in enumerate(sources)]
+        self.diffusion = limit(equations.diffusion(values, shape)[sick]).T
         self.velocity = (
             equations.velocity(values, shape).reshape(2, count, *shape)[:, sick, 1].transpose(0, 2, 1)
         )
@@ -58,7 +58,7 @@ class Coefficients:
                 table[..., ~self.sound] = 0
 
     def _matrices(self, slopes: Floats) -> Floats:
-        return np.einsum("if,fjc->cij", self.equations.stoichiometry[self.equations.sick], slopes)
+        return np.tensordot(self.equations.stoichiometry[self.equations.sick], slopes, 1).transpose(2, 0, 1)
 
     def dispersion(self, bearing: float = 90.0) -> Dispersion:
         """For a front that travels towards `bearing`, in degrees clockwise from +y."""
@@ -72,23 +72,32 @@ class Coefficients:
         drift = east * self.velocity[0] + north * self.velocity[1]
         return Dispersion(self._matrices(self._direct), contacts, self.diffusion, drift)
 
-    @cached_property
-    def is_new(self) -> Flags:
-        """Which terms are new infections, by compartment gained, flow, compartment that causes it, and cell."""
+    @property
+    def crossings(self) -> Flags:
+        """Whether each flow (columns) may bring new infections to each infected compartment (rows)."""
         if self.equations not in _CROSSINGS:
             _CROSSINGS[self.equations] = crossings(self.model)
-        return _CROSSINGS[self.equations][..., None] & (self.terms > 0)
+        return _CROSSINGS[self.equations]
 
-    @cached_property
-    def terms(self) -> Floats:
-        """What each flow adds to each infected compartment, along the axes of `is_new`."""
-        return self.equations.stoichiometry[self.equations.sick][..., None, None] * self.flow_slopes
+    def gains(self, counted: Flags) -> Floats:
+        """What the flows `counted` add to each infected compartment, as a matrix for each cell.
+
+        Terms are told apart by their signs, so a rate may be written either way round.
+        """
+        signs, slopes = self.equations.stoichiometry[self.equations.sick] * counted, self.flow_slopes
+        used = signs.any(axis=0)
+        parts = (
+            np.tensordot((way * signs[:, used]).clip(0), (way * slopes[used]).clip(0), 1) for way in (1, -1)
+        )
+        return np.add(*parts).transpose(2, 0, 1)
 
     @cached_property
     def generations(self) -> tuple[Floats, Floats]:
-        """F and V. Terms are told apart by their signs, so a rate may be written either way round."""
-        new, other = (np.where(kind, self.terms, 0.0).sum(axis=1) for kind in (self.is_new, ~self.is_new))
-        return new.transpose(2, 0, 1), -other.transpose(2, 0, 1)
+        """F and V."""
+        signs, crossing = self.equations.stoichiometry[self.equations.sick], self.crossings
+        # V is summed by itself, since F − J would lose its small terms.
+        others = np.tensordot(signs * ~crossing, self.flow_slopes, 1).transpose(2, 0, 1)
+        return self.gains(crossing), self.gains(-1 * crossing) - others
 
     @cached_property
     def counted(self) -> "Coefficients":
@@ -115,7 +124,8 @@ def heading(bearing: float) -> tuple[float, float]:
     return round(math.sin(angle), 15), round(math.cos(angle), 15)
 
 
-def _limit(pair: Floats) -> Floats:
+def limit(pair: Floats) -> Floats:
+    """The limit of values at the two `TRACES`, which lie along the last axis but one."""
     deep, shallow = pair[..., 0, :], pair[..., 1, :]
     fading, soaring = np.abs(deep) < 0.99 * np.abs(shallow), np.abs(shallow) < 0.99 * np.abs(deep)
     return np.where(fading, 0.0, np.where(soaring, np.inf, deep))

@@ -11,6 +11,7 @@ from epifront.arrays import Floats
 from epifront.model import Flow, Model, names_in, symbol
 from epifront.model.roles import reservoirs, species
 from epifront.theory.equations import Formulas
+from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.matrices import dominant
 
@@ -56,21 +57,33 @@ class Vaccination:
         spared = flow.rate.xreplace({**{total: total for total in totals}, host: left * host})
         return spared if spared.has(left) else left * flow.rate
 
+    @property
+    def is_proportional(self) -> bool:
+        """Whether vaccinating a share of the hosts prevents the same share of infections."""
+        return bool(np.allclose(self._lost(np.array([0.5]), None), 0.5, atol=1e-6))
+
+    def gains(self, coefficients: Coefficients) -> Floats:
+        """The infections that a vaccine can prevent, as a matrix for each cell."""
+        return coefficients.gains(np.isin(range(len(coefficients.model.flows)), self._flows))
+
     @cached_property
     def _formulas(self) -> Formulas:
         mixed = {use: use.args[0] for use in self._linear.model.contacts}
         return Formulas([rate.xreplace(mixed) for rate in self._rates])
 
-    def _growth(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
+    def _lost(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
+        """The share of each flow (rows) that each coverage prevents."""
         linear, sick = self._linear, self._linear.equations.sick
         faint = np.where(sick, 1e-9 * (linear.state.sum() or 1.0), linear.state)
         left = np.append(1 - coverages, 1.0)
         values = {**linear.constants, **dict(zip(linear.background, faint, strict=True))}
         values |= {_left(name).name: left if hosts is None or name in hosts else 1.0 for name in self._groups}
         rates = self._formulas(values, left.shape)
-        lost = 1 - np.divide(
-            rates[:, :-1], rates[:, -1:], out=np.ones_like(rates[:, 1:]), where=rates[:, -1:] != 0
-        )
+        otherwise = np.broadcast_to(left[:-1], rates[:, 1:].shape).copy()
+        return 1 - np.divide(rates[:, :-1], rates[:, -1:], out=otherwise, where=rates[:, -1:] != 0)
+
+    def _growth(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
+        linear, sick, lost = self._linear, self._linear.equations.sick, self._lost(coverages, hosts)
         signs = linear.equations.stoichiometry[sick][:, self._flows]
         gains = linear.coefficients.flow_slopes[self._flows, :, 0].clip(0)
         return dominant(linear.dispersion().uniform - (signs * lost.T[:, None]) @ gains)

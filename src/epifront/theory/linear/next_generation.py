@@ -10,11 +10,10 @@ from epifront.theory.linear.matrices import dominant, reach
 
 
 def crossings(model: Model) -> Flags:
-    """Whether each flow (middle axis) may bring new infections of one kind (first) from another (last)."""
+    """Whether each flow (columns) may bring new infections to each infected compartment (rows)."""
     shed = reservoirs(model)
     crosses = [(flow.source in model.infected) != (flow.target in model.infected) for flow in model.flows]
-    counted = [[row not in shed] * len(model.infected) for row in model.infected]
-    return np.array(crosses, dtype=bool)[None, :, None] & np.array(counted)[:, None, :]
+    return np.outer([name not in shed for name in model.infected], np.array(crosses, dtype=bool))
 
 
 def with_terms_apart(model: Model) -> Model:
@@ -35,14 +34,16 @@ def with_terms_apart(model: Model) -> Model:
     return apart
 
 
+def lasting(new: Floats, transitions: Floats) -> Floats:
+    """V without the dead ends: what never leads to a new infection counts for nothing, however long it lasts."""
+    leads_on = reach((transitions != 0).any(axis=0))[new.any(axis=(0, 1))].any(axis=0)
+    ending = np.eye(new.shape[-1]) * transitions.max(initial=1e-300)
+    return np.where(np.outer(leads_on, leads_on), transitions, ending)
+
+
 def next_generation(new: Floats, transitions: Floats) -> tuple[Floats, Flags]:
     """F V⁻¹ in each cell, and whether it exists there: it does not where an infective never stops."""
-    leads_on = reach((transitions != 0).any(axis=0))[new.any(axis=(0, 1))].any(axis=0)
-    size = new.shape[-1]
-    # What never leads to a new infection counts for nothing, however long it lasts.
-    losses = np.where(
-        np.outer(leads_on, leads_on), transitions, np.eye(size) * transitions.max(initial=1e-300)
-    )
+    size, losses = new.shape[-1], lasting(new, transitions)
     exists = dominant(-losses) < -1e-14 * np.abs(losses).max(axis=(1, 2))
     losses[~exists] = np.eye(size)
     return (new / losses if size == 1 else new @ np.linalg.inv(losses)), exists

@@ -1,18 +1,20 @@
 """`analyse`: will it spread, how fast, and which parameter matters?"""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
-from epifront.cautions import Caution
+from epifront.cautions import Caution, except_coded
 from epifront.errors import ComputationError, finite
 from epifront.model import Model, State
 from epifront.model.roles import hosts, reservoirs, vectors
+from epifront.problem import Obstacle
 from epifront.problem.towns import Place
 from epifront.questions import question
 from epifront.results import Answer, plain
@@ -23,6 +25,7 @@ from epifront.theory.linear import thresholds
 from epifront.theory.linear.coverage import Vaccination
 from epifront.theory.linear.linearisation import EAST, WEST
 from epifront.theory.linear.local import LocalTheory
+from epifront.theory.seasons import Seasons, period_in_time
 from epifront.theory.sensitivity import Allowance, Curve, Influence
 from epifront.theory.setting import Setting
 from epifront.theory.shape import Shape
@@ -34,9 +37,13 @@ from epifront.theory.well_mixed.steady_states import Equilibrium, SteadyStates
 from epifront.units import Units
 
 if TYPE_CHECKING:
+    from epifront.analysis.domain import DomainThreshold
+    from epifront.analysis.periodic_habitat import HabitatSpeeds
     from epifront.geo import Layer
 
 _NONLINEAR_SECONDS = 15
+
+Found = TypeVar("Found")
 
 
 @question
@@ -51,6 +58,7 @@ def analyse(
     time: float = 0.0,
     tail: float | None = None,
     layers: Mapping[str, "Layer"] | None = None,
+    obstacles: Sequence[Obstacle] = (),
     start: datetime.date | None = None,
     units: Units | None = None,
 ) -> "Analysis":
@@ -61,7 +69,7 @@ def analyse(
     speed from a start that falls as exp(−tail × distance).
     """
     tail = None if tail is None else finite(tail, "tail", above=0)
-    setting = Setting(model, background, domain, initial, at, time, layers, start, units)
+    setting = Setting(model, background, domain, initial, at, time, layers, start, units, obstacles)
     setting.require_linearisation()
     return Analysis(setting, initial or {}, introductions, tail, units or Units())
 
@@ -76,11 +84,13 @@ class Analysis(Answer):
         self, setting: Setting, initial: State, introductions: Sequence[Any], tail: float | None, units: Units
     ) -> None:
         self.model, self.domain, self.tail, self.units = setting.model, setting.domain, tail, units
+        self.outbreak = setting.outbreak
         self.linearisation = linear = setting.linear
         self.background, self.r0, self.growth_rate = linear.background, linear.r0, linear.growth_rate
         self._setting, self._start = setting, (initial, introductions)
         self._found: dict[float, Front] = {}
         self._unfinished: list[str] = []
+        self._failures: list[Caution] = []
 
     def _notes(self) -> list[Caution]:
         return self._setting.notes
@@ -158,6 +168,70 @@ class Analysis(Answer):
     def local(self) -> LocalTheory | None:
         """R₀ and the linear speed cell by cell, on a map and wherever conditions vary."""
         return self._setting.local
+
+    def _attempt(self, code: str, what: str, find: Callable[[], Found]) -> Found | None:
+        try:
+            return find()
+        except ComputationError as error:
+            self._failures.append(Caution(code, f"{what} was not found: {error.cause}."))
+            return None
+
+    @cached_property
+    def seasonal(self) -> Seasons | None:
+        """R₀, the growth rate and the speed over a whole period, if the model repeats in time."""
+        period = period_in_time(self._setting)
+        return (
+            self._attempt("no-seasonal-r0", "The seasonal R₀", lambda: Seasons(self._setting, period))
+            if period
+            else None
+        )
+
+    @cached_property
+    def whole_domain(self) -> "DomainThreshold | None":
+        """R₀ and the growth rate of the domain itself, through the seasons if there are any."""
+        if self.domain is None or self.domain.follow_front:
+            return None
+        from epifront.analysis.domain import DomainThreshold, domain_threshold, is_uneven
+
+        seasons = self.seasonal
+        if not is_uneven(self._setting):
+            alike = seasons or self
+            return DomainThreshold(alike.r0, alike.growth_rate or 0.0, alike.critical_coverage)
+        period = seasons.period if seasons else None
+        return self._attempt(
+            "no-domain-r0", "The domain's R₀", lambda: domain_threshold(self._setting, period)
+        )
+
+    @cached_property
+    def habitat(self) -> "HabitatSpeeds | None":
+        """The speeds through stripes or evenly spaced fences, in a model without seasons."""
+        if self.seasonal or not (self._setting.varies or self._setting.outbreak.obstacles):
+            return None
+        from epifront.analysis.periodic_habitat import habitat_speeds
+
+        return self._attempt(
+            "no-habitat-speed", "The speed through the habitat", lambda: habitat_speeds(self._setting)
+        )
+
+    @cached_property
+    def critical_length(self) -> float | None:
+        """The shortest line with absorbing ends, in this one place's conditions, on which infection persists."""
+        if not self.model.is_spatial:
+            return None
+        from epifront.analysis.critical_length import critical_length
+
+        return self._attempt(
+            "no-critical-length", "The critical length", lambda: critical_length(self._setting, self.seasonal)
+        )
+
+    @property
+    def deciding(self) -> "DomainThreshold | Seasons | None":
+        """What says whether infection takes hold, where `r0` and `growth_rate` of one place and time do not."""
+        whole, alike = self.whole_domain, self.seasonal or self
+        if whole is None or whole.grid is None:
+            return self.seasonal
+        near = math.isclose(whole.growth_rate, alike.growth_rate or 0.0, rel_tol=0.01)
+        return self.seasonal if near else whole
 
     @cached_property
     def formulas(self) -> dict[str, Formula | None]:
@@ -272,11 +346,41 @@ class Analysis(Answer):
 
     @cached_property
     def warnings(self) -> list[Caution]:
-        found = [*self._setting.notes, *self.mixing.notes, *self._doubts(), *self._gaps()]
-        return list(dict.fromkeys(filter(None, found)))
+        found = [
+            *self._setting.notes,
+            *self._beyond_one_place(),
+            *self.mixing.notes,
+            *self._doubts(),
+            *self._gaps(),
+        ]
+        superseded = set()
+        if self.deciding and self.deciding.growth_rate > 0 and not self.linearisation.grows:
+            superseded |= {"front-type-none"}
+        if self.seasonal:
+            superseded |= {"unsteady-background", "disease-free-state"}
+        return except_coded(dict.fromkeys(filter(None, found)), *superseded)
+
+    def _beyond_one_place(self) -> Iterator[Caution]:
+        deciding, speeds = self.deciding, [each.speed for each in (self.seasonal, self.habitat) if each]
+        if deciding and (deciding.growth_rate > 0) != self.linearisation.grows:
+            whole = "over the seasons" if deciding is self.seasonal else "in the domain as a whole"
+            fate, other = ("grows", "die out") if deciding.growth_rate > 0 else ("dies out", "grow")
+            text = f"A small outbreak {fate} {whole}, though at this one place and time it would {other}."
+            yield Caution("other-threshold", text)
+        if any(speeds) and not is_sublinear(self.linearisation):
+            yield Caution(
+                "linear-mean-speed", "The mean speed is linear theory's, which a pushed front would outrun."
+            )
+        yield from self._failures
+        yield from self.whole_domain.warnings if self.whole_domain else ()
 
     def _remarks(self) -> list[Caution | None]:
-        return [*self.assumptions, self._front().caution]
+        if not (deciding := self.deciding):
+            return [*self.assumptions, self._front().caution]
+        whole = "Over the seasons" if deciding is self.seasonal else "For the whole domain"
+        r0 = "" if deciding.r0 is None else f"R₀ is {deciding.r0:.6g} and "
+        text = f"{whole}, {r0}the growth rate is {deciding.growth_rate:.6g}."
+        return [Caution("deciding", text), *self.assumptions, self._front().caution if self.speed else None]
 
     def _doubts(self) -> Iterator[Caution | None]:
         if unsteady := self._setting.unsteadiness:
@@ -353,6 +457,12 @@ class Analysis(Answer):
         elif endless := [name for name, value in self.final_state.items() if value is None]:
             yield Caution("endless-rise", f"{', '.join(endless)} keeps rising, and has no final value.")
 
+    def _habitat_summary(self) -> dict[str, float | None]:
+        return {
+            name: getattr(self.habitat, name, None)
+            for name in ("period", "speed", "reverse_speed", "speed_y")
+        }
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         shape, tail = self.shape, self.tail
@@ -376,6 +486,9 @@ class Analysis(Answer):
             "endemic": [state.summary for state in self.endemic],
             "steady_states": [state.summary for state in self.steady_states],
             "bistable_fronts": [vars(front) for front in self.bistable_fronts],
+            "seasonal": self.seasonal and self.seasonal.summary,
+            "domain": self.whole_domain and self.whole_domain.summary | self._habitat_summary(),
+            "critical_length": self.critical_length,
             "scales": self.scales,
             "critical": self.critical,
             "critical_coverage": self.critical_coverage,

@@ -1,0 +1,65 @@
+"""The growth rate and R₀ of a domain whose operator changes with the seasons."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from epifront.analysis.operator import Operator, Rates
+from epifront.analysis.principal import Mode, Radius, factorised
+from epifront.arrays import Floats
+from epifront.errors import ComputationError
+from epifront.theory.linear.roots import crossing
+
+_IMPLICIT = 1 - math.sqrt(0.5)
+_EXPLICIT = 1 - 1 / (2 * _IMPLICIT)
+
+
+class Floquet:
+    """`operators` hold for steps of these `lengths`, which make up one period."""
+
+    def __init__(self, operators: Sequence[Operator], lengths: Floats) -> None:
+        self._operators, self._lengths, self._period = operators, lengths, float(lengths.sum())
+        self._dead_ends = np.all([each.dead_ends for each in operators], axis=0)
+        self._radius = Radius(self._dead_ends.size, basis=6)
+
+    def growth(self) -> Mode:
+        """The vector is the shape of infection at the start of each period."""
+        return Mode(self._exponent([each.whole for each in self._operators]), self._radius.vector)
+
+    def reproduction_number(self, guess: float) -> float | None:
+        """The divisor of new infections at which the Floquet multiplier is 1."""
+        ending = Rates(
+            sparse.diags_array(-max(each.pace for each in self._operators) * self._dead_ends, format="csc")
+        )
+        rests = [each.rest + ending for each in self._operators]
+        if guess == 0:
+            return 0.0
+
+        def exponent(divisor: float) -> float:
+            steps = zip(self._operators, rests, strict=True)
+            return self._exponent([each.new * (1 / divisor) + rest for each, rest in steps])
+
+        return crossing(exponent, guess, 1e-5)
+
+    def _exponent(self, steps: Sequence[Rates]) -> float:
+        """By the second-order scheme of Ascher, Ruuth and Spiteri, in which only kernels are explicit."""
+        identity = sparse.eye_array(self._dead_ends.size, format="csc")
+        solvers = [
+            factorised(identity - _IMPLICIT * h * each.near)
+            for each, h in zip(steps, self._lengths, strict=True)
+        ]
+        if None in solvers:
+            raise ComputationError("infection changes too fast beside the length of the seasons")
+
+        def period(u: Floats) -> Floats:
+            for rates, solve, h in zip(steps, solvers, self._lengths, strict=True):
+                assert solve is not None
+                first = rates.from_afar(u)
+                stage = solve(u + _IMPLICIT * h * first)
+                gained = _EXPLICIT * first + (1 - _EXPLICIT) * rates.from_afar(stage)
+                u = solve(u + h * (gained + (1 - _IMPLICIT) * (rates.near @ stage)))
+            return u
+
+        return self._radius.logarithm(period) / self._period
