@@ -231,7 +231,7 @@ class Analysis(Answer):
         if whole is None or whole.grid is None:
             return self.seasonal
         near = math.isclose(whole.growth_rate, alike.growth_rate or 0.0, rel_tol=0.01)
-        return self.seasonal if near else whole
+        return self.seasonal if near and not self.habitat else whole
 
     @cached_property
     def formulas(self) -> dict[str, Formula | None]:
@@ -396,7 +396,9 @@ class Analysis(Answer):
         yield self._front().caution
         yield None if self._front(WEST).certain else self._front(WEST).caution
         if self.local is not None:
-            yield thresholds.patchiness(self.local, self._setting.weights)
+            yield thresholds.patchiness(
+                self.local, self._setting.weights, (self.deciding or self).growth_rate
+            )
         if shed := reservoirs(self.model):
             yield Caution(
                 "shedding",

@@ -23,9 +23,8 @@ def critical_length(setting: Setting, seasons: Seasons | None) -> float | None:
     rate = seasons.growth_rate if seasons else linear.growth_rate
     if not (seasons or linear.grows) or not rate or rate < 0 or not linear.model.is_spatial:
         return None
-    guess = math.sqrt(dispersion.diffusion.max() / rate) + sum(
-        kernel.width for kernel, _ in dispersion.contacts
-    )
+    guess = math.sqrt(dispersion.diffusion.max() / rate)
+    guess += sum(kernel.width if kernel.limit else kernel.scale for kernel, _ in dispersion.contacts)
     if not (dispersion.contacts or dispersion.drift.any()):
         # Every compartment takes the shape of half a sine wave.
         def fading(length: float) -> float:

@@ -157,7 +157,9 @@ def is_uneven(setting: Setting) -> bool:
         for axis in "xy"
         for edge in domain.edges.along(axis, name)
     )
-    return bool(setting.varies or loses or model.contacts or model.advection or setting.outbreak.obstacles)
+    return bool(
+        setting.varies or loses or model.contacts or setting.linear.drifts or setting.outbreak.obstacles
+    )
 
 
 def domain_threshold(setting: Setting, period: float | None) -> DomainThreshold:

@@ -190,8 +190,19 @@ class Assembler:
                 else sparse.csc_array((cells.count, cells.count))
                 for name in model.infected
             ]
-            self._moving = sparse.csc_array(sparse.block_diag(blocks))
+            staying = np.concatenate([self._strays(name, values) for name in model.infected])
+            self._moving = sparse.csc_array(sparse.block_diag(blocks) + sparse.diags_array(staying))
         return self._moving
+
+    def _strays(self, name: str, values: Values) -> Floats:
+        """The rate of jumps that cannot be made, and so are not. The model's flow takes them for losses."""
+        cells = self.problem.cells
+        if name not in self._model.dispersal or "fixed" in self.problem.edges.kinds:
+            return np.zeros(cells.count)
+        from epifront.simulation.dispersal.jumps import Jumps
+
+        jumps = Jumps.of(self._model, name, self._kernels, values)
+        return cells.pack(jumps.rate - jumps.leaving)
 
 
 def _blocks(diagonals: dict[tuple[int, int], Floats], types: int, cells: int) -> sparse.csc_array:

@@ -218,6 +218,7 @@ class Derivation:
 
     def _latex(self, expression: sp.Expr) -> str:
         held = names_in(expression) & set(self._linear.background)
+        expression = expression.xreplace({value: sp.Float(value, 6) for value in expression.atoms(sp.Float)})
         return sp.latex(
             expression, symbol_names={symbol(name): sp.latex(symbol(f"{name}_0")) for name in held}
         )

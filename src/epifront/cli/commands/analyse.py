@@ -77,6 +77,7 @@ def _deciding_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
         yield f"Critical coverage {whole}", _share(deciding.critical_coverage)
     if seasons:
         yield "Period of the seasons", quantity(seasons.period, units.times, 6)
+        yield "Critical length", quantity(analysis.critical_length or None, units.length, 6)
     for label, each in (("over the seasons", seasons), ("through the habitat", habitat)):
         if each:
             yield f"Mean speed {label}", quantity(each.speed, units.speed, 6)
@@ -109,7 +110,8 @@ def _local_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
             quantity(analysis.speed_for_tail(analysis.tail), units.speed, 6),
         )
     yield "Decay rate", quantity(analysis.decay_rate, f"per {units.length}", 6)
-    yield "Critical length", quantity(analysis.critical_length or None, units.length, 6)
+    if not analysis.seasonal:
+        yield "Critical length", quantity(analysis.critical_length or None, units.length, 6)
     if analysis.host_coverage == coverage:
         yield "Critical coverage", _share(coverage)
     else:

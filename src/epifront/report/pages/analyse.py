@@ -28,7 +28,8 @@ def analyse_page(
     page = Page(title or "An outbreak", kind="Threshold and speed")
     (whole.add_opening if analysis.deciding else _add_opening)(page, analysis)
     page.warn(*(warning for warning in analysis.warnings if warning not in page.findings))
-    whole.add_domain(page.section("The domain as a whole"), analysis)
+    if analysis.deciding and analysis.deciding is analysis.whole_domain:
+        whole.add_domain(page.section("The domain as a whole"), analysis)
     if analysis.seasonal:
         whole.add_seasons(page.section("Through the seasons"), analysis)
     here = " at one place and time" * bool(analysis.deciding)
@@ -121,13 +122,12 @@ def _add_threshold(section: Section, analysis: Analysis) -> None:
     )
     for name, sign in (("r0", "R_0"), ("growth_rate", "r")):
         _add_formula(section, sign, analysis.formulas[name])
-    by_host = analysis.summary["critical_coverage_of"]
+    by_host, length = analysis.critical_coverage_of, None if analysis.seasonal else analysis.critical_length
     section.facts(
         {
             "R₀": analysis.r0,
             "Growth rate": quantity(analysis.growth_rate, f"per {units.time}", 6),
-            "Critical length, with absorbing ends": analysis.critical_length
-            and quantity(analysis.critical_length, units.length, 5),
+            "Critical length, with absorbing ends": quantity(length, units.length, 5) if length else None,
             "Natural time scale": scales["time"] and duration(scales["time"], units, 4),
             "Natural length scale": scales["length"] and quantity(scales["length"], units.length, 4),
             **{

@@ -41,7 +41,7 @@ def add_opening(page: Page, analysis: Analysis) -> None:
 
 
 def add_seasons(section: Section, analysis: Analysis) -> None:
-    seasons, units = analysis.seasonal, analysis.units
+    seasons, units, length = analysis.seasonal, analysis.units, analysis.critical_length
     assert seasons is not None
     section.text(
         f"The model repeats every {duration(seasons.period, units, 5)}. The seasonal R₀ is what transmission must be",
@@ -51,6 +51,7 @@ def add_seasons(section: Section, analysis: Analysis) -> None:
     section.facts(
         {
             "Seasonal R₀": seasons.r0 and number(seasons.r0, 6),
+            "Critical length, with absorbing ends": quantity(length, units.length, 5) if length else None,
             "Mean growth rate": quantity(seasons.growth_rate, f"per {units.time}", 6),
             **{label: value and quantity(value, units.speed, 6) for label, value in speeds.items()},
         }
@@ -80,8 +81,7 @@ def add_domain(section: Section, analysis: Analysis) -> None:
                 "Estimated error": percent(whole.error) if whole.error > 1e-3 else "under 0.1%",
             }
         )
-        if analysis.deciding is whole:
-            _add_concentration(section, analysis)
+        _add_concentration(section, analysis)
     if habitat:
         section.text(f"The ground repeats every {quantity(habitat.period, units.length, 5)}.")
         speeds = {"+x": habitat.speed, "−x": habitat.reverse_speed, "+y": habitat.speed_y}

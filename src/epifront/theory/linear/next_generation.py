@@ -1,10 +1,12 @@
 """R₀ by the next-generation matrix: new infections F, and every other change −V."""
 
+from dataclasses import replace
+
 import numpy as np
 import sympy as sp
 
 from epifront.arrays import Flags, Floats
-from epifront.model import Flow, Model, names_in
+from epifront.model import Model, names_in
 from epifront.model.roles import reservoirs
 from epifront.theory.linear.matrices import dominant, reach
 
@@ -29,7 +31,9 @@ def with_terms_apart(model: Model) -> Model:
 
     apart = model.altered({})
     apart.flows = tuple(
-        Flow(flow.source, flow.target, term, flow.text) for flow in model.flows for term in terms(flow.rate)
+        replace(flow, rate=term)
+        for flow in model.flows
+        for term in ([flow.rate] if flow.moves else terms(flow.rate))
     )
     return apart
 

@@ -46,15 +46,15 @@ def ranges(local: LocalTheory, weights: Floats) -> dict[str, Any]:
     }
 
 
-def patchiness(local: LocalTheory, weights: Floats) -> Caution | None:
-    """A warning if only part of the inhabited domain is above the threshold."""
+def patchiness(local: LocalTheory, weights: Floats, growth_rate: float | None) -> Caution | None:
+    """A warning if only part of the inhabited domain, which has this growth rate, is above the threshold."""
     above = local.growth_rate > 0
     if not weights[above].any() or not weights[~above].any():
         return None
     shares = ranges(local, weights)
     people = shares["people_above_threshold"]
     home = "" if people is None else f", home to {100 * people:.3g}% of its people"
-    return Caution(
-        "patchy-threshold",
-        f"An outbreak can grow on {100 * shares['area_above_threshold']:.3g}% of the domain{home}.",
-    )
+    where = f"on {100 * shares['area_above_threshold']:.3g}% of the domain{home}"
+    if (growth_rate or 0) > 0:
+        return Caution("patchy-threshold", f"An outbreak can grow {where}.")
+    return Caution("patchy-threshold", f"The local R₀ is above 1 {where}.")

@@ -1,0 +1,128 @@
+"""R₀ of a whole domain, the critical length and periodic habitats, against closed forms."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import brentq, minimize_scalar
+
+import epifront as ef
+from epifront.analysis import principal
+from epifront.analysis.domain import problem_on
+from epifront.analysis.operator import Assembler
+from epifront.cli import main
+from epifront.theory.setting import Setting
+
+FLOWS = ["S -> I : b * S * I", "I -> R : 0.5 * I"]
+SIR = ef.Model(FLOWS, infected=["I"], diffusion={"I": 1}, parameters={"b": 1})
+LAPLACE = {"K": {"shape": "laplace", "scale": 1}}
+KENDALL = ef.Model(["S -> I : S * K(I)", FLOWS[1]], infected=["I"], kernels=LAPLACE)
+
+
+def analyse(model, domain=None, density=1, **more):
+    return ef.analyse(model, domain, background={"S": density}, **more)
+
+
+@pytest.mark.parametrize(
+    ("domain", "loss"),
+    [
+        (ef.Line(0, 10), 0),
+        (ef.Line(0, 10, edges="absorbing"), (math.pi / 10) ** 2),
+        (ef.Line(0, 2, edges={"left": "absorbing"}), (math.pi / 4) ** 2),
+        (ef.Radial(0, 5, edges="absorbing"), (2.404826 / 5) ** 2),
+        (ef.Plane((0, 10), (0, 20), edges="absorbing"), 1.25 * (math.pi / 10) ** 2),
+    ],
+)
+def test_open_edges_are_a_loss(domain, loss):
+    found = analyse(SIR, domain).whole_domain
+    assert (found.r0, found.growth_rate) == approx((1 / (0.5 + loss), 0.5 - loss), rel=1e-4)
+
+
+def test_a_strong_drift_washes_infection_out():
+    river = SIR.replace(advection={"I": 2})
+    found = analyse(river, ef.Line(0, 300, edges="absorbing"))
+    assert found.whole_domain.growth_rate == approx(-0.5 - (math.pi / 300) ** 2, rel=2e-3)
+    assert found.critical_length is None
+    assert "other-threshold" in [each.code for each in found.warnings]
+
+
+@pytest.mark.parametrize(
+    ("model", "length"),
+    [
+        (SIR, math.pi * math.sqrt(2)),
+        (SIR.replace(advection={"I": 1}), 2 * math.pi),
+        (KENDALL, math.pi / 2),
+        (SIR.with_parameters(b=0.4), None),
+    ],
+)
+def test_critical_length(model, length):
+    assert analyse(model).critical_length == (length and approx(length, rel=1e-4))
+
+
+def test_a_kernel_loses_contacts_over_the_ends():
+    wavenumber = brentq(lambda k: k * math.tan(2 * k) - 1, 0.1, 0.78)
+    found = analyse(KENDALL, ef.Line(0, 4)).whole_domain
+    assert (found.r0, found.growth_rate + 0.5) == approx(np.array([2, 1]) / (1 + wavenumber**2), rel=1e-4)
+
+
+def test_jumps_that_cannot_be_made_lose_nobody():
+    jumping = SIR.replace(diffusion={}, kernels=LAPLACE, dispersal={"I": {"kernel": "K", "rate": 1}})
+    assert analyse(jumping, ef.Line(0, 4)).whole_domain.r0 == approx(2, rel=1e-4)
+
+
+def test_a_small_town_decides_for_a_wide_country():
+    """A well of depth 6 sech²x has its lowest level at −4 (Pöschl and Teller)."""
+    found = analyse(SIR, ef.Line(-5000, 5000), "0.2 + 6 / cosh(min(abs(x - 7), 50))^2")
+    assert found.r0 == approx(0.4)
+    assert found.whole_domain.growth_rate == approx(3.7, rel=1e-3)
+    assert found.whole_domain.hotspot == approx([7], abs=0.01)
+    assert "Below the threshold" not in " ".join(found.warnings)
+
+
+def test_a_closed_fence_keeps_infectives_from_the_open_edge():
+    line, fence = ef.Line(0, 4, edges={"left": "absorbing"}), [ef.Obstacle(at=2)]
+    assert analyse(SIR, line, obstacles=fence).whole_domain.r0 == approx(2, rel=1e-4)
+
+
+def test_the_left_vector_lies_upstream():
+    line = ef.Line(0, 10, edges="absorbing")
+    setting = Setting(SIR.replace(advection={"I": 1}), {"S": 1}, line)
+    problem = problem_on(setting, line.grid(0.02))
+    operator = Assembler(problem, setting.model).at(0, problem.start)
+    right, left = (principal.growth(each.whole, each.pace) for each in (operator, operator.transposed()))
+    shape = np.exp(problem.grid.x / 2) * np.sin(math.pi * problem.grid.x / 10)
+    assert right.vector == approx(shape / shape.max(), abs=1e-3)
+    assert left.vector == approx(right.vector[::-1], abs=1e-3)
+
+
+def test_speed_through_stripes():
+    stripes = ef.Model(["-> u : (1 - 2 * (mod(x, 6) >= 3) - u) * u"], infected=["u"], diffusion={"u": 1})
+    found = ef.analyse(stripes, ef.Line(0, 60)).habitat
+    assert (found.period, found.speed) == approx((6, 1.07939), rel=1e-5)
+
+
+def test_speed_through_parallel_fences():
+    def speed(q):  # cosh νL = cosh qL + q sinh(qL) / 2κ, for a growth rate of 0.5 + q²
+        return (0.5 + q**2) * 5 / math.acosh(math.cosh(5 * q) + q * math.sinh(5 * q) / 0.2)
+
+    expected = minimize_scalar(speed, bounds=(0.05, 3)).fun
+    fences = [ef.Obstacle(at=list(range(5, 100, 5)), permeability=0.1)]
+    assert analyse(SIR, ef.Line(0, 100), obstacles=fences).habitat.speed == approx(expected, rel=1e-4)
+    lines = [ef.Obstacle(line=[(x, 0), (x, 9)], permeability=0.1) for x in range(5, 30, 5)]
+    found = analyse(SIR, ef.Plane((0, 30), (0, 9)), obstacles=lines).habitat
+    assert (found.speed, found.speed_y) == approx((expected, math.sqrt(2)), rel=1e-3)
+
+
+def test_a_kernel_through_faint_stripes_has_the_uniform_speed():
+    found = analyse(KENDALL, ef.Line(0, 100), "1 + 1e-6 * cos(x)")
+    assert found.habitat.speed == approx(found.speed, rel=5e-4)
+
+
+def test_the_screen_leads_with_the_figure_that_decides(tmp_path, capsys):
+    assert main(["analyse", "sir-towns", "--out", str(tmp_path), "--no-report"]) == 0
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    first = next(line for line in capsys.readouterr().out.splitlines() if "R₀" in line)
+    assert first.split() == ["R₀", "of", "the", "domain", f"{summary['domain']['r0']:.6g}"]
+    assert summary["r0"] < summary["domain"]["r0"] < summary["local"]["r0"]["maximum"]
