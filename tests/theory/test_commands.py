@@ -56,12 +56,17 @@ def test_a_slow_wave_is_refused_with_the_minimum(tmp_path, capsys):
         ({"gamma": 2}, None, 100, {"curves"}),
         ({}, None, 0, set()),
         ({"kernel": "1 / (1 + r^4)"}, None, 100, {"curves", "well-mixed"}),
-        ({}, ef.Line(0, 200), "x", {"local-r0", "local-speed", "dispersion", "curves", "well-mixed"}),
+        (
+            {},
+            ef.Line(0, 200),
+            "x",
+            {"concentration", "local-r0", "local-speed", "dispersion", "curves", "well-mixed"},
+        ),
         (
             {"advection": {"I": [3, 1]}},
             ef.Plane((0, 200), (0, 100), spacing=5),
             "x + y",
-            {"local-r0", "local-speed", "dispersion", "shape", "curves", "well-mixed"},
+            {"concentration", "local-r0", "local-speed", "dispersion", "shape", "curves", "well-mixed"},
         ),
     ],
 )

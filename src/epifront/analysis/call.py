@@ -33,7 +33,7 @@ from epifront.theory.waves.bistable import BistableFront, bistable_fronts
 from epifront.theory.waves.front_speed import Front, both_ways, find_front, with_tail
 from epifront.theory.waves.ignition import ignite, is_sublinear
 from epifront.theory.well_mixed.final_size import Mixing
-from epifront.theory.well_mixed.steady_states import Equilibrium, SteadyStates
+from epifront.theory.well_mixed.steady_states import Equilibrium, SteadyStates, uses_hosts_up
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -430,7 +430,7 @@ class Analysis(Answer):
         if (stable := sum(each.stability == "stable" for each in self.steady_states)) > 1:
             text = f"There are {stable} stable steady states, so where an outbreak ends depends on how it starts."
             return Caution("several-stable-states", text)
-        if not coverage or is_sublinear(linear):
+        if not coverage or uses_hosts_up(self.model) or is_sublinear(linear):
             return None
         vaccinated = self._vaccination.at(coverage + 1e-3 * (1 - coverage))
         steady = SteadyStates(vaccinated, linear.state, ignite(linear).state[:, None])

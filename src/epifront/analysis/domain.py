@@ -26,7 +26,7 @@ from epifront.theory.setting import Setting
 _UNKNOWNS = {1: (2_880, 100_000), 2: (14_400, 70_000)}
 _SEASONAL_UNKNOWNS = {1: (240, 1_000), 2: (1_600, 2_500)}
 _MOST_STEPS = 1_024
-_AIM, _DOUBTFUL = 5e-4, 0.02
+_AIM, _DOUBTFUL = {1: 1e-4, 2: 1e-3}, 0.02
 _FAINT = 1e-5  # of the peak
 
 
@@ -205,7 +205,7 @@ def _refined(setting: Setting, period: float | None) -> tuple[_Trial, float]:
         else:
             error = trial.gap(coarse or _Trial(setting, period, ground.grid(2 * spacing), 0.5))
             error /= 1 if is_map else 3  # a map's cells are too rough for second order
-            if error < _AIM or is_map or spacing / 2 < spacing_for(most):
+            if error < _AIM[dimensions] or is_map or spacing / 2 < spacing_for(most):
                 return trial, error
             coarse, spacing = trial, spacing / 2
         trial = _Trial(setting, period, ground.grid(spacing))

@@ -1,7 +1,7 @@
 """A model's rates and their derivatives, as functions of arrays."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,13 +36,41 @@ class Formulas:
         return full
 
 
+@lru_cache(maxsize=2**14)
+def _symbols(expression: sp.Expr) -> frozenset[sp.Symbol]:
+    return (
+        frozenset([expression])
+        if expression.is_Symbol
+        else frozenset().union(*map(_symbols, expression.args))
+    )
+
+
+def _derivative(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """SymPy's own reasons about every term of a sum, which takes seconds where many groups infect each other."""
+    if variable not in _symbols(expression):
+        return sp.S.Zero
+    parts = expression.args
+    varying = [index for index, part in enumerate(parts) if variable in _symbols(part)]
+    if expression.is_Add:
+        return sp.Add(*(_derivative(parts[index], variable) for index in varying))
+    if expression.is_Mul:
+        return sp.Add(
+            *(sp.Mul(*parts[:at], _derivative(parts[at], variable), *parts[at + 1 :]) for at in varying)
+        )
+    if expression.is_Pow and expression.exp.is_Integer:
+        return (
+            expression.exp * expression.base ** (expression.exp - 1) * _derivative(expression.base, variable)
+        )
+    return sp.S.One if expression.is_Symbol else expression.diff(variable)
+
+
 class Slopes:
     """The derivative of each expression (rows) with respect to each name (columns)."""
 
     def __init__(self, expressions: Sequence[sp.Expr], names: Sequence[str]) -> None:
         self.shape = (len(expressions), len(names))
         self.entries = {
-            (row, column): expression.diff(symbol(name))
+            (row, column): _derivative(expression, symbol(name))
             for row, expression in enumerate(expressions)
             for used in [names_in(expression)]
             for column, name in enumerate(names)

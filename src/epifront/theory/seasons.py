@@ -153,12 +153,12 @@ class Seasons:
 
     def speed_towards(self, bearing: float) -> float | None:
         """The mean speed by linear theory: the least of Λ(ν)/ν, with Λ the Floquet exponent."""
-        dispersion, kernels = (
-            (found := self._coefficients.dispersion(bearing)),
-            [k for k, _ in found.contacts],
-        )
+        dispersion = self._coefficients.dispersion(bearing)
+        kernels = [kernel for kernel, _ in dispersion.contacts]
+        if self.growth_rate <= 0 or not all(kernel.limit for kernel in kernels):
+            return None
         spread = float(dispersion.diffusion.max()) + sum(k.width**2 for k in kernels) * self.growth_rate
-        if self.growth_rate <= 0 or not spread or not all(kernel.limit for kernel in kernels):
+        if not spread:
             return None
         steepest = min((min(0.999 * kernel.limit, 5 / kernel.width) for kernel in kernels), default=math.inf)
         return least_speed(

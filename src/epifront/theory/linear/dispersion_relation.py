@@ -106,6 +106,8 @@ class Dispersion:
             growth, diffusion = np.where(self.grows, self.growth, np.nan), self.diffusion[:, 0]
             with np.errstate(divide="ignore"):
                 return self.drift[:, 0] + 2 * np.sqrt(growth * diffusion), np.sqrt(growth / diffusion)
+        if not (self.contacts or self.diffusion.any() or self.drift.any()):
+            return np.where(self.grows, 0.0, np.nan), np.where(self.grows, np.inf, np.nan)
         fat = np.zeros_like(self.grows)
         for kernel, weights in self.contacts:
             fat |= self.grows & (kernel.limit == 0) & weights.any(axis=(1, 2))

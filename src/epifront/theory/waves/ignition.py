@@ -9,7 +9,7 @@ from epifront.arrays import Floats
 from epifront.model import names_in
 from epifront.theory.linear.linearisation import Linearisation
 from epifront.theory.linear.matrices import dominant, dominant_vector, reach
-from epifront.theory.well_mixed.steady_states import SteadyStates
+from epifront.theory.well_mixed.steady_states import SteadyStates, uses_hosts_up
 
 _SAMPLES = 600
 _ROUND_OFF = 1e-9
@@ -32,7 +32,7 @@ def ignite(linear: Linearisation) -> Ignition:
     if linear not in _IGNITIONS:
         _IGNITIONS[linear] = found = alight(linear)
         # Hosts may be more susceptible among infection than ahead of it, as when recovery undoes a vaccine.
-        if found.saturates and not is_sublinear(linear):
+        if found.saturates and not uses_hosts_up(linear.model) and not is_sublinear(linear):
             steady, sick = SteadyStates(linear, linear.state, found.state[:, None]), linear.equations.sick
             lasting = next((s for s in steady.endemic if steady.judge(s).stability == "stable"), None)
             if lasting is not None and (

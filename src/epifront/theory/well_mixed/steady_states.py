@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.model import Model
 from epifront.theory.linear.linearisation import Linearisation
 
 State = dict[str, float | None]
@@ -51,6 +52,12 @@ def pace(linear: Linearisation, state: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(slopes)).max() or np.abs(slopes).max() or 1.0)
 
 
+def uses_hosts_up(model: Model) -> bool:
+    """Whether every infection takes a susceptible who is never replaced, so that infection cannot go on."""
+    refilled = {flow.target for flow in model.flows if not flow.moves} & {*model.susceptible}
+    return not refilled and all(flow.source for flow in model.infections)
+
+
 class SteadyStates:
     """Those that have the same conserved totals as `start`. `hints` are states (columns) of a likely size."""
 
@@ -64,10 +71,8 @@ class SteadyStates:
     @cached_property
     def endemic(self) -> list[Floats]:
         """The most infected first."""
-        model = self._linear.model
-        refilled = {flow.target for flow in model.flows} & {*model.susceptible}
-        if not refilled and all(flow.source for flow in model.infections):
-            return []  # every infection uses up a host for good
+        if uses_hosts_up(self._linear.model):
+            return []
         found = self._distinct(self._search(self._active))
         return sorted(found, key=lambda state: -state[self._sick].sum())
 
