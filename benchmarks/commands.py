@@ -80,6 +80,8 @@ def main() -> None:
         second = run("W2, second start", f"{name}/w2.toml", "--no-report", repeats=3)
         peer = measure("W2, py-pde (512², Euler, 6.5% off)", [sys.executable, "-c", PY_PDE])
         print(f"  py-pde takes {peer / first:.1f} × our first start and {peer / second:.1f} × our second")
+        run("sir, first start, no report", "sir", "--no-report")
+        run("sir, second start, no report", "sir", "--no-report", repeats=5)
         run("mallorca, first start", "mallorca")
         run("mallorca, second start", "mallorca", repeats=2)
         if DATA.exists():

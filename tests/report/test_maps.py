@@ -79,3 +79,15 @@ def test_the_main_layer_is_tinted_where_it_lies(sir):
     assert [text.get_text() for text in axes.get_legend().texts] == ["wood above 0.4"]
     [outline] = axes.collections[0].get_paths()
     assert outline.vertices[:, 0] == pytest.approx(4, abs=0.05)
+
+
+def test_the_map_of_a_front_shows_the_scenarios_fence_where_it_stands():
+    scenario = ef.load_scenario("swine-fever", {"model.diffusion": {"I": 0.1}})
+    lon, lat = np.array([[5.4], [48.7]]) + np.random.default_rng(0).uniform(-0.2, 0.2, (2, 12))
+    cases = pd.DataFrame({"day": np.arange(12), "lon": lon, "lat": lat})
+    front = ef.front(cases, time="day", x="lon", y="lat", resamples=20, scenario=scenario)
+    axes = list(front.page().figures.values())[-1].axes[0]
+    [fence] = [line for line in axes.lines if line.get_label() == "The fence"]
+    corner = fence.get_xydata()[0]
+    expected = front.cases.projection.from_lonlat(*scenario.domain.to_lonlat(*corner))
+    assert (fence.get_transform() - axes.transData).transform(corner) == pytest.approx(expected, abs=0.01)

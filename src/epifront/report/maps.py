@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, cast
@@ -13,8 +14,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.image import AxesImage
+from matplotlib.transforms import Transform
 
 from epifront.arrays import Floats, Integers
+from epifront.errors import InputError
 from epifront.problem.landscape.cautions import gaps_of
 from epifront.report.labels import HALO
 from epifront.report.style import INK, WIDTH, legend
@@ -28,9 +31,13 @@ if TYPE_CHECKING:
 LAND = "#fbfaf7"
 TREATED = "#0b5394"
 HEAT = ListedColormap(mpl.colormaps["YlOrRd"](np.linspace(0.04, 1, 256)), "heat")
+ARRIVAL = ListedColormap(0.25 + 0.75 * mpl.colormaps["magma"](np.linspace(0.4, 0.98, 256)))
+AROUND_ONE = ListedColormap(
+    mpl.colormaps["RdBu_r"](np.r_[np.linspace(0.47, 0.2, 128), np.linspace(0.72, 0.98, 128)])
+)
 _LAYER = "#1b7837"
 _MOST_OUTLINED = 200  # cells along the longer side
-_TINT = 0.14
+_TINT = 0.09
 _MARGIN = 0.05
 
 
@@ -44,7 +51,7 @@ def draw_map(
     cmap: str | Colormap = HEAT,
     norm: Normalize | None = None,
     length: str = "km",
-    names: int = 14,
+    names: int = 11,
     marks: Sequence[tuple[Any, ...]] = (),
     regions: Sequence[Floats] = (),
     outbreak: "Outbreak | None" = None,
@@ -75,9 +82,9 @@ def draw_map(
 
         draw_basemap(axes, cast("Map", domain), _view(grid), names, [mark for mark in marks if mark[0]])
     if outbreak is not None:
-        _landscape(axes, grid, outbreak)
+        draw_landscape(axes, grid, outbreak)
     for share in regions:
-        _outline(axes, grid, share, np.nanmax(share) / 2, TREATED, 1.4)
+        _outline(axes, grid, share, np.nanmax(share) / 2, 1.4, colors=TREATED)
     legend(axes)
     for _, x, y in marks:
         axes.plot(
@@ -140,37 +147,36 @@ def _view(grid: Grid) -> tuple[float, float, float, float]:
     return left - side, right + side, bottom - margin, top + margin
 
 
-def _landscape(axes: Axes, grid: Grid, outbreak: "Outbreak") -> None:
-    """The obstacles with their gaps, and where the first layer that varies over the ground starts above its mean."""
+def draw_landscape(axes: Axes, grid: Grid, outbreak: "Outbreak", transform: Transform | None = None) -> None:
+    """The obstacles with their gaps, and where the first layer that varies over the ground starts above its mean.
+
+    `transform` is for axes whose coordinates are not the domain's.
+    """
     assert outbreak.domain is not None
+    transform = transform or axes.transData
+    shared: dict[str, Any] = {"color": INK, "zorder": 3.3, "transform": transform}
+    shared |= {"scalex": False, "scaley": False}
     for obstacle, dashes in zip(outbreak.obstacles, cycle(["-", "--", ":"])):
         ends = obstacle.course(outbreak.domain).ends
         # Pieces that follow on are drawn as one line, or dashes would start afresh on each.
         breaks = np.flatnonzero((ends[1:, 0] != ends[:-1, 1]).any(axis=1)) + 1
         x, y = np.insert(ends.reshape(-1, 2), 2 * breaks, np.nan, axis=0).T
-        style: dict[str, Any] = {"color": INK, "lw": 1.5, "ls": dashes, "path_effects": HALO, "zorder": 3.3}
-        axes.plot(x, y, label=obstacle.label, scalex=False, scaley=False, **style)
-    if gaps := gaps_of(outbreak):
-        x, y = np.transpose([gap.middle for gap in gaps])
-        ring: dict[str, Any] = {
-            "ms": 11,
-            "mfc": "none",
-            "mec": INK,
-            "mew": 1.3,
-            "path_effects": HALO,
-            "zorder": 3.4,
-        }
-        axes.plot(x, y, "o", label="Gap", scalex=False, scaley=False, **ring)
-    for name, values in outbreak.landscape.at(grid).items():
-        if np.ndim(values) and np.ptp(on_land := values[grid.inside]) > 0:
-            level = float(on_land.mean())
-            if _outline(axes, grid, values, level, _LAYER, 0.5):
-                key: dict[str, Any] = {"facecolor": (_LAYER, _TINT), "edgecolor": _LAYER, "lw": 0.5}
-                axes.fill([], [], label=f"{name} above {number(level, 2)}", **key)
-            break
+        axes.plot(x, y, label=obstacle.label, lw=1.5, ls=dashes, path_effects=HALO, **shared)
+    with suppress(
+        InputError
+    ):  # these need the dates, which a question that runs nothing may not have settled
+        if gaps := gaps_of(outbreak):
+            x, y = np.transpose([gap.middle for gap in gaps])
+            axes.plot(x, y, "o", label="Gap", ms=11, mfc=(1, 1, 1, 0.6), mew=1.3, **shared)
+        for name, values in outbreak.landscape.at(grid).items():
+            if np.ndim(values) and np.ptp(on_land := values[grid.inside]) > 0:
+                level = float(on_land.mean())
+                if _outline(axes, grid, values, level, 0.7, colors=_LAYER, transform=transform):
+                    axes.fill([], [], label=f"{name} above {number(level, 2)}", fc=(_LAYER, _TINT), ec=_LAYER)
+                break
 
 
-def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, width: float) -> bool:
+def _outline(axes: Axes, grid: Grid, values: Floats, level: float, width: float, **options: Any) -> bool:
     """Tint the ground where a field is above a level, and say whether there was any to tell apart."""
     # Finer lines would be lost on the page, and weigh megabytes.
     side = math.ceil(max(grid.shape) / _MOST_OUTLINED)
@@ -179,7 +185,7 @@ def _outline(axes: Axes, grid: Grid, values: Floats, level: float, colour: str, 
     if is_seen := bool(blocks.min() < level < blocks.max() and min(blocks.shape) > 1):
         left, _, bottom, _ = extent(grid)
         covered = left, left + filled.shape[1] * grid.dx, bottom, bottom + len(filled) * grid.dy
-        options: dict[str, Any] = {"colors": colour, "zorder": 2.8, "origin": "lower", "extent": covered}
+        options |= {"zorder": 2.8, "origin": "lower", "extent": covered}
         limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
         axes.contour(blocks, [level], linewidths=width, **options)
         axes.contourf(blocks, [level, blocks.max()], alpha=_TINT, **options)

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from epifront.report.fonts import OWN_FONT, make_legible
-from epifront.report.wording import number, short_date
+from epifront.report.wording import RAISED, number, short_date
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ class _PlainLogarithms(ticker.LogFormatterSciNotation):
             return ""
         power = round(math.log10(x)) if x > 0 else 0
         if power > 4 and math.isclose(x, 10.0**power):  # written out, these would run into each other
-            return "10" + str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+            return "10" + str(power).translate(RAISED)
         return number(x).removeprefix("1 × ")
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from epifront.units import Units
 
 MISSING = "–"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -23,7 +23,7 @@ def number(value: float | None, digits: int = 3) -> str:
     power = int(exponent)
     if -4 <= power < 10:
         return sign + _trimmed(f"{size:,.{max(0, digits - 1 - power)}f}")
-    return f"{sign}{_trimmed(mantissa)} × 10{str(power).translate(_RAISED)}"
+    return f"{sign}{_trimmed(mantissa)} × 10{str(power).translate(RAISED)}"
 
 
 def rounded(value: float, digits: int = 3) -> str:

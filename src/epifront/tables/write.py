@@ -22,6 +22,8 @@ def write_csv(path: str | PathLike[str], columns: Mapping[str, Iterable[object]]
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float):  # nearly every cell, and far quicker to tell than a Real
+        return "" if math.isnan(value) else f"{value:.12g}"
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -29,6 +31,6 @@ def _cell(value: object) -> str:
     if isinstance(value, Integral):
         return str(value)
     if isinstance(value, Real):
-        return "" if math.isnan(value) else f"{float(value):.12g}"
+        return _cell(float(value))
     text = str(value)
     return f"'{text}" if _FORMULA.match(text) else text

@@ -85,7 +85,7 @@ def front(
     from epifront.inference.fronts.diffusion import Calibration
 
     calibration = Calibration(scenario, cases.time_unit)
-    result = _measure(cases, sieve, int(resamples), int(seed), progress)
+    result = replace(_measure(cases, sieve, int(resamples), int(seed), progress), scenario=scenario)
     if result.speed is None or result.interval is None:
         return result
     implied = calibration.implied(result.speed, result.interval, result.bearing)

@@ -13,7 +13,7 @@ from epifront.results import Answer
 from epifront.tables import Account
 
 if TYPE_CHECKING:
-    from epifront.inference.fronts.diffusion import Implied
+    from epifront.inference.fronts.diffusion import Implied, Scenario
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _LOCAL = ("lower", "median", "upper", "area_mean")
@@ -53,6 +53,7 @@ class Front(Answer):
     single_front: bool = False
     diffusion: "Implied | None" = None
     edge: Edge | None = None
+    scenario: "Scenario | None" = None  # whose obstacles and layers the maps show
     _page = "front"
 
     @property

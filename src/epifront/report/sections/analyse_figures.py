@@ -3,23 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, TwoSlopeNorm
+from matplotlib.colors import TwoSlopeNorm
 
 from epifront.analysis import Analysis
 from epifront.arrays import Floats
 from epifront.model import Model
-from epifront.report.maps import draw_map, map_height
+from epifront.report.maps import AROUND_ONE, draw_map, map_height
 from epifront.report.page import Section
 from epifront.report.style import ACCENT, INK, MUTED, PALETTE, colours, legend
 from epifront.report.wording import listed, number, percent
 from epifront.theory.linear.linearisation import EAST, WEST
 
-_AROUND_ONE = ListedColormap(
-    mpl.colormaps["RdBu_r"](np.r_[np.linspace(0.25, 0.47, 128), np.linspace(0.6, 1, 128)])
-)
 _DASHES = ("-", "--", "-.", ":")
 _MOST_LINES = 12
 
@@ -154,7 +150,7 @@ def add_local(section: Section, analysis: Analysis) -> None:
         else:
             style: dict[str, Any] = {"cmap": "YlGnBu"}
             if key == "r0":
-                style = {"cmap": _AROUND_ONE, "norm": TwoSlopeNorm(1, 0, max(1.1, 1.1 * span["maximum"]))}
+                style = {"cmap": AROUND_ONE, "norm": TwoSlopeNorm(1, 0, max(1.1, 1.1 * span["maximum"]))}
                 caption += " It is above 1 on red ground."
             with section.chart(f"local-{key}", caption, height=map_height(local.grid)) as axes:
                 draw_map(
@@ -162,7 +158,7 @@ def add_local(section: Section, analysis: Analysis) -> None:
                     local.grid,
                     values,
                     label=label,
-                    domain=analysis.domain,
+                    outbreak=analysis.outbreak,
                     length=units.length,
                     **style,
                 )

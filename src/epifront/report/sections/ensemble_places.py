@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.ticker import PercentFormatter
 
-from epifront.report.maps import map_height
+from epifront.report.maps import ARRIVAL, map_height
 from epifront.report.page import Page, Section
 from epifront.report.sections.run.maps import MOST_TOWNS
 from epifront.report.sections.run.view import RunView
@@ -16,8 +15,6 @@ from epifront.report.wording import MISSING, number, percent, short_date
 
 if TYPE_CHECKING:
     from epifront.stochastic import Ensemble
-
-_ARRIVAL = ListedColormap(mpl.colormaps["magma"](np.linspace(0.36, 0.97, 256)))
 
 
 def add_sections(page: Page, result: "Ensemble", baseline: "Ensemble | None", run: RunView) -> None:
@@ -66,7 +63,7 @@ def _add_maps(section: Section, result: "Ensemble", run: RunView) -> None:
     if np.isfinite(arrival).any():
         caption = "The time of arrival" + ", averaged over the runs that reach each cell" * (result.runs > 1)
         with section.chart("arrival", f"{caption}.{run.marks_caption}", height=height) as axes:
-            run.draw_map(axes, arrival, label=f"Arrival ({run.units.times})", cmap=_ARRIVAL)
+            run.draw_map(axes, arrival, label=f"Arrival ({run.units.times})", cmap=ARRIVAL)
 
 
 def _add_towns(page: Page, towns: list[dict[str, Any]], run: RunView, several: bool) -> None:

@@ -1,6 +1,7 @@
 """The figures in the report of `front`."""
 
 import datetime
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,10 +9,13 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.transforms import Affine2D
 
 from epifront.arrays import Floats
+from epifront.errors import InputError
+from epifront.problem.fingerprint import probe_grid
 from epifront.report import ACCENT, INK, MUTED, PALETTE, Section, legend, number
-from epifront.report.maps import LAND, colour_bar
+from epifront.report.maps import LAND, colour_bar, draw_landscape
 from epifront.report.style import WIDTH
 
 if TYPE_CHECKING:
@@ -131,11 +135,22 @@ def _frame(axes: Axes, front: "Front") -> None:
         from epifront.report.basemap import draw_basemap  # the GIS libraries load for maps alone
 
         draw_basemap(axes, front.cases.projection, _view(front), names=8)
+        _scenario_landscape(axes, front)
         legend(axes)
     else:
         axes.spines[:].set_visible(True)
         axes.set_aspect("equal", adjustable="datalim")
         axes.set(xlabel="x (km)", ylabel="y (km)")
+
+
+def _scenario_landscape(axes: Axes, front: "Front") -> None:
+    """A scenario's map has a centre of its own, so near the cases it is shifted and turned against theirs."""
+    scenario: Any = front.scenario
+    with suppress(InputError):  # `front` asks of a scenario only its model, and the rest may be unfinished
+        if front.cases.projection and scenario and hasattr(scenario.domain, "projection"):
+            x, y = scenario.domain.from_lonlat(*front.cases.projection.to_lonlat([0, 1], [0, 0]))
+            moved = Affine2D().translate(-x[0], -y[0]).rotate(-np.arctan2(y[1] - y[0], x[1] - x[0]))
+            draw_landscape(axes, probe_grid(scenario.outbreak), scenario.outbreak, moved + axes.transData)
 
 
 def _view(front: "Front") -> tuple[float, float, float, float]:

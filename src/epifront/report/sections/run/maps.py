@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.ticker import MaxNLocator
 
-from epifront.report.maps import colour_bar, draw_map, map_height, past_the_coast
+from epifront.report.maps import AROUND_ONE, ARRIVAL, colour_bar, draw_map, map_height, past_the_coast
 from epifront.report.page import Page, Section
 from epifront.report.sections.run import findings
 from epifront.report.sections.run.animation import add_player
@@ -18,10 +18,6 @@ from epifront.report.wording import number, percent, quantity, short_date
 
 MOST_TOWNS = 200
 _MOST_CONTOUR_CELLS = 320  # along the longer side; finer lines would be lost in print, and weigh megabytes
-_ARRIVAL = ListedColormap(0.25 + 0.75 * mpl.colormaps["magma"](np.linspace(0.4, 0.98, 256)))
-_AROUND_ONE = ListedColormap(
-    mpl.colormaps["RdBu_r"](np.r_[np.linspace(0.47, 0.2, 128), np.linspace(0.72, 0.98, 128)])
-)
 
 
 def add_spread(page: Page, run: RunView) -> None:
@@ -52,7 +48,7 @@ def add_arrival(page: Page, run: RunView) -> None:
         assert grid.y is not None
         x, y = _to_edges(grid.x[every], grid.dx), _to_edges(grid.y[every], grid.dy)
         shown = np.pad(shown, 1, mode="edge")
-        bands = axes.contourf(x, y, shown, levels, cmap=_ARRIVAL)
+        bands = axes.contourf(x, y, shown, levels, cmap=ARRIVAL)
         axes.contour(x, y, shown, levels[1:], colors="white", linewidths=0.5)
         run.draw_map(axes)
         bar = colour_bar(axes, bands, f"Arrival ({run.units.times})", spacing="proportional")
@@ -112,13 +108,11 @@ def add_local_maps(section: Section, run: RunView) -> None:
         scale = TwoSlopeNorm(1, 0, max(top, 1.1))
         with section.chart("local-r0", caption, height=height) as axes:
             shown = np.where(run.inhabited, r0, np.nan)
-            image = draw_map(axes, run.grid, shown, **setting, cmap=_AROUND_ONE, norm=scale, label="Local R₀")
+            image = draw_map(axes, run.grid, shown, **setting, cmap=AROUND_ONE, norm=scale, label="Local R₀")
             if are_specks:
                 assert run.grid.y is not None
                 where = run.grid.x[columns], run.grid.y[rows]
-                axes.scatter(
-                    *where, 7, _AROUND_ONE(scale(r0[rows, columns])), lw=0, zorder=4, rasterized=True
-                )
+                axes.scatter(*where, 7, AROUND_ONE(scale(r0[rows, columns])), lw=0, zorder=4, rasterized=True)
             higher = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(1, max(top, 1.1)))
             assert image and image.colorbar
             image.colorbar.set_ticks([0, 0.5, 1, *higher[(higher > 1 + (top - 1) / 6) & (higher <= top)]])
