@@ -15,7 +15,8 @@ from epifront.model.numeric import evaluate
 
 SHAPES = ("laplace", "gaussian", "top-hat", "cauchy", "power-law", "custom")
 DISTANCE = symbol("r")
-_KEYS = ("shape", "sd", "scale", "exponent", "expression", "over_obstacles")
+ON_LINKS = ("links", "commuting")
+_KEYS = ("shape", "sd", "scale", "exponent", "expression", "over_obstacles", *ON_LINKS)
 _SPELLINGS = {"tophat": "top-hat", "powerlaw": "power-law", "power": "power-law", "exponential": "laplace"}
 # The standard deviation along one axis at scale 1, on a line and in the plane.
 _UNIT_SD = {
@@ -33,6 +34,8 @@ class Kernel:
     At distance r, with s = r / scale, it is proportional to exp(−s) (laplace), exp(−s²/2) (gaussian),
     s ≤ 1 (top-hat), (1 + s²)^(−(dimensions + 1)/2) (cauchy), (1 + s)^(−exponent) (power-law), or to the
     user's `expression` in r. The Cauchy kernel has no standard deviation, so there `sd` is the scale.
+
+    On a network, the shapes "links" and "commuting" follow the links, each weighted by `expression`.
     """
 
     name: str
@@ -45,13 +48,26 @@ class Kernel:
     """Whether it takes no notice of obstacles, like a lorry."""
 
     @property
+    def follows_links(self) -> bool:
+        return self.shape in ON_LINKS
+
+    @property
     def parameter_names(self) -> set[str]:
+        """Those that size it in space."""
+        if self.follows_links:
+            return set()
         sizes = [part for part in (self.sd, self.scale, self.exponent) if part is not None]
         own = set() if self.expression is None else names_in(self.expression) - {DISTANCE.name}
         return names_in(*sizes) | own
 
     def scale_at(self, parameters: Mapping[str, float], dimensions: int) -> float:
         """The length that the shape is stretched by; 1 for a custom kernel."""
+        if self.follows_links:
+            raise InputError(
+                "a kernel that follows links needs a network",
+                'Use a domain with kind = "network", or give the kernel a shape.',
+                key=f"model.kernels.{self.name}",
+            )
         if self.shape == "custom":
             return 1.0
         if self.scale is not None:
@@ -101,13 +117,24 @@ class Kernel:
         return finite(value, f"model.kernels.{self.name}.{part}", above=above)
 
 
-def read_kernel(name: str, spec: Mapping[str, Any] | str, read: Callable[..., sp.Expr]) -> Kernel:
+def read_kernel(
+    name: str,
+    spec: Mapping[str, Any] | str,
+    read: Callable[..., sp.Expr],
+    read_on_links: Callable[[Any, str], sp.Expr],
+) -> Kernel:
     """A kernel from its table. `read(text, *extra_names)` parses an expression of the parameters."""
     key = f"model.kernels.{name}"
     table = {"expression": spec} if isinstance(spec, str) else spec
     if not isinstance(table, Mapping):
         raise InputError("a kernel is a table", 'Write { shape = "laplace", sd = 2 }.', key=key)
     given = {one_of(part, _KEYS, "key", key): value for part, value in table.items() if value is not None}
+    for shape in given.keys() & ON_LINKS:
+        if len(given) > 1:
+            raise InputError(
+                f"a kernel by {shape} has no other key", f'Write {{ {shape} = "rate" }}.', key=key
+            )
+        return Kernel(name, shape, expression=read_on_links(given[shape], f"{key}.{shape}"))
     if not isinstance(over := given.pop("over_obstacles", False), bool):
         raise InputError(
             f"{over!r} is neither true nor false", "Write true or false.", key=f"{key}.over_obstacles"

@@ -18,6 +18,7 @@ from epifront.model.dispersal import read_dispersal
 from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.kernels import read_kernel
+from epifront.model.links import read_on_links
 from epifront.model.names import INPUTS, Names, Varies, check_names
 from epifront.model.net_flows import as_transfers
 from epifront.model.numeric import evaluate
@@ -62,6 +63,7 @@ class Model:
         layers: Iterable[str] = (),
         dispersal: Mapping[str, Mapping[str, Text]] | None = None,
         ecological_diffusion: Mapping[str, Text] | None = None,
+        migration: Mapping[str, Text] | None = None,
     ) -> None:
         self.written: dict[str, Any] = {
             "flows": _listed(flows),
@@ -83,6 +85,8 @@ class Model:
             self.written["dispersal"] = _tabled(dispersal, "model.dispersal")
         if ecological_diffusion:
             self.written[_ECOLOGICAL] = _tabled(ecological_diffusion, f"model.{_ECOLOGICAL}")
+        if migration:
+            self.written["migration"] = _tabled(migration, "model.migration")
         self._read({}, {})
 
     def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
@@ -122,7 +126,8 @@ class Model:
             [*self.compartments, *self.parameters, *self.inputs], formulas, written["kernels"], factors
         )
         self.kernels = {
-            name: read_kernel(name, spec, self._constant) for name, spec in written["kernels"].items()
+            name: read_kernel(name, spec, self._constant, self.parse_on_links)
+            for name, spec in written["kernels"].items()
         }
         self.flows = tuple(self._flow(index, text) for index, text in enumerate(written["flows"]))
         self.infected = carriers(self, listed)
@@ -144,6 +149,10 @@ class Model:
             for name, given, key in self._table("dispersal")
         }
         self.flows += tuple(each.flow(name) for name, each in self.dispersal.items())
+        self.migration = {
+            name: self.parse_on_links(text, key) for name, text, key in self._table("migration")
+        }
+        """On a network, the factor on each link's rate."""
         self._check_values()
 
     def _compartments(self, routes: Sequence[tuple[str | None, str | None, str]]) -> tuple[str, ...]:
@@ -152,7 +161,7 @@ class Model:
             ends = [name for route in routes for name in route[:2] if name]
             movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
             movers += self.written.get("dispersal", ())
-            movers += self.written.get(_ECOLOGICAL, ())
+            movers += [*self.written.get(_ECOLOGICAL, ()), *self.written.get("migration", ())]
             names = list(dict.fromkeys(ends or [*self.written["infected"], *movers]))
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
@@ -263,7 +272,13 @@ class Model:
                         key=self.diffusion_key(name),
                     )
         for kernel in self.kernels.values():
-            kernel.profile(self.parameters, 1)
+            if not kernel.follows_links:
+                kernel.profile(self.parameters, 1)
+
+    def parse_on_links(self, text: Text, key: str | None = None) -> sp.Expr:
+        """An expression that may also name the columns of a network's links."""
+        with blaming(key):
+            return read_on_links(text, self._names, self.compartments)
 
     def parse(self, text: Text) -> sp.Expr:
         """An expression over this model's names, with definitions written out."""
@@ -401,6 +416,8 @@ class Model:
             *(part for velocity in self.advection.values() for part in velocity),
             *(pull.strength for pulls in self.taxis.values() for pull in pulls),
             *(each.rate for each in self.dispersal.values()),
+            *self.migration.values(),
+            *(each.expression for each in self.kernels.values() if each.follows_links),
         )
 
     @cached_property
@@ -427,7 +444,7 @@ class Model:
 
     @property
     def is_spatial(self) -> bool:
-        return bool(self.moving or self.contacts or self.dispersal)
+        return bool(self.moving or self.contacts or self.dispersal or self.migration)
 
     def __repr__(self) -> str:
         given = [f"{key}={value!r}" for key, value in self.written.items() if value and key != "flows"]
@@ -435,7 +452,8 @@ class Model:
 
     def _repr_html_(self) -> str:
         lines = [flow.text for flow in self.flows]
-        for kind in ("definitions", "diffusion", _ECOLOGICAL, "advection", "taxis", "kernels", "parameters"):
+        movements = ("diffusion", _ECOLOGICAL, "advection", "taxis", "migration")
+        for kind in ("definitions", *movements, "kernels", "parameters"):
             if self.written.get(kind):
                 lines.append(
                     f"{kind}: {', '.join(f'{name} = {v}' for name, v in self.written[kind].items())}"

@@ -63,6 +63,12 @@ FEATURES = {
     "taxis": Feature("taxis", "model.taxis", lambda m, d, s: m.taxis),
     "kernel": Feature("contact kernels", "model.kernels", lambda m, d, s: m.contacts),
     "dispersal": Feature("movement by a kernel", "model.dispersal", lambda m, d, s: m.dispersal),
+    "migration": Feature("migration", "model.migration", lambda m, d, s: m.migration),
+    "links": Feature(
+        "contacts along links",
+        "model.kernels",
+        lambda m, d, s: any(m.kernels[use.name].follows_links for use in m.contacts),
+    ),
     "held-edges": Feature(
         "edges that hold a value, or that absorb while strays stay",
         "domain.edges",
@@ -79,7 +85,7 @@ FEATURES = {
     ),
     "obstacles": Feature("obstacles", "obstacle"),
     "well-mixed": Feature("a well-mixed population", "domain", lambda m, d, s: d is None),
-    **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map")},
+    **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map", "network")},
     "window": Feature(
         "a window that follows the front", "domain.follow_front", lambda m, d, s: d and d.follow_front
     ),
@@ -100,6 +106,10 @@ _NO_TAXIS = (
     "Individuals cannot follow a gradient: use diffusion, advection or kernels, or run it as densities."
 )
 _ON_A_FIXED_GRID = 'Use method = "grid", and no follow_front.'
+_CONTINUOUS = ("line", "radial", "plane", "map")
+_NEEDS_NODES = (
+    'They belong to a domain with kind = "network". Elsewhere, use diffusion or a kernel of distance.'
+)
 
 REFUSED = (
     *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
@@ -122,6 +132,8 @@ REFUSED = (
         "Use the default scheme, and no follow_front.",
         unless="well-mixed",
     ),
+    *(Rule(who, ("migration", "links"), _NEEDS_NODES, (*QUESTIONS,)) for who in _CONTINUOUS),
+    *(Rule(who, ("migration", "links"), _NEEDS_NODES) for who in ("wave", "barrier", "breach")),
     Rule("window", ("obstacles",), "Remove follow_front, and use a longer line."),
     Rule("window", ("edges",), "Remove edges or follow_front."),
     *(Rule(who, _BEYOND_THE_CLASSICS, "Use the default scheme.", unless="well-mixed") for who in _SCHEMES),
@@ -132,7 +144,7 @@ REFUSED = (
 LEFT_OUT = (
     Rule(
         "well-mixed",
-        ("diffusion", "advection", "taxis", "kernel"),
+        ("diffusion", "advection", "taxis", "kernel", "migration"),
         "There is no domain, so the model's movement is left out: everyone meets everyone alike.",
     ),
     Rule("well-mixed", ("obstacles",), "There is no domain, so the obstacles are left out."),

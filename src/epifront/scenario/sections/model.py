@@ -17,6 +17,12 @@ class KernelSection(Section):
     exponent: Expression | None = Field(None, description="Of a power law.")
     expression: Expression | None = Field(None, description="A shape of your own, in the distance r.")
     over_obstacles: bool | None = Field(None, description="Whether it ignores obstacles, as a lorry does.")
+    links: Expression | None = Field(
+        None, description="On a network, the weight of contacts along each link."
+    )
+    commuting: Expression | None = Field(
+        None, description="On a network, the share of their time that residents spend at each link's far end."
+    )
 
 
 class DispersalSection(Section):
@@ -48,6 +54,9 @@ class ModelSection(Section):
         {}, description='Movement up a gradient: { B = { C = "chi" } } draws B towards more C.'
     )
     dispersal: dict[str, DispersalSection] = Field({}, description="Movement by a kernel, by compartment.")
+    migration: dict[str, Expression] = Field(
+        {}, description="On a network, the factor on each link's rate, by compartment."
+    )
     kernels: dict[str, KernelSection | str] = Field({}, description="Contact kernels, used in rates as K(I).")
 
     @model_validator(mode="after")
