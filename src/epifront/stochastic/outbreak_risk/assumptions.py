@@ -8,8 +8,9 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
-from epifront.model import Model
-from epifront.problem import Intervention, Outbreak
+from epifront.model import Model, Varies, names_in
+from epifront.model.roles import vanishes
+from epifront.problem import Intervention, Outbreak, Problem
 from epifront.stochastic.outbreak_risk.branching_process import Branching
 from epifront.theory.equations import equations_of
 from epifront.theory.linear.coefficients import Coefficients
@@ -42,6 +43,29 @@ def is_unsteady(change: float, hosts: float, pace: float) -> bool:
     return change * 5 / pace > 0.02 * hosts
 
 
+def hosts_change(problem: Problem, hosts: Floats, values: Mapping[str, Any], pace: float) -> bool:
+    """Whether flows or interventions change the hosts before infection can have established itself."""
+    outbreak, equations = problem.outbreak, equations_of(problem.model)
+    if not all(each.is_standing or each.scale for each in outbreak.interventions):
+        return True
+    clear, free = np.where(equations.sick[:, None], 0.0, hosts), equations.active & ~equations.sick
+    rates = [problem.model.net_rates[name] for name in np.array(equations.compartments)[free]]
+    driven = Varies.IN_TIME in problem.model.varies(
+        names_in(*(r for r in rates if not vanishes(r, equations.infected)))
+    )
+    span = 50 / pace + max((each.time for each in outbreak.introductions), default=0)
+    change = np.abs(np.nan_to_num(equations.change(clear, values))[free]).sum(axis=1)
+    return driven or bool(
+        (change * span > 0.02 * np.maximum(clear[free].sum(axis=1), 0.01 * clear.sum())).any()
+    )
+
+
+def is_on_hosts(intervention: Intervention, model: Model) -> bool:
+    """Whether it leaves the infected alone."""
+    touched = intervention.route(model) if intervention.move else intervention.add or intervention.set or ()
+    return {*model.infected}.isdisjoint(touched)
+
+
 def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Branching) -> Iterator[Caution]:
     """Where the branching process is not the whole story."""
     equations = equations_of(model)
@@ -51,14 +75,6 @@ def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Bran
         yield Caution(
             "spontaneous-infection",
             "Infection also arises by itself here; the chance of a major outbreak leaves that out.",
-        )
-    if is_unsteady(np.abs(change[equations.active & ~equations.sick]).sum(), clear.sum(), process.pace):
-        yield (
-            Caution(
-                "unsteady-hosts",
-                "The hosts are not at a steady state, but the chance of a major outbreak takes them to stay as they "
-                "are at the start.",
-            )
         )
     if not (process.births.any() or (process.caught.any() and process.sent.any())):
         yield Caution(

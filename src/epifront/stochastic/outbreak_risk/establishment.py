@@ -5,7 +5,8 @@ infective that drifts towards a town has the town's chance. Newton's method from
 largest solution (Etessami and Yannakakis), also while an earlier Jacobian is kept.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -23,17 +24,13 @@ _MORTAL = 1e-11  # of the fastest rate: one who stays infected for ever but infe
 _SETTLED = 1e-10
 _CRITICAL = 1e-7
 _MOST_STEPS = 300
+_MAJOR = 1e-4
+_GAMMA = 1 - 0.5**0.5
 
 
-def survival(
-    process: Branching,
-    walks: Mapping[int, Links] | None = None,
-    kernels: Sequence[Smoother] = (),
-    jumps: Mapping[int, Jumps] | None = None,
-) -> Floats:
-    """By type and cell. `walks` and `jumps` are by type, and `kernels` by contact."""
-    equation = _Equation(process, walks or {}, kernels, jumps or {})
-    p = np.ones_like(process.deaths)
+def survival(equation: "BackwardEquation") -> Floats:
+    """By type and cell, in conditions that last."""
+    p = np.ones_like(equation.process.deaths)
     solve, last = equation.solver(p), np.inf
     for _ in range(_MOST_STEPS):
         step = solve(equation.residual(p))
@@ -43,21 +40,41 @@ def survival(
             return np.zeros_like(p)
         if size < _SETTLED or last <= size < _CRITICAL:  # the latter is round-off
             return p
-        if size > 0.3 * last or kernels or jumps or p.size < 2_000:
+        if size > 0.3 * last or equation.reaches_far or p.size < 2_000:
             solve = equation.solver(p)
         last = size
     raise ComputationError("the chance of a major outbreak did not settle", "Try another spacing.")
 
 
-class _Equation:
+def survival_in_seasons(at: Callable[[float], "BackwardEquation"], times: Floats) -> Iterator[Floats]:
+    """In conditions that change: for each of the descending `times` but the first, by type and cell.
+
+    A line counts if it is still alive at the first time, or has had about ten thousand cases by then. The steps
+    are Rosenbrock's of second order (Verwer and others).
+    """
+    p = None
+    for late, early in itertools.pairwise(times):
+        equation, length = at((late + early) / 2), late - early
+        p = np.ones_like(equation.process.deaths) if p is None else p
+        solve = equation.solver(p, 1 / (_GAMMA * length))
+        first = solve(equation.residual(p, _MAJOR)) / _GAMMA
+        second = solve(equation.residual(p + first, _MAJOR) - 2 * first / length) / _GAMMA
+        yield (p := (p + 1.5 * first + 0.5 * second).clip(0, 1))
+
+
+class BackwardEquation:
+    """`walks` and `jumps` are by type, and `kernels` by contact."""
+
     def __init__(
         self,
         process: Branching,
-        walks: Mapping[int, Links],
-        kernels: Sequence[Smoother],
-        jumps: Mapping[int, Jumps],
+        walks: Mapping[int, Links] | None = None,
+        kernels: Sequence[Smoother] = (),
+        jumps: Mapping[int, Jumps] | None = None,
     ) -> None:
-        self._process, self._kernels, self._jumps = process, kernels, jumps
+        walks, jumps = walks or {}, jumps or {}
+        self.reaches_far = bool(kernels or jumps)
+        self.process, self._kernels, self._jumps = process, kernels, jumps
         types, cells = process.deaths.shape
         blocks = [
             walks[j].generator if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
@@ -68,7 +85,7 @@ class _Equation:
 
     def _distant(self, p: Floats) -> Floats:
         """The rate of births elsewhere whose lines survive. Kernels are even, so each is its own adjoint."""
-        process, total = self._process, np.zeros_like(p)
+        process, total = self.process, np.zeros_like(p)
         for smooth, sent, caught in zip(self._kernels, process.sent, process.caught, strict=False):
             if sent.any():
                 total += sent * smooth((caught * p).sum(axis=0))
@@ -81,21 +98,23 @@ class _Equation:
             total[j] = each.rate[each.kernel.grid.inside] * each.kernel.among_cells(p[j])
         return total
 
-    def residual(self, p: Floats) -> Floats:
-        local = self._process.change(p, self._process.offspring(p) + self._distant(p))
+    def residual(self, p: Floats, marked: float = 0.0) -> Floats:
+        """Each new case is `marked` with this chance, and then counts as a line that survives."""
+        new = p + marked * (1 - p)
+        local = self.process.change(p, self.process.offspring(new) + self._distant(new))
         return local + self._landed(p) + (self._linear @ p.ravel()).reshape(p.shape)
 
-    def solver(self, p: Floats) -> Callable[[Floats], Floats]:
-        """From a residual to Newton's step."""
-        process = self._process
+    def solver(self, p: Floats, shift: float = 0.0) -> Callable[[Floats], Floats]:
+        """From a residual to Newton's step, or to an implicit step of the length 1 / `shift`."""
+        process = self.process
         slopes = process.moves + (1 - p)[:, None] * process.births
         own = np.arange(len(p))
-        slopes[own, own] -= process.leaving + process.offspring(p) + self._distant(p)
+        slopes[own, own] -= process.leaving + process.offspring(p) + self._distant(p) + shift
         local = sparse.block_array([[sparse.diags_array(each) for each in row] for row in slopes])
         near = sparse.csc_array(-(local + self._linear))
         near.eliminate_zeros()
         factors = splu(near, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        if not (self._kernels or self._jumps):
+        if not self.reaches_far:
             return lambda residual: factors.solve(residual.ravel()).reshape(p.shape)
 
         def apply(step: Floats) -> Floats:

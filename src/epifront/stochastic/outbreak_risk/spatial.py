@@ -7,7 +7,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
-from epifront.errors import blaming
+from epifront.errors import InputError, blaming
 from epifront.model import Model, Varies
 from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.problem.events import apply_event
@@ -21,12 +21,16 @@ from epifront.space import Domain
 from epifront.stochastic.checks import check_not_net, check_signs
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import TRACE, Branching
-from epifront.stochastic.outbreak_risk.establishment import survival
+from epifront.stochastic.outbreak_risk.changing_hosts import HostCourse
+from epifront.stochastic.outbreak_risk.establishment import BackwardEquation, survival, survival_in_seasons
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.stochastic.resolution import front_spacing, spacing_for_risk
 
 _LARGE = 200  # cases, in the runs that check the map
 _LIFETIMES = 300
+_MOST_CELLS_IN_TIME = {1: 2_000, 2: 10_000}
+_HORIZONS = (10, 20, 40, 80, 160)  # lifetimes after the last introduction
+_MOST_STEPS = 600
 
 
 def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Risk:
@@ -36,31 +40,21 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
     )
     front = front_spacing(standing, Settings(1))
     land = _Land(Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(domain, front)))
-    grid, no_law = (
-        land.grid,
-        Caution(
-            "no-law-in-space", "In space there is no final size's law, and there are no bounds of Whittle's."
-        ),
-    )
-    warnings = [*land.problem.warnings, no_law, *passing]
-    obstacles = land.problem.obstacles
-    if (
-        Varies.IN_TIME in outbreak.model.varies(outbreak.model.names_used | obstacles.names)
-        or obstacles.changes
-    ):
-        warnings.append(
-            Caution(
-                "frozen-in-time",
-                "The model or its obstacles change in time, but the map of risk takes them as they are at time 0.",
-            )
-        )
+    warnings = [*land.problem.warnings, *passing]
     process = land.process(warnings)
     if process is None:
-        return Risk(outbreak, options.units, None, [*warnings, assumptions.NOT_LINEAR], {}, grid=grid)
-    chances = land.survival(process, warnings)
+        return Risk(outbreak, options.units, None, [*warnings, assumptions.NOT_LINEAR], {}, grid=land.grid)
+    if land.changes(process):
+        if not domain.spacing and land.cells.count > _MOST_CELLS_IN_TIME[domain.dimensions]:
+            wider = (land.cells.count / _MOST_CELLS_IN_TIME[domain.dimensions]) ** (1 / domain.dimensions)
+            land = _Land(Problem.of(standing, Settings(1), wider * land.grid.spacing))
+        by_time = land.survival_in_time(warnings)
+    else:
+        by_time = dict.fromkeys(land.seeds_by_time, survival(land.equation(0.0, land.state, warnings)))
+    grid, chances = land.grid, by_time[0.0]
     found: dict[str, Any] = {"establishment": land.describe(chances), "infectives": float(land.seeds.sum())}
     if land.seeds.any():
-        major = 1 - float(np.prod((1 - chances) ** land.seeds))
+        major = 1 - float(np.prod([(1 - by_time[t]) ** seeds for t, seeds in land.seeds_by_time.items()]))
         if land.seeds.sum() < 1 - 1e-6:
             warnings.append(
                 Caution(
@@ -120,17 +114,22 @@ class _Land:
         assert domain is not None and grid is not None
         self.problem, self.outbreak, self.model = problem, outbreak, model
         self.domain, self.grid, self.cells = domain, grid, problem.cells
-        self.values, self._sick = {**problem.inputs.at(0), "t": 0.0}, problem.rows.infected
+        self._inputs_in_cells, self._sick = problem.inputs.sampled(self.cells.pack), problem.rows.infected
         self._kernels, state = GridKernels(problem), problem.start.copy()
         self._introduce(state, [each.time == 0 for each in outbreak.introductions])
         for event in problem.schedule.events.get(0, ()):
             if not isinstance(event.action, Introduction):
                 with blaming(event.key):
                     apply_event(problem, event, state)
-        self._introduce(state, [each.time > 0 for each in outbreak.introductions])
-        individuals = self.cells.pack(state) * self.cells.sizes
-        self.seeds = individuals[self._sick]
-        self.hosts = individuals[problem.rows.susceptible].sum(axis=0)
+        self.seeds_by_time = {}
+        for t in sorted({0.0, *(float(each.time) for each in outbreak.introductions)}):
+            self._introduce(state, [0 < each.time == t for each in outbreak.introductions])
+            self.seeds_by_time[t], state[self._sick] = (
+                self.cells.pack(state[self._sick]) * self.cells.sizes,
+                0,
+            )
+        self.seeds = np.sum([*self.seeds_by_time.values()], axis=0)
+        self.hosts = self.cells.pack(state[problem.rows.susceptible].sum(axis=0)) * self.cells.sizes
         state[self._sick] = TRACE * grid.inside
         self.state = state
 
@@ -147,55 +146,93 @@ class _Land:
             if target in self.model.infected:
                 state[row(target)] += individuals / np.where(grid.inside, grid.sizes, 1.0)
 
+    def _packed(self, t: float) -> dict[str, Any]:
+        return {**self._inputs_in_cells(t), "t": t}
+
     def process(self, warnings: list[Caution]) -> Branching | None:
-        hosts, pack = self.cells.pack(self.state), self.cells.pack
-        values = {name: pack(value) if np.ndim(value) else value for name, value in self.values.items()}
+        hosts, values = self.cells.pack(self.state), self._packed(0.0)
         check_signs(self.problem, hosts)
         if not assumptions.is_linear(self.model, hosts, values, self.domain.dimensions):
             return None
-        process = Branching(self.model, hosts, values, self._felt())
+        process = self._process_at(0.0, self.state)
         if not process.deaths.any():
             check_not_net(self.model, hosts, values)
         warnings += assumptions.doubts(self.model, hosts, values, process)
         return process
 
-    def _felt(self) -> Floats | None:
-        if not self.model.contacts:
-            return None
-        layout = Layout(self.grid)
-        contacts = Contacts(self.model, layout, self._kernels, Rim(self.domain.edges))
-        contacts.use(self.values)
-        return contacts(np.array([layout.flatten(row) for row in self.state]), 0.0)[:, layout.inside]
+    def _process_at(self, t: float, state: Floats) -> Branching:
+        felt = None
+        if self.model.contacts:
+            layout = Layout(self.grid)
+            contacts = Contacts(self.model, layout, self._kernels, Rim(self.domain.edges))
+            contacts.use({**self.problem.inputs.at(t), "t": t})
+            felt = contacts(np.array([layout.flatten(row) for row in state]), t)[:, layout.inside]
+        return Branching(self.model, self.cells.pack(state), self._packed(t), felt)
 
-    def survival(self, process: Branching, warnings: list[Caution]) -> Floats:
-        model, walks = self.model, {}
-        values = {**self.values, **dict(zip(model.compartments, self.state, strict=True))}
+    def changes(self, process: Branching) -> bool:
+        """Whether the rates, the obstacles or the hosts change in time."""
+        model, obstacles = self.model, self.problem.obstacles
+        return bool(
+            Varies.IN_TIME in model.varies(model.names_used | obstacles.names)
+            or obstacles.changes
+            or assumptions.hosts_change(
+                self.problem, self.cells.pack(self.state), self._packed(0.0), process.pace
+            )
+        )
+
+    def equation(self, t: float, state: Floats, warnings: list[Caution] | None = None) -> BackwardEquation:
+        model, walks, process = self.model, {}, self._process_at(t, state)
+        values = {**self.problem.inputs.at(t), "t": t, **dict(zip(model.compartments, state, strict=True))}
         jumps = {name: Jumps.of(model, name, self._kernels, values) for name in model.dispersal}
+        doubts: list[Caution] = []
         for index, name in enumerate(model.infected):
             if name in model.moving:
                 walk = Walk(model, name, self.cells, self.domain.edges)
                 hops = walk.hops(values)
                 walks[index] = hops.links
-                warnings += walk.doubts(hops)
-        if restless := [
-            name
-            for name in {**dict.fromkeys(model.moving), **jumps}
-            if self._is_restless(name, values, process.pace)
-        ]:
+                doubts += walk.doubts(hops)
+        if warnings is not None:
+            movers = dict.fromkeys([*model.moving, *jumps])
+            if restless := ", ".join(
+                name for name in movers if self._is_restless(name, values, process.pace)
+            ):
+                text = f"Movement soon changes the density of {restless}, which the map of risk leaves out."
+                doubts.append(Caution("moving-hosts", text))
+            warnings += doubts
+        kernels = [self._kernels.at(use.name, values).among_cells for use in model.contacts]
+        by_type = {j: jumps[name] for j, name in enumerate(model.infected) if name in jumps}
+        return BackwardEquation(process, walks, kernels, by_type)
+
+    def survival_in_time(self, warnings: list[Caution]) -> dict[float, Floats]:
+        """At time 0 and at each introduction, looking ever further ahead until that changes nothing."""
+        starts, process = list(self.seeds_by_time), self.equation(0.0, self.state, warnings).process
+        ends = starts[-1] + self.lifetime(process) * np.array(_HORIZONS)
+        course = HostCourse(self.problem, self.cells.pack(self.state), process.pace, ends[-1])
+
+        def at(t: float) -> BackwardEquation:
+            state = self.cells.unpack(course.at(t))
+            state[self._sick] = self.state[self._sick]
+            return self.equation(t, state)
+
+        found: dict[float, Floats] = {}
+        for end in ends.tolist():
+            pace = max(at(t).process.pace for t in np.linspace(0, end, 8))
+            even = np.linspace(0, end, int(np.clip(2 * pace * end, 40, _MOST_STEPS)))
+            times = np.union1d(even.round(9), np.round(self.problem.schedule.stops(0, [end]), 9))[::-1]
+            steps = zip(times[1:], survival_in_seasons(at, times), strict=True)
+            last, found = found, {start: p for t, p in steps for start in starts if abs(t - start) < 1e-9}
+            if last and (change := max(np.abs(found[t] - last[t]).max() for t in starts)) < 3e-3:
+                break
+        else:
+            text = f"Some outbreaks are still undecided at time {end:.4g}, so the chance may be {change:.1g} too high."
+            warnings.append(Caution("undecided-outbreaks", text))
+        try:
+            self.problem.inputs.check_known_until(starts[-1] + (end - starts[-1]) / 2)
+        except InputError:
             warnings.append(
-                Caution(
-                    "moving-hosts",
-                    f"Movement soon changes the density of {', '.join(restless)}, but the map of risk takes it to stay "
-                    "as it is at the start.",
-                )
+                Caution("layer-ends", "A layer ends before outbreaks are decided, and keeps its last values.")
             )
-        kernels = [self._kernels.at(use.name, self.values).among_cells for use in model.contacts]
-        return survival(
-            process,
-            walks,
-            kernels,
-            {j: jumps[name] for j, name in enumerate(model.infected) if name in jumps},
-        )
+        return found
 
     def _is_restless(self, name: str, values: Mapping[str, Any], pace: float) -> bool:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""

@@ -14,7 +14,8 @@ from epifront.probability.estimates import Chance
 from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import Branching, survival_in_time
-from epifront.stochastic.outbreak_risk.establishment import survival
+from epifront.stochastic.outbreak_risk.changing_hosts import HostCourse
+from epifront.stochastic.outbreak_risk.establishment import BackwardEquation, survival
 from epifront.stochastic.outbreak_risk.final_size import MOST_EXACT, Law, deterministic_size, final_size
 from epifront.stochastic.outbreak_risk.kolmogorov import law_at
 from epifront.stochastic.outbreak_risk.risk_result import MOST_LISTED, Risk, RiskOptions
@@ -45,12 +46,16 @@ class _Population:
 
         self.late = [each for each in outbreak.introductions if each.time > 0]
         passing = [each for each in outbreak.interventions if not each.is_standing]
-        counted = assumptions.without(outbreak, [each for each in passing if not each.scale], self.warnings)
+        sudden = [
+            each for each in passing if each.is_sudden and not assumptions.is_on_hosts(each, outbreak.model)
+        ]
+        counted = assumptions.without(outbreak, sudden, self.warnings)
         problem = Problem.of(counted, Settings(1))
         self.model, self.inputs, values = problem.model, problem.inputs, {**problem.inputs.at(0), "t": 0.0}
         self.in_time = Varies.IN_TIME in self.model.varies()
         self.is_plain = not (self.in_time or passing or self.late)
         linear = assumptions.is_linear(self.model, self.start[:, None], values, 1)
+        self._course: HostCourse | None = None
         self.process = self._process_at(0.0) if linear else None
         self.sir = (
             Sir.recognise(self.model, self.start, values) if self.is_plain and self.infectives.any() else None
@@ -58,6 +63,9 @@ class _Population:
         events = [each.time for each in self.late] + [each.until or each.time for each in passing]
         lifetime = self.process.lifetime if self.process else 1.0
         self.horizon = max([options.time or 0.0, *events]) + _LIFETIMES * lifetime
+        if self.process and assumptions.hosts_change(problem, self.start[:, None], values, self.process.pace):
+            self._course = HostCourse(problem, self.start[:, None], self.process.pace, self.horizon)
+            self.in_time, self.is_plain = True, False
 
     def _seeded(self, outbreak: Outbreak) -> Outbreak:
         model, start = outbreak.model, outbreak.initial_on(None)
@@ -69,7 +77,8 @@ class _Population:
         return replace(outbreak, introductions=[Introduction()])
 
     def _process_at(self, t: float) -> Branching:
-        return Branching(self.model, self.start[:, None], {**self.inputs.at(t), "t": t})
+        hosts = self._course.at(t) if self._course else self.start[:, None]
+        return Branching(self.model, hosts, {**self.inputs.at(t), "t": t})
 
     def risk(self) -> Risk:
         major = self._major_outbreak()
@@ -113,7 +122,7 @@ class _Population:
             return np.array([max(0.0, 1 - gamma / (beta * self.sir.n))])
         if self.in_time:
             return survival_in_time(self._process_at, start, self.horizon, max(20, self.large))
-        return survival(self._process_at(start))[:, 0]
+        return survival(BackwardEquation(self._process_at(start)))[:, 0]
 
     def _law(self, outcomes: Outcomes | None) -> Law | None:
         law = final_size(self.sir) if self.sir else None
@@ -149,12 +158,6 @@ class _Population:
 
     def _whittle(self, law: Law | None) -> dict[str, Any] | None:
         if not (self.sir and self.sir.classic and law):
-            self.warnings.append(
-                Caution(
-                    "no-whittle-bounds",
-                    "Whittle's bounds are left out: they hold for plain SIR, with constant rates βSI and γI.",
-                )
-            )
             return None
         beta, gamma = self.sir.classic
         found = whittle(self.sir.n, self.sir.m, gamma / beta, self.options.intensity, law.at_most(self.large))

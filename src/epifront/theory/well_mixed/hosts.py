@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,16 @@ def follow_hosts(
     values: Callable[[float], Values],
     stops: Sequence[float],
     times: Floats,
+    fewest_steps: int = 100,
 ) -> Floats:
     """The states at ascending `times`, from `start` (compartments, …) at the first of the `stops`."""
     from scipy.integrate import solve_ivp
 
     count, free = len(start), equations.active & ~equations.sick
     state, found = start.reshape(count, -1).T.ravel(), []
+    # LSODA cannot run inside itself, as it would inside one population's branching process.
+    banded = {"method": "LSODA", "lband": count - 1, "uband": count - 1}
+    solver: Any = {"method": "Radau"} if state.size == count else banded
     for begin, end in itertools.pairwise(stops):
         inputs, inside = values((begin + end) / 2), (begin + 1e-9 * (end - begin), end - 1e-9 * (end - begin))
 
@@ -42,13 +47,11 @@ def follow_hosts(
             change,
             (begin, end),
             state,
-            "LSODA",
-            np.union1d(due, end),
+            t_eval=np.union1d(due, end),
             rtol=1e-9,
             atol=1e-13 * (start.max() or 1.0),
-            max_step=(stops[-1] - stops[0]) / 100,
-            lband=count - 1,
-            uband=count - 1,
+            max_step=(stops[-1] - stops[0]) / fewest_steps,
+            **solver,
         )
         if not path.success or not np.isfinite(path.y).all():
             raise ComputationError("the hosts could not be followed", "Look for a rate that is undefined.")
