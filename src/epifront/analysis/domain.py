@@ -16,7 +16,7 @@ from epifront.cautions import Caution
 from epifront.errors import ComputationError
 from epifront.model.roles import hosts
 from epifront.problem import Problem, Settings
-from epifront.space import Grid, Line, Plane
+from epifront.space import Domain, Grid, Line, Plane
 from epifront.theory.linear.coverage import Vaccination, preventable
 from epifront.theory.linear.local import local_theory
 from epifront.theory.seasons import Calendar
@@ -90,8 +90,9 @@ class _Trial:
         return self._divisor(*self._seasonal) if self._period else self._divisor(None, self.operator)
 
     def _divisor(self, seasons: Floquet | None, operator: Operator) -> float | None:
-        found = principal.reproduction_number(operator)
-        return found and (seasons.reproduction_number(found.value or 1.0) if seasons else found.value)
+        if (found := principal.reproduction_number(operator)) is None:
+            return None
+        return seasons.reproduction_number(found.value or 1.0) if seasons else found.value
 
     def divisor_of(self, flows: list[bool]) -> float | None:
         """R₀ with only some flows counted as new infections."""
@@ -183,8 +184,9 @@ def domain_threshold(setting: Setting, period: float | None) -> DomainThreshold:
 
 def _refined(setting: Setting, period: float | None) -> tuple[_Trial, float]:
     """Finer cells until two grids agree. Where infection keeps to one part, the cells go there."""
-    ground, types = setting.domain, len(setting.model.infected)
-    assert ground is not None
+    assert setting.domain is not None
+    ground: Domain = setting.domain
+    types = len(setting.model.infected)
     dimensions, is_map = ground.dimensions, ground.kind == "map"
     usual, most = (
         max(count / types, 100) for count in (_SEASONAL_UNKNOWNS if period else _UNKNOWNS)[dimensions]

@@ -34,8 +34,6 @@ class Floquet:
             sparse.diags_array(-max(each.pace for each in self._operators) * self._dead_ends, format="csc")
         )
         rests = [each.rest + ending for each in self._operators]
-        if guess == 0:
-            return 0.0
 
         def exponent(divisor: float) -> float:
             steps = zip(self._operators, rests, strict=True)

@@ -79,8 +79,8 @@ class Coefficients:
             _CROSSINGS[self.equations] = crossings(self.model)
         return _CROSSINGS[self.equations]
 
-    def gains(self, counted: Flags) -> Floats:
-        """What the flows `counted` add to each infected compartment, as a matrix for each cell.
+    def gains(self, counted: Flags | Floats) -> Floats:
+        """What the flows `counted` add to each infected compartment, as a matrix for each cell; with −1, take.
 
         Terms are told apart by their signs, so a rate may be written either way round.
         """
@@ -97,7 +97,7 @@ class Coefficients:
         signs, crossing = self.equations.stoichiometry[self.equations.sick], self.crossings
         # V is summed by itself, since F − J would lose its small terms.
         others = np.tensordot(signs * ~crossing, self.flow_slopes, 1).transpose(2, 0, 1)
-        return self.gains(crossing), self.gains(-1 * crossing) - others
+        return self.gains(crossing), self.gains(-1.0 * crossing) - others
 
     @cached_property
     def counted(self) -> "Coefficients":

@@ -41,7 +41,9 @@ def period_of(
         here = low + (high - period - low) * shares
         pairs = (evaluate(each, values | {name: np.array([here, here + period])}) for each in varying)
         return high - low >= 2 * period and all(
-            np.allclose(*pair, rtol=1e-7, atol=1e-9 * np.abs(np.nan_to_num(pair)).max(), equal_nan=True)
+            np.allclose(
+                pair[0], pair[1], rtol=1e-7, atol=1e-9 * np.abs(np.nan_to_num(pair)).max(), equal_nan=True
+            )
             for pair in pairs
         )
 

@@ -26,7 +26,7 @@ def follow_hosts(
     from scipy.integrate import solve_ivp
 
     count, free = len(start), equations.active & ~equations.sick
-    state, found = start.reshape(count, -1).T.ravel(), []
+    state, found = start.reshape(count, -1).T.ravel(), list[Floats]()
     # LSODA cannot run inside itself, as it would inside one population's branching process.
     banded = {"method": "LSODA", "lband": count - 1, "uband": count - 1}
     solver: Any = {"method": "Radau"} if state.size == count else banded
