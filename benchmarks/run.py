@@ -12,6 +12,7 @@ NAMES = [
     "mesh",
     "theory",
     "gillespie",
+    "kernels",
     "fit",
     "reading",
     "cluster",

@@ -181,7 +181,7 @@ class _Population:
                 )
             )
             return None
-        cases, infected = result.curve_values["cases"], self.outbreak.model.infected
+        cases, infected = result.curve("cases"), self.outbreak.model.infected
         introduced = cases[0] + sum(each.count for each in self.late if each.route(self.model)[1] in infected)
         if cases[-1] - cases[len(cases) // 2] > 1e-3 * cases[-1]:
             self.warnings.append(
