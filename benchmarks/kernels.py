@@ -78,7 +78,9 @@ def measure(folder: Path, source: str | None, runs: int) -> None:
     cost(folder, brief, source, "--runs", "1")
     start = cost(folder, brief, source, "--runs", "1")[0]
     whole, memory = cost(folder, JUMPS + "seed = 1", source, "--runs", str(runs))
-    print(f"  {'Each stochastic run of those':<32}{(whole - start) / runs:8.3f} s; {runs} take {memory:.0f} MB")
+    print(
+        f"  {'Each stochastic run of those':<32}{(whole - start) / runs:8.3f} s; {runs} take {memory:.0f} MB"
+    )
 
 
 def main() -> None:

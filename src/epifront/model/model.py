@@ -385,6 +385,16 @@ class Model:
         """The distinct uses of kernels. For K(I), `.name` is "K" and `.args[0]` is I."""
         return tuple(sorted({use for flow in self.flows for use in flow.rate.atoms(AppliedUndef)}, key=str))
 
+    def flows_changing(self, expression: sp.Expr) -> list[int]:
+        """The flows that may change its value. Those among S, I and R leave S + I + R as it is."""
+        moved = sp.Dummy()
+
+        def after(flow: Flow) -> sp.Expr:
+            ends = ((flow.source, -moved), (flow.target, moved))
+            return expression.xreplace({symbol(name): symbol(name) + change for name, change in ends if name})
+
+        return [index for index, flow in enumerate(self.flows) if after(flow) != expression]
+
     @cached_property
     def infections(self) -> tuple[Flow, ...]:
         """The flows that bring new individuals into the infected compartments."""

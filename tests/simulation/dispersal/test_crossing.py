@@ -24,7 +24,8 @@ def kernel_among(domain, *obstacles, **kernel):
 def test_the_share_is_the_product_of_the_crossings_on_the_way():
     random = np.random.default_rng(1)
     ends = random.uniform(0, 10, (37, 1, 2)) + random.normal(size=(37, 2, 2))
-    crossing, tree = (shares := random.random(37)), fences(ends, shares)
+    crossing = random.random(37)
+    tree = fences(ends, crossing)
     for way in random.uniform(0, 10, (200, 2, 2)):
         met = shapely.intersects(shapely.linestrings(ends), shapely.LineString(way))
         assert share_over(tree, *way.ravel()) == pytest.approx(crossing[met].prod())
@@ -88,7 +89,8 @@ def test_a_pen_has_its_own_risk_and_a_fence_counts_from_its_time():
         pen = [ef.Obstacle(at=[-0.5, 0.5], crossing=crossing)]
         found = ef.risk(model(), line, introductions=[ef.Introduction(0.1)], obstacles=pen, runs=0, **start)
         assert found.major_outbreak == pytest.approx(0.5 * lives, abs=1e-3)
-    late = [ef.Obstacle(at=0, time=1)]
-    result = ef.simulate(model(), line, initial={"I": "1e-6 * (x < 0)"}, obstacles=late, until=1, **start)
-    free = ef.simulate(model(), line, initial={"I": "1e-6 * (x < 0)"}, until=1, **start)
-    assert result.data.I.values[-1] == pytest.approx(free.data.I.values[-1])
+    given = {"initial": {"I": "1e-6 * (x < 0)"}, "save_every": 1, "until": 2, **start}
+    beyond = ef.simulate(model(), line, obstacles=[ef.Obstacle(at=0, time=1)], **given).data.I.values[:, 40:]
+    free = ef.simulate(model(), line, **given).data.I.values[:, 40:]
+    assert beyond[1] == pytest.approx(free[1], rel=1e-3)
+    assert beyond[2, 0] < 0.6 * free[2, 0]

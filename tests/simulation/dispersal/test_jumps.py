@@ -6,6 +6,8 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 import epifront as ef
+from epifront.problem import Outbreak, Settings
+from epifront.simulation.propagator import Propagator
 
 SIR = ["S -> I : b * S * I", "I -> R : g * I"]
 START = {"background": {"S": 100}, "introductions": [ef.Introduction(30)]}
@@ -66,6 +68,18 @@ def test_the_risk_is_that_of_one_population(jumping):
     assert found.summary["simulated"]["large_outbreak"]["chance"] == pytest.approx(
         2 / 3, abs=3 * math.sqrt(2 / 2700)
     )
+
+
+def test_a_fit_can_change_the_rate_and_the_crossing():
+    def propagator(**parameters):
+        jumping, fence = moving("S", "I").with_parameters(parameters), ef.Obstacle(at=32, crossing="g")
+        outbreak = Outbreak(jumping, ef.Line(0, 60, spacing=1), **START, obstacles=[fence])
+        return Propagator(outbreak, Settings(10, step=0.5))
+
+    usual, other = propagator(), {"d": 0.4, "g": 0.05}
+    changed = usual(usual.start(), [0, 10], other)[-1]
+    assert changed == pytest.approx(propagator(**other)(usual.start(), [0, 10])[-1])
+    assert changed[1, 33] != pytest.approx(usual(usual.start(), [0, 10])[-1, 1, 33], rel=0.1)
 
 
 def test_what_cannot_be_done_is_refused():

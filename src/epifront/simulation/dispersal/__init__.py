@@ -1,1 +1,1 @@
-"""Dispersal kernels on a grid: infection at a distance, by convolution."""
+"""Dispersal kernels on a grid: infection at a distance and hosts that jump, among obstacles."""

@@ -1,7 +1,8 @@
 """The value of each K(…) in a model's rates.
 
-Contacts that fall in the sea, or beyond a closed or absorbing edge, are lost: the kernel is not scaled up near
-a coast. Contacts do reach across water to other land. Beyond a fixed edge the held value goes on for ever.
+Contacts that fall in the sea, beyond a closed or absorbing edge, or at an obstacle, are lost: the kernel is not
+scaled up near a coast. Contacts do reach across water to other land.
+Beyond a fixed edge the held value goes on for ever.
 """
 
 import copy
@@ -9,27 +10,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
-from epifront.model import Flow, Model, Varies, evaluate, names_in, symbol
+from epifront.model import Model, Varies, evaluate, names_in
 from epifront.simulation.dispersal.grid_kernels import GridKernel, GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement.boundaries import Rim
 
 _DROPPED_BITS = 20
-
-
-def flows_changing(model: Model, expression: sp.Expr) -> list[int]:
-    """The flows that may change its value. Those among S, I and R leave S + I + R as it is."""
-    moved = sp.Dummy()
-
-    def after(flow: Flow) -> sp.Expr:
-        ends = ((flow.source, -moved), (flow.target, moved))
-        return expression.xreplace({symbol(name): symbol(name) + change for name, change in ends if name})
-
-    return [index for index, flow in enumerate(model.flows) if after(flow) != expression]
 
 
 class Contacts:
@@ -39,7 +28,7 @@ class Contacts:
         edges = (edge for axis in grid.dims for name in model.compartments for edge in rim.along(axis, name))
         self._is_open = any(edge.kind != "closed" for edge in edges)
         self.steady = [
-            Varies.IN_TIME not in model.varies(names_in(use)) and not flows_changing(model, use.args[0])
+            Varies.IN_TIME not in model.varies(names_in(use)) and not model.flows_changing(use.args[0])
             for use in model.contacts
         ]
         """Whether each contact stays as it is while only the flows act."""

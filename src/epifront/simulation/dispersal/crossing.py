@@ -6,6 +6,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.jit import inlined, kernel
+from epifront.problem.landscape.segments import NUDGE
 
 Fences = Floats
 """A binary tree of boxes, with node n above 2n and 2n + 1. A row is x, y, x, y and a crossing.
@@ -14,15 +15,14 @@ The later half are the segments, by their two ends. The earlier rows are boxes, 
 """
 
 NO_FENCES: Fences = np.zeros((0, 5))
-_NUDGE = 1e-9 * np.array([1.0, math.sqrt(0.5)])  # so that no cell's centre lies on a fence
 
 
-def fences(ends: Floats, crossing: Floats) -> Fences:
-    """From a problem's standing segments, and the share that gets over each."""
+def fences(ends: Floats, crossing: Floats, spacing: float = 1.0) -> Fences:
+    """From a problem's standing segments, and the share that gets over each. `spacing` is that of any cells."""
     ends, crossing = ends[crossing < 1], crossing[crossing < 1]
     if not len(ends):
         return NO_FENCES
-    ends = ends + _NUDGE * max(1.0, np.abs(ends).max())
+    ends = ends - NUDGE * spacing
     strips = ends[:, 0, 0].argsort().argsort() // math.isqrt(len(ends))
     order, leaves = np.lexsort((ends[:, 0, 1], strips)), 1 << (len(ends) - 1).bit_length()
     tree = np.full((2 * leaves, 5), np.nan)

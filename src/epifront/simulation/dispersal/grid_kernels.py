@@ -83,7 +83,7 @@ class GridKernel:
                 laps = math.ceil(self.weights.shape[-1 - axis] / 2 / period)
                 shifts = np.arange(-laps, laps + 1)[:, None, None, None] * (period * h * np.eye(2)[axis])
                 ends, crossing = (ends + shifts).reshape(-1, 2, 2), np.tile(crossing[kept], len(shifts))
-        return fences(ends, crossing)
+        return fences(ends, crossing, self.grid.spacing)
 
     @cached_property
     def _convolution(self) -> Convolution | ExponentialConvolution:

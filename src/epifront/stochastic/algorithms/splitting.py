@@ -1,7 +1,8 @@
 """Whole individuals on a grid: movement and flows take turns, in a symmetric order that is of second order.
 
-The flows fall into three groups, each run by itself. Keeping those that touch no infective apart lets a few
-infectives be followed event by event in a city where thousands are born or vaccinated in every step.
+The flows fall into three groups, each run by itself: those at a distance, the disease's others, and the rest.
+Keeping the last apart lets a few infectives be followed event by event in a city where thousands are born or
+vaccinated in every step.
 """
 
 import math
@@ -14,12 +15,12 @@ from epifront.jit import kernel
 from epifront.problem import Problem
 from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.stochastic.algorithms.batch import LAST_END, PEAK, PEAK_TIME, Batch
-from epifront.stochastic.algorithms.distant_flows import DistantFlows
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
 from epifront.stochastic.algorithms.occupancy import Marks, marks_for, next_marked, unmark
 from epifront.stochastic.algorithms.propensities import Propensities
-from epifront.stochastic.algorithms.random_jumps import RandomJumps
 from epifront.stochastic.algorithms.random_walk import RandomWalk
+from epifront.stochastic.dispersal.distant_flows import DistantFlows
+from epifront.stochastic.dispersal.random_jumps import RandomJumps
 
 
 class TauLeaping:

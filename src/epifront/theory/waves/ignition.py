@@ -111,6 +111,10 @@ def is_sublinear(linear: Linearisation) -> bool:
         **equations.uniform(there, linear.constants),
         **dict(zip(model.compartments, here, strict=True)),
     }
+    background = equations.uniform(linear.state, linear.constants)
+    for name, use in zip(equations.contacts, model.contacts, strict=True):
+        if names_in(use).isdisjoint(model.moving) and not model.flows_changing(use.args[0]):
+            values[name] = background[name]  # a total that nothing changes, as in K(I) / K(S + I + R)
     with np.errstate(all="ignore"):
         actual = equations.stoichiometry[sick] @ equations.rates(values, (_SAMPLES,))
     terms = [(dispersion.local[0], here), *((weights[0], there) for _, weights in dispersion.contacts)]

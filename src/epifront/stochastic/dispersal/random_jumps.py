@@ -13,7 +13,6 @@ from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.dispersal.jumps import Jumps
 from epifront.simulation.reactions.pointers import pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
-from epifront.stochastic.algorithms.landing import LOST, Landings, ground_of, land, landings_of
 from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, marks_of, next_marked
 from epifront.stochastic.algorithms.random_numbers import (
     Streams,
@@ -23,6 +22,7 @@ from epifront.stochastic.algorithms.random_numbers import (
     restart,
     uniform,
 )
+from epifront.stochastic.dispersal.landing import LOST, Landings, ground_of, land, landings_of
 
 _FIRST_TURN = 2**21  # the turns before it are the flows' and the random walks'
 

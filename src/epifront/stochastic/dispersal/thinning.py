@@ -12,16 +12,6 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import inlined, kernel, subroutine
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.stochastic.algorithms.batch import EVENTS
-from epifront.stochastic.algorithms.calendar_queue import (
-    ENTRY,
-    SEED,
-    TICK_BITS,
-    WHEN,
-    Calendar,
-    enter,
-    withdraw,
-)
-from epifront.stochastic.algorithms.landing import LOST, Ground, Landings, ground_of, land
 from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, next_marked
 from epifront.stochastic.algorithms.random_numbers import (
     Streams,
@@ -31,6 +21,16 @@ from epifront.stochastic.algorithms.random_numbers import (
     restart,
     uniform,
 )
+from epifront.stochastic.dispersal.calendar_queue import (
+    ENTRY,
+    SEED,
+    TICK_BITS,
+    WHEN,
+    Calendar,
+    enter,
+    withdraw,
+)
+from epifront.stochastic.dispersal.landing import LOST, Ground, Landings, ground_of, land
 
 _TICKS = 2**TICK_BITS
 _HEADROOM = 1.25  # of a bound that had to be raised

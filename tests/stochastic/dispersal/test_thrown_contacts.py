@@ -9,7 +9,7 @@ import epifront as ef
 from epifront.problem import Outbreak, Settings
 from epifront.simulation.dispersal.kernel_weights import kernel_weights
 from epifront.stochastic import Draw, Replicates
-from epifront.stochastic.algorithms import distant_flows
+from epifront.stochastic.dispersal import distant_flows
 
 KERNELS = {
     "K": {"shape": "laplace", "sd": "sd"},
@@ -56,7 +56,7 @@ def shared(s, i, k, j):
     ("text", "infection", "most", "runs"),
     [
         ("b * S * (K(I) / K(S + I) + J(I) / 4 + I / 8)", shared, 3_000, 600),
-        ("b * S * (K(I) / K(S + I) + J(I) / 4 + I / 8)", shared, -25, 300),  # by turns thrown and convolved
+        ("b * S * (K(I) / K(S + I) + J(I) / 4 + I / 8)", shared, -45, 300),  # by turns thrown and convolved
         ("b * S * K(I) / 2", lambda s, i, k, j: 0.75 * s * (i @ k), 3_000, 20_000),
         ("b * S * K(I) / (1 + K(I))", lambda s, i, k, j: 1.5 * s * (i @ k) / (1 + i @ k), 3_000, 300),
     ],

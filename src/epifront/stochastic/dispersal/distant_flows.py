@@ -9,20 +9,20 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.model import names_in
 from epifront.problem import Problem
 from epifront.problem.switches import changes_smoothly
-from epifront.simulation.dispersal.contacts import Contacts, flows_changing
+from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
 from epifront.stochastic.algorithms.batch import Batch
-from epifront.stochastic.algorithms.calendar_queue import ENTRY
-from epifront.stochastic.algorithms.channels import Channels, channels_of
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
-from epifront.stochastic.algorithms.landing import landings_of
 from epifront.stochastic.algorithms.propensities import Propensities
-from epifront.stochastic.algorithms.thinning import throw
+from epifront.stochastic.dispersal.calendar_queue import ENTRY
+from epifront.stochastic.dispersal.channels import Channels, channels_of
+from epifront.stochastic.dispersal.landing import landings_of
+from epifront.stochastic.dispersal.thinning import throw
 
 # A step by convolution costs about as much as this many events.
-_EVENTS_PER_CELL, _EVENTS_PER_STEP = 1.5, 3_000
+_EVENTS_PER_CELL, _EVENTS_PER_STEP = 2.5, 3_000
 
 
 class DistantFlows:
@@ -108,7 +108,7 @@ class _Thrower:
             """Between one step of thinning and the next."""
             return (
                 bool(names_in(*expressions) & {*model.moving, *model.dispersal})
-                or any({*others} & {*flows_changing(model, each)} for each in expressions)
+                or any({*others} & {*model.flows_changing(each)} for each in expressions)
                 or changes_smoothly(expressions, problem.inputs.constants)
             )
 

@@ -10,7 +10,6 @@ import numpy as np
 import sympy as sp
 
 from epifront.arrays import Flags, Integers
-from epifront.simulation.dispersal.contacts import flows_changing
 from epifront.stochastic.algorithms.propensities import Propensities
 
 
@@ -33,7 +32,7 @@ def channels_of(flows: Propensities) -> Channels | None:
     model = flows.model
     thrown = [use for use in flows.contacts if flows.vanishes(use)]
     fields = [index for index, use in enumerate(flows.contacts) if use not in thrown]
-    disturbing = {flow for index in fields for flow in flows_changing(model, flows.contacts[index].args[0])}
+    disturbing = {flow for index in fields for flow in model.flows_changing(flows.contacts[index].args[0])}
     local, channels = [], []
     for index, rate in enumerate(flows.rates):
         parts = _linear_parts(rate, thrown)

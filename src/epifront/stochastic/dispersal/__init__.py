@@ -1,0 +1,1 @@
+"""Dispersal kernels for whole individuals: thrown contacts, and jumps."""
