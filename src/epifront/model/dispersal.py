@@ -64,7 +64,8 @@ def read_dispersal(
 
 def flows_as_dispersal(model: "Model") -> "Model":
     """The same equations, with each flow "-> I : d * (K(I) - I)" taken for what it is to individuals."""
-    written, kept, found = model.written, [], {}
+    written, kept = model.written, []
+    found: dict[str, dict[str, str]] = {}
     formulas = [*written["parameters"], *written["definitions"]]
     for flow, text in zip(model.flows, model.flow_texts, strict=False):
         uses, name = flow.rate.atoms(AppliedUndef), flow.target

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.model import Kernel
 from epifront.problem import Problem
 from epifront.problem.cells import Cells
@@ -116,7 +116,7 @@ class GridKernel:
     @cached_property
     def landing(self) -> Floats:
         """From each cell, the share that lands in a cell."""
-        return self.within(1.0 * self.grid.inside)
+        return self.within(self.grid.inside.astype(float))
 
     def among_cells(self, values: Floats) -> Floats:
         """The same for values of either sign, in the list of cells."""
@@ -124,7 +124,7 @@ class GridKernel:
         return self._cells.pack(self.within(gains) - (self.within(losses) if losses.any() else 0.0))
 
 
-def _clipped(ends: Floats, axis: int, low: float, high: float) -> tuple[Floats, Floats]:
+def _clipped(ends: Floats, axis: int, low: float, high: float) -> tuple[Floats, Flags]:
     """The parts of the segments between two values of one coordinate, and which segments have such a part."""
     along = ends[..., axis]
     kept = (along.max(axis=1) > low) & (along.min(axis=1) < high) | (along == low).all(axis=1)

@@ -1,7 +1,9 @@
 """A bit for each cell that may hold infection, so that loops pass over the others 64 at a time."""
 
+from typing import Any
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags
@@ -9,6 +11,7 @@ from epifront.jit import inlined
 from epifront.simulation.reactions.pointers import Pointer, pointer
 
 Marks = NDArray[np.uint64]
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 def marks_of(chosen: Flags) -> Marks:

@@ -44,7 +44,7 @@ def channels_of(flows: Propensities) -> Channels | None:
             channels += [(index, use, factor) for use, factor in parts.items()]
     if not channels:
         return None
-    chosen = [each[0] for each in (*local, *channels)]
+    chosen = [index for index, _ in local] + [index for index, _, _ in channels]
     return Channels(
         np.isin(np.arange(len(flows.rates)), chosen),
         flows.routes[chosen],
