@@ -115,7 +115,7 @@ def test_gaps_are_found_named_and_shut():
     outbreak = ef.Outbreak(
         WALKERS, square(0.5), {}, {"I": "x < 2"}, obstacles=[ef.Obstacle(line=each) for each in lines]
     )
-    assert sorted(gap.width for gap in gaps_of(outbreak)) == pytest.approx([0.2, 0.5, 1])
+    assert sorted(gap.width for gap in gaps_of(outbreak)) == pytest.approx([0.2, 0.5, 1], abs=1e-3)
     leaky = ef.simulate(outbreak, until=5)
     assert "0.2 km wide, at [5, 0.1]" in coded(leaky.warnings, "obstacle-gap")[0]
     assert last(leaky).sel(x=slice(5, None)).min() > 1e-3

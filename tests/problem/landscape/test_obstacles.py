@@ -55,3 +55,16 @@ def test_a_faulty_obstacle_is_refused(keys, message):
     with pytest.raises(ef.InputError, match=message):
         problem = problem_of(ef.Line(0, 10), ef.Obstacle(**keys))
         problem.obstacles.standing(problem.inputs.at(0))
+
+
+def test_a_surveyed_fence_has_its_gaps_and_not_its_whiskers(real_file):
+    """Its pieces overlap by millimetres, and 1,600 of those ends are loose."""
+    ground = ef.Map([5.55, 49.66], radius=25, population=False)
+    fences = [
+        ef.Obstacle(real_file("landscape/belgium_fences_dated.geojson"), close_gaps=each) for each in (0, 0.2)
+    ]
+    drawn, mended = (
+        [gap.width for gap in problem_of(ground, each).obstacles.stage(0).gaps] for each in fences
+    )
+    assert 20 < len(drawn) < 400
+    assert mended == [width for width in drawn if width > 0.2] != []

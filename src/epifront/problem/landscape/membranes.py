@@ -90,17 +90,17 @@ class Membranes:
 
         self._open = np.zeros(chosen.size)
         for index, gap in enumerate(gaps):
-            own = (source[segment] == len(stage.ends) + index) | gap.holds(point, 1e-5 * spacing)
-            self._let_through(gap, np.where(own, np.hypot(*(point - gap.middle).T) / spacing, np.inf))
+            distances, own = (
+                np.hypot(*(point - gap.middle).T) / spacing,
+                source[segment] == len(stage.ends) + index,
+            )
+            own[distances < _NARROW] |= gap.holds(point[distances < _NARROW])
+            self._let_through(gap, np.where(own, distances, np.inf))
 
     def _length_found(self, stage: Stage, plane: Domain, drawn: Flags) -> Floats:
         """The share of its length that each crossing's obstacle has on the links: they stop short of a closed edge."""
-        import shapely
-
         count, net = len(self._obstacles.obstacles), self._net
-        inside = shapely.length(
-            shapely.clip_by_rect(shapely.linestrings(stage.ends), *np.transpose(plane.bounds).flat)
-        )
+        inside = np.hypot(*np.diff(_clipped(stage.ends, plane.bounds), axis=1)[:, 0].T)
         found = (net.widths * net.inner / np.bincount(self._link, self._resistance))[self._link]
         found = np.bincount(self._owner, drawn * found / np.bincount(self._link)[self._link], count)
         return (found / np.bincount(stage.owner, inside, count).clip(1e-300)).clip(0.9, 1.1)[self._owner]
@@ -230,19 +230,32 @@ def _faces_near(grid: Grid, segments: Floats) -> Net:
 
 
 def _cells_near(grid: Grid, segments: Floats) -> Flags:
-    import shapely
     from scipy import ndimage
 
     assert grid.y is not None
-    frame = grid.x[0] - grid.dx, grid.y[0] - grid.dy, grid.x[-1] + grid.dx, grid.y[-1] + grid.dy
-    lines = shapely.clip_by_rect(shapely.linestrings(segments), *frame)
-    x, y = shapely.get_coordinates(
-        shapely.segmentize(lines[~shapely.is_empty(lines)], min(grid.dx, grid.dy))
-    ).T
+    ends = _clipped(
+        segments, [(grid.x[0] - grid.dx, grid.x[-1] + grid.dx), (grid.y[0] - grid.dy, grid.y[-1] + grid.dy)]
+    )
+    steps = 1 + (np.hypot(*(ends[:, 1] - ends[:, 0]).T) / min(grid.dx, grid.dy)).astype(int)
+    owner = np.repeat(np.arange(len(ends)), steps)
+    share = (np.arange(owner.size) - (steps.cumsum() - steps)[owner] + 0.5) / steps[owner]
+    x, y = (ends[owner, 0] + share[:, None] * (ends[owner, 1] - ends[owner, 0])).T
     touched = np.zeros(grid.shape, dtype=bool)
     rows = np.rint((y - grid.y[0]) / grid.dy).astype(int).clip(0, grid.y.size - 1)
     touched[rows, np.rint((x - grid.x[0]) / grid.dx).astype(int).clip(0, grid.x.size - 1)] = True
     return ndimage.maximum_filter(touched, 3)
+
+
+def _clipped(segments: Floats, bounds: Any) -> Floats:
+    """The part of each segment within the ranges of x and y, which is a point if there is none (Liang and Barsky)."""
+    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
+    with np.errstate(over="ignore"):
+        shares = np.sort(
+            (np.transpose(bounds)[:, None] - start) / np.where(along == 0, 1e-300, along), axis=0
+        )
+    first = shares[0].max(axis=1).clip(0, 1)
+    last = shares[1].min(axis=1).clip(first, 1)
+    return start[:, None] + np.column_stack([first, last])[..., None] * along[:, None]
 
 
 def beside_obstacles(cut: Grid | Mesh, t: float = 0.0) -> Flags:

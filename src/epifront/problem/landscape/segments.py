@@ -47,9 +47,12 @@ class Stage(NamedTuple):
     gaps: Sequence["Gap"] = ()
 
     def owner_at(self, points: Sequence[Floats]) -> Integers:
-        """The obstacle that has an end of a segment at each point."""
-        nearest = [np.abs(self.ends - point).sum(axis=2).min(axis=1).argmin() for point in points]
-        return self.owner[np.array(nearest, dtype=np.int64)]
+        """The obstacle that is nearest to each point."""
+        if not len(points):
+            return self.owner[:0]
+        import shapely
+
+        return self.owner[shapely.STRtree(shapely.linestrings(self.ends)).nearest(shapely.points(points))]
 
 
 class Segments:
@@ -127,11 +130,18 @@ class Segments:
     def _bridged(self, stage: Stage) -> Stage:
         if self.domain is None or self.domain.dimensions == 1 or not len(stage.ends):
             return stage
-        from epifront.problem.landscape.gaps import ROUND_OFF, diagonal, find_gaps, overlapped
+        from epifront.problem.landscape.gaps import ROUND_OFF, chinks, diagonal, find_gaps, overlapped, welded
 
-        gaps, touch = find_gaps(stage.ends, self.domain), ROUND_OFF * diagonal(self.domain)
+        touch = ROUND_OFF * diagonal(self.domain)
+        stage = Stage(*_once(welded(stage.ends, touch), stage.owner))
+        bridges, source = chinks(stage.ends, touch)
+        stage = Stage(
+            np.concatenate([stage.ends, overlapped(bridges, 1e-6 * touch)]),
+            np.append(stage.owner, stage.owner[source]),
+        )
+        gaps = find_gaps(stage.ends, self.domain)
         owner = stage.owner_at([gap.ends[0] for gap in gaps])
-        widest = np.array([max(touch, each.close_gaps) for each in self.obstacles])[owner]
+        widest = np.array([max(2 * touch, each.close_gaps) for each in self.obstacles])[owner]
         shut = np.array([gap.width for gap in gaps]) <= widest
         bridges = overlapped(np.array([gap.ends for gap in gaps]).reshape(-1, 2, 2)[shut], 1e-6 * touch)
         left = [gap for gap, is_shut in zip(gaps, shut, strict=True) if not is_shut]
@@ -144,15 +154,13 @@ class Segments:
         """
         if self.domain is None or self.domain.dimensions == 1 or not len(stage.ends):
             return stage.ends, np.arange(len(stage.ends))
-        from epifront.problem.landscape.gaps import overlapped, past_the_shore
+        from epifront.problem.landscape.gaps import lone_ends, overlapped, past_the_shore
 
         bridges = overlapped(np.array([gap.ends for gap in gaps]).reshape(-1, 2, 2), 1e-9 * reach)
         ends = np.concatenate([stage.ends, bridges])
-        points, first, count = np.unique(ends.reshape(-1, 2), axis=0, return_index=True, return_counts=True)
-        further, chosen = past_the_shore(points[count == 1], self.domain, reach)
-        return np.concatenate([ends, further]), np.append(
-            np.arange(len(ends)), first[count == 1][chosen] // 2
-        )
+        points, source = lone_ends(ends)
+        further, chosen = past_the_shore(points, self.domain, reach)
+        return np.concatenate([ends, further]), np.append(np.arange(len(ends)), source[chosen])
 
     def between(self, point: Sequence[float], others: Floats, t: float, spacing: float) -> Flags:
         """Whether an obstacle stands between a point and each of some others, which are rows of x and y."""
@@ -166,10 +174,11 @@ class Segments:
 
 
 def _once(ends: Floats, owner: Integers) -> tuple[Floats, Integers]:
-    """The side that two polygons of a file share is one fence."""
+    """The side that two polygons of a file share is one fence, and a point is none."""
     forward = np.sort(ends[..., 0] + 1j * ends[..., 1], axis=1)
     rows = np.column_stack([forward.real, forward.imag, owner])
     kept = np.sort(np.unique(rows, axis=0, return_index=True)[1])
+    kept = kept[forward[kept, 0] != forward[kept, 1]]
     return ends[kept], owner[kept]
 
 

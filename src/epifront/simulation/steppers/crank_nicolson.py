@@ -24,13 +24,17 @@ class MeshStepper:
         assert problem.mesh is not None
         self._problem = problem
         self._layout, self._reactions, self._pacing = layout, reactions, pacing
+        self._movements: list[LinearMovement] = []
         self._sharing = shared_mass(problem.mesh)
 
     def use(self, values: Mapping[str, Any]) -> None:
         model = self._reactions.model
         self._reactions.use(values)
+        # Daily weather in a rate must not cost a factorisation a day.
+        kept = {each.name: each for each in self._movements if each.holds_for(values)}
         self._movements = [
-            LinearMovement(self._problem, name, values, self._sharing) for name in model.moving
+            kept.get(name) or LinearMovement(self._problem, name, values, self._sharing)
+            for name in model.moving
         ]
 
     def longest_step(self, run: RunState) -> float:

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from scipy import sparse
 
 from epifront.arrays import Floats
+from epifront.model import names_in
 from epifront.problem import Problem
+from epifront.problem.landscape.segments import SINCE
 from epifront.simulation.movement.clock import Clock
 from epifront.simulation.steppers.factorisation import Factors
 
@@ -20,8 +23,14 @@ class LinearMovement:
         self.name, self.row = name, problem.rows.index(name)
         self._problem, self._cells, self._values, self._sharing = problem, problem.cells, values, sharing
         model = problem.model
-        self._clock = Clock([model.diffusion.get(name, sp.S.Zero), *model.advection.get(name, ())], values)
+        expressions = [model.diffusion.get(name, sp.S.Zero), *model.advection.get(name, ())]
+        self._clock = Clock(expressions, values)
+        self._names = {*names_in(*expressions), *problem.obstacles.names, SINCE} & values.keys()
         self._factors = lru_cache(maxsize=3)(self._factorise)
+
+    def holds_for(self, values: Mapping[str, Any]) -> bool:
+        """Whether it is the same movement under other inputs."""
+        return all(np.array_equal(values[name], self._values[name]) for name in self._names)
 
     def refresh(self, t: float) -> None:
         if self._clock.has_moved(t):
