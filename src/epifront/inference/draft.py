@@ -33,7 +33,7 @@ class Draft:
             name += "_"
         return name
 
-    def add_parameter(self, name: str, value: float) -> str:
+    def add_parameter(self, name: str, value: float | str) -> str:
         """Returns the name that it got."""
         name = self._unused(name)
         self.parameters[name] = value

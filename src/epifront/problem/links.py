@@ -107,7 +107,8 @@ class Walk:
     def _coefficients(self, faces: Faces, values: Mapping[str, Any]) -> tuple[Floats, Floats, Any]:
         """Diffusion, drift, and the drift towards slower ground that makes diffusion ecological."""
         with blaming(self._model.diffusion_key(self.name)):
-            diffusion, preference = faces.in_series(self.diffusion, values, {*self._model.compartments}), 0.0
+            diffusion = faces.in_series(self.diffusion, values, {*self._model.compartments})
+            preference: Any = 0.0
             passing = faces.passing(diffusion, values)
             if self.name in self._model.ecological:
                 motility = faces.motility(self.diffusion, values)

@@ -137,7 +137,7 @@ class Outbreak:
         return self._at_centres(self.background_expressions, "background", grid)
 
     def _at_centres(self, expressions: dict[str, sp.Expr], key: str, grid: Grid | Mesh | None) -> Floats:
-        return state_values(self.model, expressions, self.values_on(grid), key, grid and grid.inside)
+        return state_values(self.model, expressions, self.values_on(grid), key, grid.inside if grid else None)
 
     def initial_on(self, grid: Grid | Mesh | None) -> Floats:
         """The state at time 0, before any introduction. A seed narrower than a cell keeps its mass."""

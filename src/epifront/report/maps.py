@@ -167,7 +167,8 @@ def draw_landscape(axes: Axes, grid: Grid, outbreak: "Outbreak", transform: Tran
     ):  # these need the dates, which a question that runs nothing may not have settled
         if gaps := gaps_of(outbreak):
             x, y = np.transpose([gap.middle for gap in gaps])
-            axes.plot(x, y, "o", label="Gap", ms=11, mfc=(1, 1, 1, 0.6), mew=1.3, **shared)
+            size = max(4, 11 - len(gaps) / 10)
+            axes.plot(x, y, "o", label="Gap", ms=size, mfc=(1, 1, 1, 0.6), mew=size / 8, **shared)
         for name, values in outbreak.landscape.at(grid).items():
             if np.ndim(values) and np.ptp(on_land := values[grid.inside]) > 0:
                 level = float(on_land.mean())

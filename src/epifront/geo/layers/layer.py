@@ -156,6 +156,7 @@ class Layer:
         if self.file and not isinstance(self._source.data, Features) and not self.file.exists():
             fix = "A raster is read as it is needed: keep it there, and at the same path on every worker."
             raise InputError("the file is not there", fix)
+        assert not isinstance(self._source, Everywhere)
         if self._prepared is None or self._prepared[0] != cells:
             ground = Ground(domain, grid, self._keys.crs, self._source.data.name)
             self._prepared = cells, self._source.on(ground, self._keys.crs)

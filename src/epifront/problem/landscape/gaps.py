@@ -55,7 +55,7 @@ def find_gaps(ends: Floats, domain: Domain) -> tuple[Gap, ...]:
     return _gaps(ends.tobytes(), domain) if len(ends) and domain.dimensions == 2 else ()
 
 
-@lru_cache(32)  # every member of a sweep has the same fences
+@lru_cache(128)  # every member of a sweep has the same fences
 def _gaps(segments: bytes, domain: Domain) -> tuple[Gap, ...]:
     land, size = land_of(domain), diagonal(domain)
     drawn = np.frombuffer(segments).reshape(-1, 2, 2)

@@ -6,7 +6,6 @@ permeability κ cos θ. The links then add up to the line's own length, and not 
 
 import math
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -73,7 +72,7 @@ class Membranes:
         net = _faces_near(cut, segments) if isinstance(cut, Grid) else _edges(cut)
         link, segment, point = crossings(net.ends + NUDGE * spacing, segments)
         chosen, self._link = np.unique(link, return_inverse=True)
-        self._net = net = Net(*(part[chosen] for part in net))
+        self._net = net = Net._make(part[chosen] for part in net)
         self.numbers: Integers = net.numbers
         self._owner = np.append(stage.owner, stage.owner_at([gap.ends[0] for gap in gaps]))[source[segment]]
 
@@ -101,8 +100,8 @@ class Membranes:
         """The share of its length that each crossing's obstacle has on the links: they stop short of a closed edge."""
         count, net = len(self._obstacles.obstacles), self._net
         inside = np.hypot(*np.diff(_clipped(stage.ends, plane.bounds), axis=1)[:, 0].T)
-        found = (net.widths * net.inner / np.bincount(self._link, self._resistance))[self._link]
-        found = np.bincount(self._owner, drawn * found / np.bincount(self._link)[self._link], count)
+        on_links = (net.widths * net.inner / np.bincount(self._link, self._resistance))[self._link]
+        found = np.bincount(self._owner, drawn * on_links / np.bincount(self._link)[self._link], count)
         return (found / np.bincount(stage.owner, inside, count).clip(1e-300)).clip(0.9, 1.1)[self._owner]
 
     def _let_through(self, gap: "Gap", distances: Floats) -> None:
@@ -170,7 +169,7 @@ def _headings(segments: Floats, chosen: Integers, points: Floats, spacing: float
     path = np.vstack([[0, 0], vectors.cumsum(axis=0)]).T
     chord = np.column_stack([np.interp(high, reached, each) - np.interp(low, reached, each) for each in path])
     chord = np.where(
-        (lengths[chosen] < spacing)[:, None] & chord.any(axis=1)[:, None], chord, vectors[chosen]
+        (lengths[chosen] < spacing)[:, None] & chord.any(axis=1, keepdims=True), chord, vectors[chosen]
     )
     span = np.hypot(*chord.T)
     winding = np.where(lengths[chosen] < spacing, (high - low) / span, 1.0).clip(1, _MOST_WINDING)
@@ -190,7 +189,12 @@ def membranes_at(cut: Grid | Mesh, values: Values) -> Membranes | None:
     return None if obstacles is None else _membranes(obstacles, values.get(SINCE, 0.0), cut)
 
 
-_membranes = lru_cache(16)(Membranes)
+def _membranes(obstacles: Segments, since: float, cut: Grid | Mesh) -> Membranes:
+    """Every trial of a fit passes through the same stages, on copies of the same cells."""
+    key, made = (since, cut.kind, cut.shape, spacing_of(cut)), obstacles.membranes
+    if key not in made:
+        made[key] = Membranes(obstacles, since, cut)
+    return made[key]
 
 
 def spacing_of(cut: Grid | Mesh) -> float:

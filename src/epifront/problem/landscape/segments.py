@@ -3,9 +3,9 @@
 import datetime
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -67,6 +67,8 @@ class Segments:
         units: Units,
     ) -> None:
         self.obstacles, self.domain = obstacles if domain else (), domain
+        self.membranes: dict[Hashable, Any] = {}
+        """What `membranes.py` has made of them."""
         self._stages: dict[float, Stage] = {}
         self.permeabilities: list[sp.Expr] = []
         self.crossings: list[sp.Expr] = []

@@ -53,7 +53,11 @@ def patchiness(local: LocalTheory, weights: Floats, growth_rate: float | None) -
         return None
     shares = ranges(local, weights)
     people = shares["people_above_threshold"]
-    home = "" if people is None else f", home to {100 * people:.3g}% of its people"
+    home = (
+        ""
+        if people is None or "density" not in local.grid.fields
+        else f", home to {100 * people:.3g}% of its people"
+    )
     where = f"on {100 * shares['area_above_threshold']:.3g}% of the domain{home}"
     if (growth_rate or 0) > 0:
         return Caution("patchy-threshold", f"An outbreak can grow {where}.")
