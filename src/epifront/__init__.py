@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epifront.space import Band, Disc, Line, Plane, Radial
     from epifront.stochastic import Ensemble, Risk, risk, simulate_stochastic
     from epifront.sweeps import Sweep, sweep
-    from epifront.tables import read_series, read_table
+    from epifront.tables import read_contacts, read_series, read_table
     from epifront.theory import Wave, wave
     from epifront.units import Units
 
@@ -60,6 +60,7 @@ __all__ = [
     "front",
     "load_scenario",
     "open_result",
+    "read_contacts",
     "read_series",
     "read_table",
     "risk",

@@ -45,7 +45,7 @@ BELT = '[[intervention]]\nmove = "S -> R"\nshare = 0.5\n'
         ("gamma * I", "__import__('os')", "model.flows[1]", "not allowed"),
         ("D = 1.0", "D = -1.0", "model.diffusion.I", "negative"),
         ("D = 1.0", "D = nan", "parameters.D", "finite"),
-        ("D = 1.0", "D = [1]", "parameters.D", "not a number or text"),
+        ("D = 1.0", "D = [1]", "parameters.D", "the model has no groups"),
         ("S = 100", "s = 100", "background", "Did you mean 'S'?"),
         ('kind = "line"', "", "domain.kind", "line, radial, plane, map"),
         ('"line"', '"lien"', "domain.kind", "Did you mean 'line'?"),

@@ -60,6 +60,7 @@ class Data:
     layer: str | None = None
     crs: str | int | None = None
     regions_encoding: str | None = None
+    group: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         kind = one_of(self.kind or self._usual_kind(), [*KINDS, "arrival"], "kind of data", "kind")
@@ -198,9 +199,10 @@ class Data:
             or not (self.x if axes else self.region)
             or self.value
             or self.observes
+            or self.group is not None
         ):
             raise InputError(
-                "arrival times are a column of times with their places, and have no value or observes",
+                "arrival times are a column of times with their places, and have no value, observes or group",
                 "Name the time column, and either region (names of places) or x and y.",
                 key="kind",
             )

@@ -1,11 +1,13 @@
 """A working copy of an outbreak, in which everything that is to be learnt is a parameter."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from epifront.errors import InputError
 from epifront.model import Model, names_in, symbol
 from epifront.model.flows import read_flow
+from epifront.model.groups.labels import entry, stem
 from epifront.problem import Outbreak
 
 
@@ -29,6 +31,7 @@ class Draft:
             *model.written["definitions"],
             *model.layers,
         }
+        name, taken = re.sub(r"\W+", "_", name), {*map(stem, taken)}
         while name in taken:
             name += "_"
         return name
@@ -39,11 +42,11 @@ class Draft:
         self.parameters[name] = value
         return name
 
-    def add_counter(self, rate: str) -> str:
-        """A compartment that only adds up `rate`."""
+    def add_counter(self, rates: Mapping[str | None, str]) -> str:
+        """A compartment that only adds up a rate, which is given by group; under None for every group."""
         name = self._unused(f"counted_{len(self.counters)}")
         self.counters.append(name)
-        self.flows.append(f"-> {name} : {rate}")
+        self.flows += [f"-> {entry(name, group)} : {rate}" for group, rate in rates.items()]
         return name
 
     def make_stepwise(self, name: str, times: Sequence[float]) -> list[str]:
@@ -68,9 +71,10 @@ class Draft:
                 key="assimilate.drift",
             )
         name = self.add_parameter("transmission", 1.0)
-        for index, flow in enumerate(model.flows):
-            if flow in model.infections:
-                source, target, rate = read_flow(flow.text)
+        infections = {flow.text for flow in model.infections}
+        for index, text in enumerate(model.flow_texts):
+            if text.strip() in infections:
+                source, target, rate = read_flow(text)
                 self.flows[index] = f"{source or ''} -> {target} : {name} * ({rate})"
         return name
 
@@ -78,7 +82,7 @@ class Draft:
         outbreak, model = self.original, self.original.model
         if (self.parameters, self.flows) == (model.written["parameters"], model.flow_texts):
             return outbreak
-        compartments = [*model.compartments, *self.counters]
+        compartments = [*model.rows_of, *self.counters]
         model = model.replace(parameters=self.parameters, flows=self.flows, compartments=compartments)
         return replace(outbreak, model=model, background=self.background, initial=self.initial)
 

@@ -9,7 +9,7 @@ from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.inference.dynamics import Dynamics
 from epifront.inference.observations import Channel
-from epifront.inference.quantities import CASES, is_share, parse_observed
+from epifront.inference.quantities import CASES, Among, is_share, parse_observed
 from epifront.model import Varies, names_in, numeric
 from epifront.problem.inputs import Values
 
@@ -17,9 +17,9 @@ from epifront.problem.inputs import Values
 class Gauge:
     """One series. On a domain, `covers` holds the share of each cell in each of its regions."""
 
-    def __init__(self, dynamics: Dynamics, text: str, covers: Floats | None) -> None:
+    def __init__(self, dynamics: Dynamics, text: str, covers: Floats | None, among: Among = None) -> None:
         model, grid = dynamics.model, dynamics.grid
-        expression = parse_observed(model, text)
+        expression = parse_observed(model, text, among)
         self.names = sorted(names_in(expression))
         self._rows = {name: row for row, name in enumerate([*model.compartments, CASES])}
         self._inputs = dynamics.problem.inputs

@@ -33,7 +33,7 @@ class Study:
             with self._blaming(index):
                 check_places(spec, series, self.original.domain is not None)
                 with blaming("observes"):
-                    texts.append(observed_text(draft, spec.observes, series.kind))
+                    texts.append(observed_text(draft, spec.observes, series.kind, spec.group))
         if "density" in str([texts, [spec.regions for spec in data if isinstance(spec.regions, Mapping)]]):
             draft.add_parameter("people", "density")  # a map keeps its people only if the outbreak names them
         self.dynamics = dynamics_of(draft.build(), settings)
@@ -53,7 +53,7 @@ class Study:
                 if series.kind != "arrival":
                     with blaming("observes"):
                         stacked = np.array(list(covers.values())) if covers else None
-                        gauges[index] = Gauge(self.dynamics, texts[index], stacked)
+                        gauges[index] = Gauge(self.dynamics, texts[index], stacked, spec.group)
         same = all(series is before for series, before in zip(kept, read.series, strict=True))
         self.observations = read if same else Observations.gather(data, kept, read.clock)
         self.observer = Observer(self.observations.channels, gauges)

@@ -41,6 +41,14 @@ def unknowns(draft: Draft, free: Sequence[str], bounds: Bounds, table: str) -> l
     model = draft.original.model
     names = list(dict.fromkeys([free] if isinstance(free, str) else free))
     known, found = [*draft.parameters, *model.compartments], []
+
+    def entries(name: str) -> list[str]:
+        """The name of a list stands for each of its values."""
+        rows = [] if name in known else model.groups.entries(name, key=f"{table}.free")
+        return rows if rows and {*rows} <= {*known} else [name]
+
+    names = list(dict.fromkeys(each for name in names for each in entries(name)))
+    bounds = {each: bounds[name] for name in sorted(bounds, key=len) for each in entries(name)}
     for name in names:
         one_of(name, known, "parameter or compartment", f"{table}.free")
         unknown = (_start if name in model.compartments else _parameter)(draft, name, f"{table}.free")

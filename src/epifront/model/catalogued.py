@@ -7,6 +7,7 @@ from typing import Any
 
 from epifront.errors import blaming, one_of
 from epifront.model.flows import read_flow
+from epifront.model.groups.labels import stem
 from epifront.model.model import Model, Text
 
 _FOLDER = Path(__file__).with_name("catalogue")
@@ -39,7 +40,7 @@ def written_out(table: Mapping[str, Any], parameters: Mapping[str, Text]) -> dic
         with blaming(f"model.flows[{index}]"):
             routes.append(read_flow(flow)[:2])
     kept = [flow for flow in base["flows"] if read_flow(flow)[:2] not in routes]
-    reached = [name for route in routes for name in route if name]
+    reached = [stem(name) for route in routes for name in route if name]
     return {
         **base,
         "compartments": list(dict.fromkeys([*base["compartments"], *reached])),

@@ -8,8 +8,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epifront.errors import InputError, blaming, one_of
-from epifront.model.expressions import names_in, parse, symbol
+from epifront.model.expressions import names_in, symbol
 from epifront.model.flows import Flow, read_flow
+from epifront.model.groups.labels import stem
 
 if TYPE_CHECKING:
     from epifront.model.model import Model
@@ -66,29 +67,30 @@ def flows_as_dispersal(model: "Model") -> "Model":
     """The same equations, with each flow "-> I : d * (K(I) - I)" taken for what it is to individuals."""
     written, kept = model.written, []
     found: dict[str, dict[str, str]] = {}
-    formulas = [*written["parameters"], *written["definitions"]]
-    for flow, text in zip(model.flows, model.flow_texts, strict=False):
-        uses, name = flow.rate.atoms(AppliedUndef), flow.target
-        if flow.source is None and name and len(uses) == 1 and name not in {*model.dispersal, *found}:
-            (use,), own = uses, symbol(name)
-            rate = -flow.rate.xreplace({use: sp.S.Zero}).diff(own)
-            uniform = names_in(rate) <= {*model.parameters, "t"}
-            arriving = [use.func(rate * own), *([rate * use.func(own)] if uniform else [])]
-            if any(sp.expand(flow.rate - each + rate * own) == 0 for each in arriving) and not rate.has(own):
-                # Formulas keep their names, which an intervention may scale.
-                named = parse(
-                    read_flow(text)[2], [*model.compartments, *model.inputs, *formulas], model.kernels
-                )
-                rate = -named.xreplace(dict.fromkeys(named.atoms(AppliedUndef), sp.S.Zero)).diff(own)
-                found[name] = {
-                    "kernel": use.name,
-                    "rate": sp.sstr(rate).replace("Abs(", "abs("),
-                    "strays": "lost",
-                }
-                continue
-        kept.append(text)
+    for text in model.flow_texts:
+        _, name, rate_text = read_flow(text)
+        flows = [flow for flow in model.flows if flow.text == text.strip()]
+        kernel = flows and all(_is_jump(flow, model) for flow in flows) and flows[0].rate.atoms(AppliedUndef)
+        if not (kernel and name) or name in found:
+            kept.append(text)
+            continue
+        named = model.parse_briefly(rate_text)  # formulas keep their names, which an intervention may scale
+        still = named.xreplace({use: sp.S.Zero for use in named.atoms(AppliedUndef) if use.name in model.kernels})
+        rate = -sp.Add(*(still.diff(symbol(own)) for own in {name, stem(name)}))
+        found[name] = {"kernel": kernel.pop().name, "rate": sp.sstr(rate).replace("Abs(", "abs("), "strays": "lost"}
     if not found or model.replace().flows != model.flows:  # a working copy cannot be written out again
         return model
     return model.replace(
-        flows=kept, compartments=model.compartments, dispersal={**written.get("dispersal", {}), **found}
+        flows=kept, compartments=model.rows_of, dispersal={**written.get("dispersal", {}), **found}
     )
+
+
+def _is_jump(flow: Flow, model: "Model") -> bool:
+    uses = flow.rate.atoms(AppliedUndef)
+    if flow.source is not None or flow.target is None or len(uses) != 1 or flow.target in model.dispersal:
+        return False
+    (use,), own = uses, symbol(flow.target)
+    rate = -flow.rate.xreplace({use: sp.S.Zero}).diff(own)
+    uniform = names_in(rate) <= {*model.parameters, "t"}
+    arriving = [use.func(rate * own), *([rate * use.func(own)] if uniform else [])]
+    return any(sp.expand(flow.rate - each + rate * own) == 0 for each in arriving) and not rate.has(own)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from numbers import Real
 
 import sympy as sp
@@ -15,8 +15,11 @@ MAX_DEPTH = 40
 MAX_TERMS = 20_000
 
 NAME = r"[^\W\d]\w*"
+LABEL = r"\[[^\]`]+\]\]?"
+ENTRY = rf"{NAME}(?:{LABEL})?"
+"""A name, maybe with a group: I[young], I[65+] or I[[0,5)]."""
 _TOKEN = re.compile(
-    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})|`(?P<quoted>[^`]+)`"
+    rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{ENTRY})|`(?P<quoted>[^`]+)`"
     r"|(?P<sign>\*\*|<=|>=|==|!=|[-+*/^(),<>]))"
 )
 # What word processors and PDFs make of plain arithmetic.
@@ -24,6 +27,9 @@ _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "≤": "<=", "≥": ">=", "²": "^2", "³": "^3"}
 )
 _ARITHMETIC = "An expression holds numbers, names, + - * / ^, comparisons and functions such as exp(…)."
+
+Calls = Mapping[str, Callable[[str], sp.Expr]]
+"""Functions that read the text of their argument themselves."""
 
 
 def symbol(name: str) -> sp.Symbol:
@@ -39,6 +45,7 @@ def parse(
     text: str | float,
     names: Iterable[str] | Mapping[str, sp.Expr],
     kernels: Collection[str] = (),
+    calls: Calls | None = None,
 ) -> sp.Expr:
     """Read an expression over `names`, which may map each name to the expression that it stands for."""
     if isinstance(text, Real):
@@ -51,7 +58,7 @@ def parse(
             "Name its parts in model.definitions.",
         )
     known = names if isinstance(names, Mapping) else {name: symbol(name) for name in names}
-    expression = _Parser(text, known, kernels).whole()
+    expression = _Parser(text, known, kernels, calls or {}).whole()
     if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
         raise InputError(f"'{text}' has no real value", "Look for a division by 0 or a root of a negative.")
     if any(math.isinf(sp.Float(number)) for number in expression.atoms(sp.Number)):
@@ -71,18 +78,19 @@ def _size(expression: sp.Expr) -> int:
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
-    def __init__(self, text: str, names: Mapping[str, sp.Expr], kernels: Collection[str]) -> None:
+    def __init__(self, text: str, names: Mapping[str, sp.Expr], kernels: Collection[str], calls: Calls) -> None:
         self.text = text if len(text) < 200 else f"{text[:200]}…"
         self.names = names
         self.kernels = kernels
+        self.calls = calls
         self.tokens = self._split(text)[::-1]
         self.depth = 0
         self.terms = 0
 
     def _split(self, text: str) -> list[tuple[str, str]]:
-        pieces = re.split("(`[^`]*`)", text)
+        pieces = re.split(f"(`[^`]*`|{LABEL})", text)
         plain = "".join(
-            piece if piece[:1] == "`" else piece.translate(_TYPOGRAPHY) for piece in pieces
+            piece if piece[:1] in "`[" else piece.translate(_TYPOGRAPHY) for piece in pieces
         ).strip()
         tokens, position = [], 0
         while position < len(plain):
@@ -212,8 +220,19 @@ class _Parser:
         if kind == "number":
             return self._constant(float(word))
         if kind == "name" and self._take("("):
-            return self._call(word)
+            return self._counted(self.calls[word](self._argument())) if word in self.calls else self._call(word)
         return self._name(word)
+
+    def _argument(self) -> str:
+        """The text up to the bracket that closes a call."""
+        words, depth = [], 1
+        while self.tokens:
+            kind, word = self.tokens.pop()
+            depth += (kind == "sign") * ((word == "(") - (word == ")"))
+            if not depth:
+                return " ".join(words)
+            words.append(f"`{word}`" if kind == "quoted" else word)
+        raise self._unexpected()
 
     def _name(self, word: str) -> sp.Expr:
         if word in self.names:
@@ -234,7 +253,7 @@ class _Parser:
         if word not in self.kernels and word not in FUNCTIONS:
             if word in self.names:
                 raise self._error(f"'{word}' is not a function", f"Write a product as {word} * (…).")
-            raise self._error(f"unknown function '{word}'", did_you_mean(word, [*self.kernels, *FUNCTIONS]))
+            raise self._error(f"unknown function '{word}'", did_you_mean(word, [*self.kernels, *self.calls, *FUNCTIONS]))
         arguments = [self._either()]
         while self._take(","):
             arguments.append(self._either())

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from epifront.errors import InputError
-from epifront.model.expressions import NAME
+from epifront.model.expressions import ENTRY
 
-_ROUTE = re.compile(rf"\s*({NAME})?\s*(?:-+>|[−–—]>|→)\s*({NAME})?\s*")
+_ROUTE = re.compile(rf"\s*({ENTRY})?\s*(?:-+>|[−–—]>|→)\s*({ENTRY})?\s*")
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Flow:
     text: str
     moves: bool = False
     """Whether it only stands for movement by a kernel, which the engines make in their own way."""
+    group: str | None = None
+    """The group in which `text` was read."""
 
 
 def read_route(text: str) -> tuple[str | None, str | None]:

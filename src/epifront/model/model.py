@@ -2,9 +2,10 @@
 
 import copy
 import html
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,25 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.model.dispersal import read_dispersal
-from epifront.model.expressions import names_in, parse, symbol
+from epifront.model.expressions import LABEL, NAME, names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
+from epifront.model.groups import contacts as matrices
+from epifront.model.groups.labels import Groups, group_of, is_list, stem
+from epifront.model.groups.scopes import SUM, GroupedNames
 from epifront.model.kernels import read_kernel
 from epifront.model.links import read_on_links
-from epifront.model.names import INPUTS, Names, Varies, check_names
+from epifront.model.names import INPUTS, Formulas, Names, Varies, check_names
 from epifront.model.net_flows import as_transfers
 from epifront.model.numeric import evaluate
 from epifront.model.roles import carriers
 
 MAX_COMPARTMENTS = 200
 MAX_FLOWS = 2_000
+MAX_ROWS = 1_000
 
 Text = str | float
+ByGroup = Text | Sequence[Text] | Mapping[str, Text]
+"""One value for all groups, a list with one for each, or a table by their names."""
 _ECOLOGICAL = "ecological_diffusion"
 
 
@@ -46,6 +53,9 @@ class Model:
     definitions are written out, so the SymPy expressions held here name only compartments, the numeric
     `parameters`, x, y, t, density, max_density and the `layers`, which are only named here: an outbreak gives
     them their values. A kernel K appears as the undefined function K(…).
+
+    With `groups`, everything is written out for each: `compartments` holds I[young] and I[adult] in place of I,
+    and `parameters` each entry of a list and of a matrix of `contacts`.
     """
 
     def __init__(
@@ -54,24 +64,31 @@ class Model:
         *,
         infected: Sequence[str],
         compartments: Sequence[str] | None = None,
-        parameters: Mapping[str, Text] | None = None,
+        parameters: Mapping[str, ByGroup] | None = None,
         definitions: Mapping[str, Text] | None = None,
-        diffusion: Mapping[str, Text] | None = None,
+        diffusion: Mapping[str, ByGroup] | None = None,
         advection: Mapping[str, Text | Sequence[Text]] | None = None,
         taxis: Mapping[str, Mapping[str, Text]] | None = None,
         kernels: Mapping[str, Mapping[str, Any] | str] | None = None,
         layers: Iterable[str] = (),
         dispersal: Mapping[str, Mapping[str, Text]] | None = None,
-        ecological_diffusion: Mapping[str, Text] | None = None,
-        migration: Mapping[str, Text] | None = None,
+        ecological_diffusion: Mapping[str, ByGroup] | None = None,
+        migration: Mapping[str, ByGroup] | None = None,
+        groups: Sequence[str] | None = None,
+        contacts: Mapping[str, Any] | None = None,
     ) -> None:
+        self.groups = Groups.read(groups)
+
+        def flat(table: Mapping[str, Any] | None, key: str) -> dict[str, Any]:
+            return self.groups.flat(_tabled(table, key), key)
+
         self.written: dict[str, Any] = {
             "flows": _listed(flows),
             "infected": _listed(infected),
             "compartments": None if compartments is None else _listed(compartments),
-            "parameters": _tabled(parameters, "parameters"),
-            "definitions": _tabled(definitions, "model.definitions"),
-            "diffusion": _tabled(diffusion, "model.diffusion"),
+            "parameters": flat(parameters, "parameters"),
+            "definitions": flat(definitions, "model.definitions"),
+            "diffusion": flat(diffusion, "model.diffusion"),
             "advection": _tabled(advection, "model.advection"),
             "taxis": _tabled(taxis, "model.taxis"),
             "kernels": _tabled(kernels, "model.kernels"),
@@ -84,9 +101,16 @@ class Model:
         if dispersal:
             self.written["dispersal"] = _tabled(dispersal, "model.dispersal")
         if ecological_diffusion:
-            self.written[_ECOLOGICAL] = _tabled(ecological_diffusion, f"model.{_ECOLOGICAL}")
+            self.written[_ECOLOGICAL] = flat(ecological_diffusion, f"model.{_ECOLOGICAL}")
         if migration:
-            self.written["migration"] = _tabled(migration, "model.migration")
+            self.written["migration"] = flat(migration, "model.migration")
+        if self.groups:
+            self.written["groups"] = list(self.groups.names)
+        if contacts:
+            self.written["contacts"] = {
+                name: matrices.as_written(given, f"model.contacts.{name}")
+                for name, given in _tabled(contacts, "model.contacts").items()
+            }
         self._read({}, {})
 
     def _read(self, factors: Mapping[str, sp.Expr], inputs: Mapping[str, Varies]) -> None:
@@ -97,63 +121,76 @@ class Model:
         for index, text in enumerate(written["flows"]):
             with blaming(f"model.flows[{index}]"):
                 routes.append(read_flow(text))
-        self.compartments: tuple[str, ...] = self._compartments(routes)
+        stems = self._compartments(routes)
         check_names(
             {
-                "model.compartments": self.compartments,
-                "parameters": written["parameters"],
-                "model.definitions": written["definitions"],
+                "model.compartments": stems,
+                "parameters": _stems(written["parameters"]),
+                "model.definitions": _stems(written["definitions"]),
                 "model.kernels": written["kernels"],
+                "model.contacts": written.get("contacts", ()),
                 "layers": self.layers,
             }
         )
+        self.rows_of = {name: tuple(self.groups.entries(name)) for name in stems}
+        """For each compartment as it was written, those of `compartments` that it is split into."""
+        self.compartments: tuple[str, ...] = sum(self.rows_of.values(), ())
         listed = self._listed_as_infected()
-        self.parameters: dict[str, float] = {
-            name: finite(value, f"parameters.{name}")
-            for name, value in written["parameters"].items()
-            if not isinstance(value, str)
-        }
-        formulas = {
-            name: (f"{key}.{name}", text)
-            for key, table in (
-                ("parameters", written["parameters"]),
-                ("model.definitions", written["definitions"]),
-            )
-            for name, text in table.items()
-            if name not in self.parameters
-        }
-        self._names = Names(
-            [*self.compartments, *self.parameters, *self.inputs], formulas, written["kernels"], factors
-        )
+        formulas = self._read_names(factors)
         self.kernels = {
             name: read_kernel(name, spec, self._constant, self.parse_on_links)
             for name, spec in written["kernels"].items()
         }
-        self.flows = tuple(self._flow(index, text) for index, text in enumerate(written["flows"]))
+        self.flows = self._flows(written["flows"])
         self.infected = carriers(self, listed)
         """Those that were listed, and any others that the flows show to carry infection."""
         self.flow_texts = self._as_transfers(formulas)
         """The flows as they were written, but with net rates taken apart."""
         if self.flow_texts != written["flows"]:
-            self.flows = tuple(self._flow(index, text) for index, text in enumerate(self.flow_texts))
-        self.diffusion = {name: self._local(text, key) for name, text, key in self._table("diffusion")}
-        self.ecological = frozenset(written.get(_ECOLOGICAL, ()))
+            self.flows = self._flows(self.flow_texts)
+        self.diffusion = {name: self._local(name, text, key) for name, text, key in self._table("diffusion")}
+        self.ecological = frozenset(name for name, _, _ in self._table(_ECOLOGICAL))
         """The compartments that follow Δ(Du), and not Fick's law. Their D is in `diffusion` too."""
         self.diffusion |= {
             name: self._motility(name, text, key) for name, text, key in self._table(_ECOLOGICAL)
         }
-        self.advection = {name: self._velocity(given, key) for name, given, key in self._table("advection")}
-        self.taxis = {name: self._taxis(given, key) for name, given, key in self._table("taxis")}
+        self.advection = {name: self._velocity(name, given, key) for name, given, key in self._table("advection")}
+        self.taxis = {name: self._taxis(name, given, key) for name, given, key in self._table("taxis")}
         self.dispersal = {
-            name: read_dispersal(given, key, self.kernels, self.compartments, self._local)
+            name: read_dispersal(given, key, self.kernels, self.compartments, partial(self._local, name))
             for name, given, key in self._table("dispersal")
         }
         self.flows += tuple(each.flow(name) for name, each in self.dispersal.items())
         self.migration = {
-            name: self.parse_on_links(text, key) for name, text, key in self._table("migration")
+            name: self.parse_on_links(text, key, group_of(name)) for name, text, key in self._table("migration")
         }
         """On a network, the factor on each link's rate."""
         self._check_values()
+
+    def _read_names(self, factors: Mapping[str, sp.Expr]) -> Formulas:
+        written, mixing = self.written, self.written.get("contacts", {})
+        self._matrices = [matrices.read_matrix(name, rows, self.groups) for name, rows in mixing.items()]
+        tables = {
+            "parameters": written["parameters"],
+            "model.definitions": written["definitions"],
+            "model.contacts": {name: v for matrix in self._matrices for name, v in matrix.entries.items()},
+        }
+        for key in ("parameters", "model.definitions"):
+            self.groups.require_all(tables[key], key)
+        given = {name: (f"{key}.{name}", value) for key, table in tables.items() for name, value in table.items()}
+        self.parameters: dict[str, float] = {
+            name: finite(value, key)
+            for name, (key, value) in given.items()
+            if not isinstance(value, str) and name not in written["definitions"]
+        }
+        formulas = {name: each for name, each in given.items() if name not in self.parameters}
+        plain, kernels = [*self.parameters, *self.inputs], written["kernels"]
+        self._names = (
+            GroupedNames(self.groups, self.compartments, plain, formulas, kernels, mixing, factors)
+            if self.groups
+            else Names([*self.compartments, *plain], formulas, kernels, factors)
+        )
+        return formulas
 
     def _compartments(self, routes: Sequence[tuple[str | None, str | None, str]]) -> tuple[str, ...]:
         names = self.written["compartments"]
@@ -162,31 +199,49 @@ class Model:
             movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
             movers += self.written.get("dispersal", ())
             movers += [*self.written.get(_ECOLOGICAL, ()), *self.written.get("migration", ())]
-            names = list(dict.fromkeys(ends or [*self.written["infected"], *movers]))
+            names = _stems(ends or [*self.written["infected"], *movers])
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
                 f"the model has {len(names)} compartments and {len(routes)} flows",
                 f"The limits are {MAX_COMPARTMENTS} and {MAX_FLOWS}; merge some.",
                 key="model",
             )
+        if (rows := len(names) * len(self.groups)) > MAX_ROWS:
+            cause = f"split by group, there are {rows:,} compartments"
+            raise InputError(cause, f"The limit is {MAX_ROWS:,}; merge some groups.", key="model.groups")
         return tuple(names)
 
     def _listed_as_infected(self) -> tuple[str, ...]:
         key = "model.infected"
         if not self.written["infected"]:
             raise InputError("no compartment is named as infected", 'Write infected = ["I"].', key=key)
-        chosen = {one_of(name, self.compartments, "compartment", key) for name in self.written["infected"]}
+        chosen = {row for name in self.written["infected"] for row in self.rows(name, key)}
         return tuple(name for name in self.compartments if name in chosen)
 
     def _as_transfers(self, formulas: Iterable[str]) -> list[str]:
         state = {*self.compartments}
         state |= {name for name in formulas if names_in(self._names[name]) & state}
-        return as_transfers(
-            self.written["flows"],
-            self.infected,
-            state,
-            lambda text: parse(text, [*self._names], self.kernels),
-        )
+        # Only flows that are alike in every group can be set against each other.
+        texts = self.written["flows"]
+        alike = [text for text in texts if not any(group_of(end or "") for end in read_flow(text)[:2])]
+        found = as_transfers(alike, _stems(self.infected), {*state, *_stems(state)}, self.parse_briefly)
+        return list(texts) if found == alike else found + [text for text in texts if text not in alike]
+
+    def parse_briefly(self, text: Text) -> sp.Expr:
+        """An expression with nothing written out: neither its formulas, nor its sums over groups."""
+        names = [*self._names, *_stems(self._names), *re.findall(NAME + LABEL, str(text))]
+        calls = [*self.written["kernels"], *self.written.get("contacts", ()), *[SUM] * bool(self.groups)]
+        return parse(text, names, calls)
+
+    def rows(self, name: str, key: str | None = None) -> list[str]:
+        """Those of `compartments` that a name stands for: I for all groups' infected, or I[young]."""
+        one_of(stem(str(name)), self.rows_of, "compartment", key)
+        return self.groups.entries(name, key=key)
+
+    def key_of(self, flow: Flow) -> str:
+        """Where a flow was written."""
+        texts = [text.strip() for text in self.flow_texts]
+        return f"model.flows[{texts.index(flow.text)}]" if flow.text in texts else "intervention"
 
     def as_written(self) -> "Model":
         """A working copy with any net rates left whole."""
@@ -194,31 +249,38 @@ class Model:
             return self
         whole = self.altered({})
         whole.flow_texts = self.written["flows"]
-        whole.flows = tuple(self._flow(index, text) for index, text in enumerate(whole.flow_texts))
+        whole.flows = self._flows(whole.flow_texts)
         whole.flows += tuple(flow for flow in self.flows if flow.moves)
         return whole
 
-    def _flow(self, index: int, written: str) -> Flow:
-        source, target, text = read_flow(written)
-        with blaming(f"model.flows[{index}]"):
-            for name in filter(None, (source, target)):
-                one_of(name, self.compartments, "compartment")
-            rate = self.parse(text)
-            if any(contact.args[0].has(AppliedUndef) for contact in rate.atoms(AppliedUndef)):
-                raise InputError("one kernel is applied to another", "Give the combined kernel's own shape.")
-        return Flow(source, target, rate, written.strip())
+    def _flows(self, texts: Sequence[str]) -> tuple[Flow, ...]:
+        flows = []
+        for index, written in enumerate(texts):
+            source, target, text = read_flow(written)
+            with blaming(f"model.flows[{index}]"):
+                for name in filter(None, (source, target)):
+                    one_of(stem(name), self.rows_of, "compartment")
+                for group, route in self.groups.routes((source, target)).items():
+                    rate = self.parse(text, group)
+                    if any(use.args[0].has(AppliedUndef) for use in rate.atoms(AppliedUndef)):
+                        fix = "Give the combined kernel's own shape."
+                        raise InputError("one kernel is applied to another", fix)
+                    flows.append(Flow(*route, rate, written.strip(), group=group))
+        return tuple(flows)
 
     def _table(self, kind: str) -> Iterator[tuple[str, Any, str]]:
-        for name, given in self.written.get(kind, {}).items():
-            yield (
-                one_of(name, self.compartments, "compartment", f"model.{kind}"),
-                given,
-                f"model.{kind}.{name}",
-            )
+        """Each row that moves in this way. An entry such as I[old] overrules I."""
+        table = self.written.get(kind, {})
+        found = {
+            row: (table[name], f"model.{kind}.{name}")
+            for name in sorted(table, key=lambda name: group_of(str(name)) is not None)
+            for row in self.rows(name, f"model.{kind}")
+        }
+        return ((row, given, key) for row, (given, key) in found.items())
 
-    def _local(self, text: Text, key: str) -> sp.Expr:
+    def _local(self, row: str, given: ByGroup, key: str) -> sp.Expr:
         with blaming(key):
-            expression = self.parse(text)
+            expression = self.parse(self.groups.own(given, row, key), group_of(row))
             if expression.has(AppliedUndef):
                 raise InputError(
                     "movement cannot depend on a kernel", "Use kernels in the rates of flows only."
@@ -226,19 +288,20 @@ class Model:
         return expression
 
     def _motility(self, name: str, text: Text, key: str) -> sp.Expr:
-        if name in self.written["diffusion"]:
+        if name in self.diffusion:
             raise InputError(f"{name} is in model.diffusion too", "Keep one of the two.", key=key)
-        if state := names_in(expression := self._local(text, key)) & {*self.compartments}:
+        if state := names_in(expression := self._local(name, text, key)) & {*self.compartments}:
             raise InputError(
                 f"it cannot depend on '{min(state)}'", "Use layers or the place, or use taxis.", key=key
             )
         return expression
 
     def diffusion_key(self, name: str) -> str:
-        return f"model.{_ECOLOGICAL if name in self.ecological else 'diffusion'}.{name}"
+        kind = _ECOLOGICAL if self.ecological & {*self.rows(name)} else "diffusion"
+        return f"model.{kind}.{name if name in self.written[kind] else stem(name)}"
 
     def _constant(self, text: Text, *extra: str) -> sp.Expr:
-        expression = parse(text, {**self._names, **{name: symbol(name) for name in extra}})
+        expression = self._names.read(text, more={name: symbol(name) for name in extra})
         if varying := names_in(expression) - {*self.parameters, *extra}:
             raise InputError(
                 f"a kernel cannot depend on '{min(varying)}'",
@@ -246,18 +309,25 @@ class Model:
             )
         return expression
 
-    def _velocity(self, given: Text | Sequence[Text], key: str) -> tuple[sp.Expr, sp.Expr]:
+    def _velocity(self, row: str, given: Any, key: str) -> tuple[sp.Expr, sp.Expr]:
+        is_pair = is_list(given) and len(given) == 2 and not any(map(is_list, given))
+        if is_pair and len(self.groups) == 2 and key.endswith(f".{stem(row)}"):
+            fix = f"Give each group's by name, as in {{ {self.groups.names[0]} = [1, 0] }}."
+            raise InputError("this could be [x, y], or a speed for each group", fix, key=key)
+        given = self.groups.own(given, row, key) if self.groups and not is_pair else given
         pair: list[Any] = list(given) if isinstance(given, list | tuple) else [given, 0]
         if len(pair) != 2:
             raise InputError("a velocity has one part or two", "Give the speed along x, or [x, y].", key=key)
-        return self._local(pair[0], key), self._local(pair[1], key)
+        return self._local(row, pair[0], key), self._local(row, pair[1], key)
 
-    def _taxis(self, given: Mapping[str, Text], key: str) -> tuple[Taxis, ...]:
+    def _taxis(self, row: str, given: Mapping[str, Text], key: str) -> tuple[Taxis, ...]:
         if not isinstance(given, Mapping):
             raise InputError("taxis needs a gradient to follow", 'Write { B = { C = "chi" } }.', key=key)
         return tuple(
-            Taxis(one_of(up, self.compartments, "compartment", key), self._local(text, f"{key}.{up}"))
+            Taxis(each, self._local(row, text, f"{key}.{up}"))
             for up, text in given.items()
+            for each in self.rows(up, key)
+            if group_of(up) or group_of(each) == group_of(row)
         )
 
     def _check_values(self) -> None:
@@ -265,24 +335,35 @@ class Model:
             if names_in(expression) <= set(self.parameters):
                 value = float(evaluate(expression, self.parameters))
                 if not 0 <= value < np.inf:
-                    text = self.written[_ECOLOGICAL if name in self.ecological else "diffusion"][name]
+                    _, kind, given = self.diffusion_key(name).split(".", 2)
+                    text = self.written[kind][given]
                     raise InputError(
                         f"the diffusion coefficient {text} is {value:g}, and cannot be negative or infinite",
                         "Give it a value of 0 or more.",
                         key=self.diffusion_key(name),
                     )
+        for name in (name for matrix in self._matrices for name in matrix.entries):
+            value = self.parameters.get(name)
+            if value is None and names_in(self._names[name]) <= self.parameters.keys():
+                value = float(evaluate(self._names[name], self.parameters))
+            if value is not None and value < 0:
+                cause = f"{name} is {value:g}, and contacts cannot be negative"
+                raise InputError(cause, "Give 0 or more.", key=f"model.contacts.{stem(name)}")
         for kernel in self.kernels.values():
             if not kernel.follows_links:
                 kernel.profile(self.parameters, 1)
 
-    def parse_on_links(self, text: Text, key: str | None = None) -> sp.Expr:
+    def parse_on_links(self, text: Text, key: str | None = None, group: str | None = None) -> sp.Expr:
         """An expression that may also name the columns of a network's links."""
         with blaming(key):
-            return read_on_links(text, self._names, self.compartments)
+            return read_on_links(text, self._names, self.compartments, group)
 
-    def parse(self, text: Text) -> sp.Expr:
-        """An expression over this model's names, with definitions written out."""
-        expression = parse(text, self._names, self.written["kernels"])
+    def parse(self, text: Text, group: str | None = None, more: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+        """An expression over this model's names and `more`, with definitions written out.
+
+        It is read in one `group`, or else for all together: a compartment's name then stands for its total.
+        """
+        expression = self._names.read(text, group, more)
         if (own := self._own_pi) is None or own.is_number:
             return expression
         waves = expression.atoms(sp.sin, sp.cos, sp.tan)
@@ -299,8 +380,9 @@ class Model:
     @property
     def cautions(self) -> list[Caution]:
         """How the model was understood, where that is not as it was written."""
-        found = []
-        if added := ", ".join(name for name in self.infected if name not in self.written["infected"]):
+        found = [matrix.caution for matrix in self._matrices if matrix.caution]
+        listed = self._listed_as_infected()
+        if added := ", ".join(_stems(name for name in self.infected if name not in listed)):
             text = (
                 f"Added to the infected compartments: {added}, which infection fills and which leads back to "
                 "infection. It counts towards R₀ and the number infected. List it in model.infected."
@@ -326,17 +408,19 @@ class Model:
         changed.layers, changed.inputs = {**changed.layers, **layers}, {**changed.inputs, **layers}
         return changed
 
-    def with_parameters(self, values: Mapping[str, Text] | None = None, /, **more: Text) -> "Model":
+    def with_parameters(self, values: Mapping[str, ByGroup] | None = None, /, **more: ByGroup) -> "Model":
         """The same model with other parameter values. Numbers for numbers is quick, and never recompiles."""
-        changes = {**(values or {}), **more}
-        for name in changes:
-            one_of(name, self.written["parameters"], "parameter", "parameters")
-        merged = {**self.written["parameters"], **changes}
+        given, changes = self.written["parameters"], {}
+        for name, value in self.groups.flat({**(values or {}), **more}, "parameters").items():
+            if name not in given:
+                one_of(stem(name), _stems(given), "parameter", "parameters")
+            changes |= dict.fromkeys([name] if name in given else self.groups.entries(name), value)
+        merged = {**given, **changes}
         if any(name not in self.parameters or isinstance(value, str) for name, value in changes.items()):
             return self.replace(parameters=merged)
         changed = copy.copy(self)
         changed.written = {**self.written, "parameters": merged}
-        changed.parameters = {name: finite(merged[name], f"parameters.{name}") for name in self.parameters}
+        changed.parameters = self.parameters | {name: finite(v, f"parameters.{name}") for name, v in changes.items()}
         changed._check_values()
         return changed
 
@@ -348,7 +432,7 @@ class Model:
     ) -> "Model":
         """A working copy with parameters multiplied by `factors` and with extra flows, which may use new inputs."""
         changed = Model.__new__(Model)
-        changed.written, changed.layers = self.written, self.layers
+        changed.written, changed.layers, changed.groups = self.written, self.layers, self.groups
         changed._read(factors, inputs or {})
         changed.flows += tuple(flows)
         return changed
@@ -364,13 +448,9 @@ class Model:
     @cached_property
     def stoichiometry(self) -> Floats:
         """What one head passing along each flow (columns) does to each compartment (rows)."""
-        return np.array(
-            [
-                [(flow.target == name) - (flow.source == name) for flow in self.flows]
-                for name in self.compartments
-            ],
-            dtype=float,
-        )
+        rows = np.array(self.compartments, dtype=object)[:, None]
+        gains, losses = rows == [f.target for f in self.flows], rows == [f.source for f in self.flows]
+        return 1.0 * gains - losses
 
     @cached_property
     def net_rates(self) -> dict[str, sp.Expr]:
@@ -461,9 +541,9 @@ class Model:
         return f"Model({', '.join([repr(self.written['flows']), *given])})"
 
     def _repr_html_(self) -> str:
-        lines = [flow.text for flow in self.flows]
-        movements = ("diffusion", _ECOLOGICAL, "advection", "taxis", "migration")
-        for kind in ("definitions", *movements, "kernels", "parameters"):
+        lines = [*dict.fromkeys(flow.text for flow in self.flows)]
+        lines += [f"groups: {', '.join(self.groups.names)}"] * bool(self.groups)
+        for kind in ("definitions", "diffusion", _ECOLOGICAL, "advection", "taxis", "kernels", "parameters"):
             if self.written.get(kind):
                 lines.append(
                     f"{kind}: {', '.join(f'{name} = {v}' for name, v in self.written[kind].items())}"
@@ -475,6 +555,10 @@ def _tabled(table: Mapping[str, Any] | None, key: str) -> dict[str, Any]:
     if table is not None and not hasattr(table, "keys"):
         raise InputError(f"{table!r} is not a table", 'Give values by name, as in {"I": 1}.', key=key)
     return {} if table is None else dict(table)
+
+
+def _stems(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(stem(name) if isinstance(name, str) else name for name in names))
 
 
 def _listed(items: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The names of a model, and what each stands for."""
 
 import re
+from collections import ChainMap
 from collections.abc import Collection, Iterator, Mapping
 from enum import Flag, auto
 from graphlib import CycleError, TopologicalSorter
@@ -25,6 +26,9 @@ TIME = "t"
 INPUTS = {**dict.fromkeys(PLACE, Varies.IN_SPACE), TIME: Varies.IN_TIME}
 RESERVED = (*INPUTS, *LOGIC)
 
+Formulas = Mapping[str, tuple[str, str | float]]
+"""By name: the key that it was given under, and its text."""
+
 
 def check_names(names_by_key: Mapping[str, Collection[str]]) -> None:
     """Refuse a name that is malformed, reserved or given twice."""
@@ -42,7 +46,7 @@ def check_names(names_by_key: Mapping[str, Collection[str]]) -> None:
             seen[name] = key
 
 
-def _parts_first(formulas: Mapping[str, tuple[str, str | float]]) -> list[str]:
+def _parts_first(formulas: Formulas) -> list[str]:
     """An order in which writing out a long chain of formulas needs no deep recursion."""
     parts = {
         name: [word for word in re.findall(NAME, str(text)) if word in formulas]
@@ -60,17 +64,29 @@ class Names(Mapping[str, sp.Expr]):
     def __init__(
         self,
         plain: Collection[str],
-        formulas: Mapping[str, tuple[str, str | float]],
+        formulas: Formulas,
         kernels: Collection[str],
         factors: Mapping[str, sp.Expr],
     ) -> None:
-        self._known = {name: symbol(name) * factors.get(name, 1) for name in plain}
         self._formulas = formulas
         self._kernels = kernels
         self._factors = factors
+        self._known = {name: symbol(name) * self._factor(name) for name in plain}
         self._open: list[str] = []
         for name in _parts_first(formulas):
             self[name]
+
+    def _factor(self, name: str) -> sp.Expr:
+        return self._factors.get(name, sp.S.One)
+
+    def _written_out(self, name: str, text: str | float) -> sp.Expr:
+        return self.read(text)
+
+    def read(
+        self, text: str | float, group: str | None = None, more: Mapping[str, sp.Expr] | None = None
+    ) -> sp.Expr:
+        """An expression of these names and of `more`. Only names that are split by group heed `group`."""
+        return parse(text, ChainMap({**more}, self) if more else self, self._kernels)  # type: ignore[arg-type]
 
     def __getitem__(self, name: str) -> sp.Expr:
         if name not in self._known:
@@ -80,7 +96,7 @@ class Names(Mapping[str, sp.Expr]):
                 raise InputError(f"'{name}' depends on itself: {circle}", "Break the circle.", key=key)
             self._open.append(name)
             with blaming(key):
-                self._known[name] = parse(text, self, self._kernels) * self._factors.get(name, 1)
+                self._known[name] = self._written_out(name, text) * self._factor(name)
             self._open.pop()
         return self._known[name]
 

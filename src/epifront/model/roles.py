@@ -19,7 +19,7 @@ _SHORT_LIVED = 5  # times the death rate of its hosts
 
 def species(model: "Model") -> dict[str, tuple[str, ...]]:
     """The sets of compartments that individuals pass between, each named after its first."""
-    kin = {name: {name} for name in model.compartments}
+    kin = {name: {*rows} for rows in model.rows_of.values() for name in rows}
     for flow in model.flows:
         if flow.source and flow.target and flow.target not in kin[flow.source]:
             joined = kin[flow.source] | kin[flow.target]

@@ -8,12 +8,13 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epifront.arrays import Flags, Floats
-from epifront.errors import InputError, blaming, one_of
+from epifront.errors import InputError, blaming
 from epifront.model.expressions import names_in, symbol
-from epifront.model.model import Model, Text
+from epifront.model.groups.labels import group_of
+from epifront.model.model import ByGroup, Model
 from epifront.model.numeric import evaluate
 
-State = Mapping[str, Text]
+State = Mapping[str, ByGroup]
 
 
 def state_expressions(
@@ -26,10 +27,9 @@ def state_expressions(
     """
     under = {name: (base or {}).get(name, sp.S.Zero) for name in model.compartments}
     given = {}
-    for name, text in (table or {}).items():
-        one_of(name, model.compartments, "compartment", key)
+    for name, text in model.groups.by_row(table or {}, model.rows_of, key).items():
         with blaming(f"{key}.{name}"):
-            given[name] = model.parse(text)
+            given[name] = model.parse(text, group_of(name))
             if given[name].has(AppliedUndef):
                 raise InputError(
                     "a starting value cannot use a kernel", "Write it as an expression of place."

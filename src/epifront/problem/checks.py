@@ -14,12 +14,14 @@ def check(question: str, outbreak: Outbreak, scheme: str = "default") -> None:
     """`question` is one of those in `combinations`."""
     model, domain = outbreak.model, outbreak.domain
     refuse(question, model, domain, scheme, outbreak.features)
-    for name in {*_RESERVED} & {*model.compartments}:
+    for name in {*_RESERVED, *["group"] * bool(model.groups)} & {*model.rows_of}:
         raise InputError(
             f"results use the name '{name}' for something else", "Rename it.", key="model.compartments"
         )
     _check_places(outbreak)
     for index, introduction in enumerate(outbreak.introductions):
+        if introduction.group is not None:
+            model.groups.named(introduction.group, f"introduction[{index}].group")
         with blaming(f"introduction[{index}].compartment"):
             introduction.route(model)
         with blaming(f"introduction[{index}].at"):

@@ -1,15 +1,18 @@
 """Deliberate changes to an outbreak: vaccination, culling, quarantine, restocking."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model, State, Varies, evaluate, names_in
 from epifront.model.flows import read_route
+from epifront.model.groups.labels import entry, group_of, stem
 from epifront.model.states import check_densities
 from epifront.problem.sampling import cell_values
 from epifront.space import Domain, Grid, Mesh, Region
@@ -21,6 +24,7 @@ class Intervention:
 
     `move="S -> R"` vaccinates `share` of S, and `move="S ->"` culls it. `scale={"beta": 0.5}` multiplies
     parameters, for good if there is no `until`. `add={"S": 2}` adds to densities, and `set` replaces them.
+    It acts on one `group`, on a list of them, or on all.
     """
 
     time: float = 0
@@ -33,6 +37,7 @@ class Intervention:
     scale: Mapping[str, float] | None = None
     add: State | None = None
     set: State | None = None
+    group: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         finite(self.time, "time", at_least=0)
@@ -55,12 +60,11 @@ class Intervention:
 
     @property
     def label(self) -> str:
+        among = "" if self.group is None else f" in {', '.join(map(str, np.atleast_1d(self.group)))}"
         if self.name or self.move:
-            return self.name or f"{self.move} ({self.share:.0%})"
-        sign = "×" if self.scale else "+" if self.add else "="
-        return ", ".join(
-            f"{name} {sign} {value}" for name, value in (self.scale or self.add or self.set or {}).items()
-        )
+            return self.name or f"{self.move} ({self.share:.0%}){among}"
+        sign, table = "×" if self.scale else "+" if self.add else "=", self.scale or self.add or self.set or {}
+        return ", ".join(f"{name} {sign} {value}" for name, value in table.items()) + among
 
     @property
     def is_sudden(self) -> bool:
@@ -73,14 +77,44 @@ class Intervention:
         return self.time == 0 and self.until is None
 
     def route(self, model: Model) -> tuple[str, str | None]:
+        """The first of `routes`, which are alike but for their groups."""
+        return self.routes(model)[0]
+
+    def routes(self, model: Model) -> list[tuple[str, str | None]]:
         source, target = read_route(str(self.move))
         if source is None:
             raise InputError(
                 f"'{self.move}' takes a share of nothing", "Use add to bring in new individuals."
             )
         for name in filter(None, (source, target)):
-            one_of(name, model.compartments, "compartment")
-        return source, target
+            one_of(stem(name), model.rows_of, "compartment")
+        routes = model.groups.routes((source, target), model.groups.chosen(self.group))
+        if not routes:
+            raise InputError(f"'{self.move}' leads nowhere from this group", "Name another group, or none.")
+        return [(str(start), end) for start, end in routes.values()]
+
+    def expressions(self, model: Model) -> dict[str, sp.Expr]:
+        """Those of `add` or `set`, by compartment."""
+        groups, key = model.groups, "add" if self.add else "set"
+        table = groups.by_row(self.add or self.set or {}, model.rows_of, None, groups.chosen(self.group))
+        if not table and (self.add or self.set):
+            raise InputError(f"{key} names another group than the intervention", "Name the group once.")
+        return {name: model.parse(text, group_of(name)) for name, text in table.items()}
+
+    def scaled(self, model: Model) -> dict[str, float]:
+        """The factor on each parameter or entry. A group's contacts are its row of a matrix and its column."""
+        written, groups, found = model.written, model.groups, {}
+        matrices, chosen = written.get("contacts", {}), groups.chosen(self.group)
+        known = dict.fromkeys(map(stem, [*written["parameters"], *written["definitions"], *matrices]))
+        for name, factor in (self.scale or {}).items():
+            one_of(stem(name), known, "parameter")
+            names = [name] if self.group is None and name in known else groups.entries(name, chosen)
+            if stem(name) in matrices and names != [stem(name)]:
+                touched = {*map(group_of, names)}
+                pairs = itertools.product(groups.names, repeat=2)
+                names = [entry(stem(name), *pair) for pair in pairs if touched & {*pair}]
+            found |= {each: found.get(each, 1.0) * factor for each in names}
+        return found
 
     def cover(self, model: Model, domain: Domain | None, grid: Grid | Mesh | None) -> Any:
         """The share of each cell that it acts on."""
@@ -93,9 +127,8 @@ class Intervention:
     ) -> dict[int, Any]:
         """The densities of `add` or `set`, by compartment's row."""
         found = {}
-        for name, text in (self.add or self.set or {}).items():
-            row = model.compartments.index(one_of(name, model.compartments, "compartment"))
-            expression = model.parse(text)
+        for name, expression in self.expressions(model).items():
+            row = model.compartments.index(name)
             if grid is None or names_in(expression) & {*model.compartments}:
                 found[row] = evaluate(
                     expression, {**values, **dict(zip(model.compartments, state, strict=False))}
@@ -112,12 +145,14 @@ class Intervention:
         """For a sudden intervention: what it adds to each compartment, and the density that it treats."""
         change = np.zeros_like(state[: len(model.compartments)])
         if self.move:
-            (source, target), row_of = self.route(model), model.compartments.index
-            moved = self.share * cover * state[row_of(source)]
-            change[row_of(source)] = -moved
-            if target is not None:
-                change[row_of(target)] = moved
-            return change, moved
+            row_of, treated = model.compartments.index, np.zeros_like(state[0])
+            for source, target in self.routes(model):
+                moved = self.share * cover * state[row_of(source)]
+                change[row_of(source)] -= moved
+                if target is not None:
+                    change[row_of(target)] += moved
+                treated = treated + moved
+            return change, treated
         for row, amount in self.amounts(model, state, {**values, "t": self.time}, grid).items():
             change[row] = cover * (amount - state[row] if self.set else amount)
         return change, np.abs(change).sum(axis=0)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.cautions import Caution
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model
+from epifront.model.groups.labels import entry, group_of, stem
 from epifront.problem.landscape.membranes import obstacles_on, spacing_of
 from epifront.space import Domain, Grid, Location, Mesh
 
@@ -22,6 +24,8 @@ class Introduction:
     count: float = 1
     time: float = 0
     compartment: str | None = None
+    group: str | None = None
+    """The first, if it is left out."""
 
     def __post_init__(self) -> None:
         finite(self.count, "introduction.count", above=0)
@@ -30,15 +34,25 @@ class Introduction:
     def route(self, model: Model) -> tuple[str | None, str]:
         """The compartment that the individuals leave, if any, and the one that they join."""
         first = [str(flow.target) for flow in model.infections] or model.infected
-        target = one_of(self.compartment or first[0], model.compartments, "compartment")
+        rows = model.rows(self.compartment or stem(first[0]))
+        if self.group is not None:
+            group = model.groups.named(self.group)
+            rows = [one_of(entry(stem(rows[0]), group), rows, "compartment")]
+        target = rows[0]
         stages = [target]
         for stage in stages:
-            for flow in model.flows:
+            for flow in (flow for flow in model.flows if group_of(flow.source or "") == group_of(target)):
                 if flow.target == stage and flow.source is not None and flow.source not in stages:
                     if flow.source not in model.infected:
                         return flow.source, target
                     stages.append(flow.source)
         return None, target
+
+    def cautions(self, model: Model) -> list[Caution]:
+        if len(model.groups) < 2 or self.group is not None or group_of(self.compartment or ""):
+            return []
+        text = f"An introduction names no group, so it is in the first, {model.groups.names[0]}. Give it a group."
+        return [Caution("first-group", text)]
 
     def point(self, domain: Domain | None) -> tuple[float, ...]:
         if (self.at is None) != (domain is None):

@@ -156,6 +156,7 @@ class Problem:
         found = dict.fromkeys(each for part in (*files, *regions) for each in part)
         return [
             *outbreak.model.cautions,
+            *(caution for each in outbreak.introductions for caution in each.cautions(outbreak.model)),
             *found,
             *about_landscape(self),
             *left_out("run", outbreak.model, domain, outbreak.features),

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epifront.errors import InputError, blaming, one_of
+from epifront.errors import InputError, blaming
 from epifront.model import Flow, Model, Varies, evaluate, names_in, symbol
+from epifront.model.groups.labels import stem
 from epifront.model.states import check_densities
 from epifront.problem.inputs import Stepwise
 from epifront.problem.interventions import Intervention
@@ -37,7 +38,7 @@ class Programme:
             strength = symbol(f"strength {index}")
             inputs[strength.name] = Varies.NEVER if each.region is None else Varies.IN_SPACE
             inputs[strength.name] |= Varies.NEVER if each.is_standing else Varies.IN_TIME
-            for name, factor in (each.scale or {}).items():
+            for name, factor in each.scaled(model).items():
                 self.constants[rise := f"rise {index} {name}"] = float(factor - 1)
                 factors[name] = factors.get(name, 1) * (1 + symbol(rise) * strength)
             for flow in self._flows(each, strength):
@@ -51,23 +52,22 @@ class Programme:
         model = self._base
         if each.move:
             each.route(model)
-        for name, text in (each.add or each.set or {}).items():
-            one_of(name, model.compartments, "compartment")
-            if names_in(amount := model.parse(text)) <= {*model.parameters}:
+        for amount in each.expressions(model).values():
+            if names_in(amount) <= {*model.parameters}:
                 check_densities(evaluate(amount, model.parameters))
-        for name in each.scale or {}:
-            one_of(name, [*model.written["parameters"], *model.written["definitions"]], "parameter")
-            if any(name in kernel.parameter_names for kernel in model.kernels.values()):
+        sizes = {stem(name) for kernel in model.kernels.values() for name in kernel.parameter_names}
+        for name in each.scaled(model):
+            if stem(name) in sizes:
                 raise InputError(
                     f"'{name}' sizes a kernel, which cannot change in a run", "Scale the contact rate."
                 )
 
     def _flows(self, each: Intervention, strength: sp.Expr) -> list[Flow]:
         if each.move:
-            source, target = each.route(self._base)
-            return [Flow(source, target, strength * symbol(source), each.label)]
-        amounts = (each.add or {}).items()
-        return [Flow(None, name, strength * self._base.parse(text), each.label) for name, text in amounts]
+            routes = each.routes(self._base)
+            return [Flow(source, target, strength * symbol(source), each.label) for source, target in routes]
+        amounts = each.expressions(self._base).items()
+        return [Flow(None, name, strength * amount, each.label) for name, amount in amounts]
 
     def strengths(self, covers: Sequence[Any]) -> dict[str, Stepwise]:
         """The inputs that were added to `model`, given the share of each cell that each intervention covers."""

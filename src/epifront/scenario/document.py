@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from epifront.errors import InputError, blaming, refuse_newer
 from epifront.scenario.sections.assimilate import AssimilateSection
 from epifront.scenario.sections.barrier import BarrierSection
-from epifront.scenario.sections.base import Expression, File, Section, Several
+from epifront.scenario.sections.base import ByGroup, File, Section, Several
 from epifront.scenario.sections.data import DataSection
 from epifront.scenario.sections.domain import DomainSection
 from epifront.scenario.sections.events import InterventionSection, IntroductionSection
@@ -27,9 +27,9 @@ class Document(Section):
     title: str | None = Field(None, description="The heading of the report.")
     units: UnitsSection = Field(default_factory=UnitsSection.model_construct)
     model: ModelSection
-    parameters: dict[str, Expression] = Field({}, description="Numbers, or expressions of place and time.")
-    background: dict[str, Expression] = Field({}, description="The state ahead of the front; else 0.")
-    initial: dict[str, Expression] = Field({}, description="Starting values; else the background.")
+    parameters: dict[str, ByGroup] = Field({}, description="Numbers, or expressions of place and time.")
+    background: dict[str, ByGroup] = Field({}, description="The state ahead of the front; else 0.")
+    initial: dict[str, ByGroup] = Field({}, description="Starting values; else the background.")
     domain: DomainSection | None = None
     layers: dict[str, LayerSection | File] = Field(
         {}, description="Files, each under a name for expressions."

@@ -10,10 +10,14 @@ from epifront.errors import InputError
 from epifront.scenario.document import Document
 
 _STEP = re.compile(r"[^.\[\]]+")
+# One group's part of a value, such as s[old] or initial.I[young], is a key that overrules the whole.
+_ENTRY = re.compile(r"(?:(parameters|background|initial|model\.\w*(?:diffusion|migration))\.)?(\w+)(\[.+\])")
 
 
 def is_parameter(key: str) -> bool:
     """Whether `key` is a plain name, other than that of a whole table."""
+    if (found := _ENTRY.fullmatch(key)) and not found[1]:
+        key = found[2]
     return "." not in key and "[" not in key and key not in Document.key_names()
 
 
@@ -23,6 +27,8 @@ def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[
     for key, value in overrides.items():
         named = is_parameter(key) or key in changed.get("parameters", ())
         *way, last = ["parameters", key] if named else _STEP.findall(key) or [key]
+        if not named and (found := _ENTRY.fullmatch(key)) and found[1]:
+            way, last = found[1].split("."), found[2] + found[3]
         here: Any = changed
         for step in way:
             if isinstance(here, dict) and not step.isdecimal():
@@ -41,6 +47,8 @@ def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[
         elif value is None:
             here.pop(last, None)
         else:
+            for part in [name for name in here if name.startswith(f"{last}[")]:
+                del here[part]
             here[last] = _plain(value)
     return changed
 

@@ -95,6 +95,10 @@ class Scenario:
         found = written_out(document.model.model_dump(exclude_unset=True), document.parameters)
         for name in document.layers.keys() - document.parameters.keys():  # it replaces a catalogue's value
             found["parameters"].pop(name, None)
+        for name, given in document.model.contacts.items():
+            if isinstance(given, Path):
+                with blaming(f"model.contacts.{name}"):
+                    found["contacts"][name] = epifront.read_contacts(given)
         return found | {"layers": list(document.layers)}
 
     @cached_property
@@ -254,7 +258,7 @@ class Scenario:
 
     def _require_parameter(self, name: str) -> None:
         known = self._model_arguments["parameters"]
-        if name in known:
+        if name.partition("[")[0] in known or name in known:
             return
         tables = {"run": RunSection.key_names(), "domain": DomainSection.key_names()}
         tables |= {"background": list(self.background), "initial": list(self.initial)}

@@ -1,5 +1,6 @@
 """What happens at the sides of a domain."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,8 @@ class Edges:
         self._read(spec, None, None, "domain.edges")
 
     def at(self, side: str, compartment: str) -> Edge:
-        for choice in ((side, compartment), (side, None), (None, compartment), (None, None)):
+        whole = compartment.partition("[")[0]  # a rule for I holds for each group's I[…]
+        for choice in itertools.product((side, None), (compartment, whole, None)):
             if choice in self._rules:
                 return self._rules[choice]
         return Edge()

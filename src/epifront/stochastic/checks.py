@@ -49,7 +49,7 @@ def negative_rate(model: Model, flow: int, when: str) -> InputError:
     return InputError(
         f"the rate of '{model.flows[flow].text}' is negative {when}, so it cannot be a rate of events",
         "Write its gains and its losses as separate flows.",
-        key=_key(model, flow),
+        key=model.key_of(model.flows[flow]),
     )
 
 
@@ -57,7 +57,7 @@ def undefined_rate(model: Model, flow: int, when: str) -> InputError:
     return InputError(
         f"the rate of '{model.flows[flow].text}' is undefined {when}",
         "Look for a division by 0, or a root or logarithm of a negative number.",
-        key=_key(model, flow),
+        key=model.key_of(model.flows[flow]),
     )
 
 
@@ -66,9 +66,5 @@ def empty_source(model: Model, flow: int, when: str) -> InputError:
     return InputError(
         f"'{model.flows[flow].text}' takes from {name} when it is empty ({when})",
         f"Make the rate vanish with {name}: multiply it by {name}, or by ({name} > 0).",
-        key=_key(model, flow),
+        key=model.key_of(model.flows[flow]),
     )
-
-
-def _key(model: Model, flow: int) -> str:
-    return f"model.flows[{flow}]" if flow < len(model.flow_texts) else "intervention"

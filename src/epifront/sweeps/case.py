@@ -2,12 +2,13 @@
 
 import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from numbers import Real
 from typing import Any
 
 from epifront.errors import InputError, did_you_mean, finite
+from epifront.model.groups.labels import stem
 from epifront.problem import Outbreak
 from epifront.space import Domain
 from epifront.units import Units
@@ -35,6 +36,8 @@ class Case:
             here[last] = value
         outbreak, options = self.outbreak, {**self.options, **changes.pop("options", {})}
         parts: dict[str, Any] = {"model": outbreak.model.with_parameters(changes.pop("parameters", {}))}
+        for key in {"background", "initial"} & changes.keys():
+            changes[key] = outbreak.model.groups.by_row(changes[key], outbreak.model.rows_of, key)
         parts |= {name: _changed(getattr(outbreak, name), inner) for name, inner in changes.items()}
         return replace(self, outbreak=replace(outbreak, **parts), options=options)
 
@@ -68,7 +71,16 @@ def _changed(thing: Any, changes: Any) -> Any:
 def find(name: str, case: Case, options: Mapping[str, Path]) -> Path:
     """The way to the value that a scenario, or the question with its `options`, calls `name`."""
     outbreak = case.outbreak
-    parameters, compartments = outbreak.model.written["parameters"], outbreak.model.compartments
+    groups, (table, dot, last) = outbreak.model.groups, name.rpartition(".")
+
+    def with_entries(names: Iterable[str]) -> list[str]:
+        """A value may be varied in all groups at once, or in one."""
+        return [each for whole in dict.fromkeys(map(stem, names)) for each in (whole, *groups.entries(whole))]
+
+    parameters = with_entries(outbreak.model.written["parameters"])
+    compartments = with_entries(outbreak.model.rows_of)
+    if groups and stem(last) in (*parameters, *compartments):
+        name = table + dot + groups.tidy(last, "vary")
     keys: dict[str, Path] = {f"parameters.{each}": ("parameters", each) for each in parameters}
     for table in ("background", "initial"):
         keys |= {f"{table}.{each}": (table, each) for each in compartments}
@@ -81,7 +93,7 @@ def find(name: str, case: Case, options: Mapping[str, Path]) -> Path:
         keys["domain.spacing"] = ("domain", "spacing")
     short = dict(options)
     for table, held in (("initial", outbreak.initial), ("background", outbreak.background)):
-        short |= {each: (table, each) for each in held}
+        short |= {each: (table, each) for each in (*held, *map(stem, held))}
     known = short | {each: ("parameters", each) for each in parameters} | keys
     if (key := re.sub(r"\.(\d+)(?=\.|$)", r"[\1]", name)) in known:
         return known[key]

@@ -6,6 +6,7 @@ from epifront.lazy import on_first_use
 
 if TYPE_CHECKING:
     from epifront.tables.account import Account, Dropped
+    from epifront.tables.contacts import read_contacts
     from epifront.tables.positions import Positions, position_columns, read_positions
     from epifront.tables.series import Series, read_series
     from epifront.tables.sieve import Sieve
@@ -19,6 +20,7 @@ __all__ = [
     "Sieve",
     "Table",
     "position_columns",
+    "read_contacts",
     "read_positions",
     "read_series",
     "read_table",

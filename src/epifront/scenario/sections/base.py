@@ -92,6 +92,8 @@ def _listed(value: Any) -> Any:
 _Item = TypeVar("_Item")
 
 Expression = float | str
+ByGroup = Expression | list[Expression] | dict[str, Expression]
+"""One value for all groups, a list with one for each, or a table by their names."""
 Location = str | float | list[float]
 Date = Annotated[datetime.date, BeforeValidator(_date)]
 Time = Annotated[float | datetime.date, BeforeValidator(_date)]

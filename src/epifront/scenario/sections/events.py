@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, model_validator
 
 from epifront.errors import InputError
-from epifront.scenario.sections.base import Expression, File, Location, Section, Time
+from epifront.scenario.sections.base import ByGroup, File, Location, Section, Time
 from epifront.scenario.sections.run import Calendar
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ class IntroductionSection(Section):
     count: float = Field(1, description="How many are infected.")
     time: Time = Field(0, description="A time or a date.")
     compartment: str | None = Field(None, description="The compartment that they enter.")
+    group: str | int | None = Field(None, description="The group that they belong to; else the first.")
 
     def build(self, calendar: Calendar) -> "Introduction":
         from epifront.problem import Introduction
@@ -77,8 +78,9 @@ class InterventionSection(Section):
     move: str | None = Field(None, description='"S -> R" vaccinates, and "S ->" culls.')
     share: float | None = Field(None, description="The share that is moved, from 0 to 1.")
     scale: dict[str, float] | None = Field(None, description="Factors, by parameter.")
-    add: dict[str, Expression] | None = Field(None, description="Densities to add, by compartment.")
-    set: dict[str, Expression] | None = Field(None, description="New densities, by compartment.")
+    add: dict[str, ByGroup] | None = Field(None, description="Densities to add, by compartment.")
+    set: dict[str, ByGroup] | None = Field(None, description="New densities, by compartment.")
+    group: str | int | list[str | int] | None = Field(None, description="The groups that it acts on; else all.")
 
     def build(self, calendar: Calendar) -> "Intervention":
         from epifront.problem import Intervention

@@ -5,7 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from epifront.errors import InputError
-from epifront.scenario.sections.base import Expression, Section, Several
+from epifront.scenario.sections.base import ByGroup, Expression, File, Section, Several
+
+Velocity = Expression | list[Expression]
 
 
 class KernelSection(Section):
@@ -29,7 +31,7 @@ class DispersalSection(Section):
     """Movement by a kernel."""
 
     kernel: str = Field(description="The name of the kernel that each jump is drawn from.")
-    rate: Expression = Field(description="How often an individual jumps.")
+    rate: ByGroup = Field(description="How often an individual jumps.")
     strays: Literal["stay", "lost"] = Field(
         "stay", description="The fate of those who would land at sea, beyond an edge or against an obstacle."
     )
@@ -42,19 +44,23 @@ class ModelSection(Section):
     compartments: Several[str] | None = Field(None, description="Taken from the flows when left out.")
     infected: Several[str] | None = Field(None, description="The compartments that carry the infection.")
     flows: Several[str] = Field([], description='Each as "S -> I : rate"; "-> S" is a birth, "I ->" a loss.')
-    definitions: dict[str, Expression] = Field({}, description="Named subexpressions.")
-    diffusion: dict[str, Expression] = Field({}, description="Diffusion coefficients, by compartment.")
-    ecological_diffusion: dict[str, Expression] = Field(
+    groups: list[str | int] | None = Field(None, description="Ages or kinds of host, which split every compartment.")
+    contacts: dict[str, list[list[Expression]] | File] = Field(
+        {}, description="Contact matrices between the groups, each a file or rows; used in rates as C(I)."
+    )
+    definitions: dict[str, ByGroup] = Field({}, description="Named subexpressions.")
+    diffusion: dict[str, ByGroup] = Field({}, description="Diffusion coefficients, by compartment.")
+    ecological_diffusion: dict[str, ByGroup] = Field(
         {}, description="The same for diffusion with habitat preference, Δ(Du): hosts gather where D is low."
     )
-    advection: dict[str, Expression | list[Expression]] = Field(
+    advection: dict[str, Velocity | list[Velocity] | dict[str, Velocity]] = Field(
         {}, description="Velocities along +x, or as [x, y], by compartment."
     )
-    taxis: dict[str, dict[str, Expression]] = Field(
+    taxis: dict[str, dict[str, ByGroup]] = Field(
         {}, description='Movement up a gradient: { B = { C = "chi" } } draws B towards more C.'
     )
     dispersal: dict[str, DispersalSection] = Field({}, description="Movement by a kernel, by compartment.")
-    migration: dict[str, Expression] = Field(
+    migration: dict[str, ByGroup] = Field(
         {}, description="On a network, the factor on each link's rate, by compartment."
     )
     kernels: dict[str, KernelSection | str] = Field({}, description="Contact kernels, used in rates as K(I).")

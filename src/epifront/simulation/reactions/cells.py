@@ -67,14 +67,14 @@ class _Compiled:
             return InputError(
                 f"'{model.flows[flow].text}' takes from {name} when it is empty ({when})",
                 f"Make the rate vanish with {name}: multiply it by {name}, or by ({name} > 0).",
-                key=f"model.flows[{flow}]",
+                key=model.key_of(model.flows[flow]),
             )
         if state[: len(model.compartments)].max() < 1e100 and not np.isfinite(rates).all():
             flow = int(np.argmin(np.isfinite(rates)))
             return InputError(
                 f"the rate of '{model.flows[flow].text}' is undefined {when}",
                 "Look for a division by 0, or a root or logarithm of a negative number.",
-                key=f"model.flows[{flow}]",
+                key=model.key_of(model.flows[flow]),
             )
         return ComputationError(
             f"the flows cannot be followed any further {when}",
