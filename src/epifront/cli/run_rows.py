@@ -54,12 +54,16 @@ def _epidemic(summary: "RunSummary", effect: "Comparison", units: Units) -> Rows
 
 
 def species_rows(summary: Mapping[str, Any], label: str = "Cases") -> Rows:
-    """Nothing, unless several species fall ill."""
-    ill = {name: each for name, each in summary["by_species"].items() if each["cases"] is not None}
-    for name, each in ill.items() if len(ill) > 1 else ():
+    """Nothing, unless several species or groups fall ill."""
+    species = {f"{name} ({each['role']})": each for name, each in summary["by_species"].items()}
+    kinds = (
+        {name: each for name, each in table.items() if each["cases"] is not None}
+        for table in (species, summary["by_group"])
+    )
+    for name, each in (pair for ill in kinds if len(ill) > 1 for pair in ill.items()):
         share = quantity(each["attack_rate"] and 100 * each["attack_rate"], "%", 3)
         yield (
-            f"{label} among {name} ({each['role']})",
+            f"{label} among {name}",
             f"{quantity(each['cases'])}" + (f" ({share})" if share else ""),
         )
 

@@ -32,6 +32,5 @@ def dataset(
     for name, (values, unit, meaning) in fields.items():
         about = {"units": unit, "long_name": meaning, **on_earth}
         variables[free_name(name, model.compartments)] = (contents.frame_dims[1:], values, about)
-    for row, (name, about) in enumerate(contents.compartments.items() if len(times) else ()):
-        variables[name] = (contents.frame_dims, frames[:, row], about)
+    variables |= contents.states(frames) if len(times) else {}
     return xr.Dataset(variables, attrs=contents.attributes | attributes)

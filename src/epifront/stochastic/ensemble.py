@@ -18,6 +18,7 @@ from epifront.problem import Intervention, Introduction, Obstacle, Outbreak, Set
 from epifront.problem.towns import Place, arrival_quantiles, cells_of, town_table, towns_of
 from epifront.questions import question
 from epifront.results import Answer
+from epifront.simulation.output.groups import by_compartment, group_curves
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.netcdf import dated
 from epifront.space import Domain, Grid
@@ -126,9 +127,10 @@ class Ensemble(Answer):
         """The total of each compartment, of the infected and of all cases so far, by run and time."""
         model = self.outbreak.model
         *totals, cases = np.moveaxis(self.outcomes.curves, 2, 0)
-        curves = dict(zip(model.compartments, totals, strict=True))
+        curves = by_compartment(model, totals)
         extras = {"infected": self.outcomes.curves[..., :-1] @ self.job.problem.rows.counted, "cases": cases}
-        return curves | {free_name(name, curves): values for name, values in extras.items()}
+        curves |= {free_name(name, curves): values for name, values in extras.items()}
+        return curves | group_curves(self.job.problem, totals)
 
     @cached_property
     def curves(self) -> "xr.Dataset":

@@ -8,6 +8,7 @@ from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.probability.estimates import Chance, Share, Spread, spread
 from epifront.results import plain
+from epifront.simulation.output.groups import by_compartment, by_group
 from epifront.simulation.output.records import Findings
 from epifront.simulation.output.species import by_species
 from epifront.simulation.output.summary import NO_ATTACK_RATE, NO_INFECTION
@@ -71,20 +72,18 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
             )
         )
     largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
+    tallies = dict(zip(job.problem.rows.tallies, outcomes.tallies.mean(axis=0), strict=True))
+    start = outcomes.curves[:, 0, :-1].mean(axis=0)
     summary: EnsembleSummary = {
         "population": population,
-        "totals": dict(zip(model.compartments, outcomes.curves[:, -1].mean(axis=0), strict=False)),
+        "totals": by_compartment(model, outcomes.curves[:, -1].mean(axis=0)),
         "balance_error": (np.abs(outcomes.imbalance) / largest).max(),
         "minimum": outcomes.lowest.min() / job.problem.cells.sizes[0],
         "peak": {"time": outcomes.peak_time.mean(), "infected": outcomes.peak.mean()},
         "cases": cases,
         "attack_rate": cases / population if hosts else None,
-        "by_species": by_species(
-            job.problem,
-            dict(zip(job.problem.rows.tallies, outcomes.tallies.mean(axis=0), strict=True)),
-            outcomes.curves[:, 0, :-1].mean(axis=0),
-            warnings,
-        ),
+        "by_species": by_species(job.problem, tallies, start, warnings),
+        "by_group": by_group(job.problem, tallies, start),
         "arrival_threshold": None
         if grid is None
         else job.prepared.arrival_individuals / job.problem.cells.sizes[0],

@@ -60,7 +60,7 @@ class Setting:
                 )
             )
         self.dimensions = 1 if domain is None or domain.kind == "line" else 2
-        self.written = self._disease_free(background or {}, initial or {})
+        self.written = self._disease_free(self.outbreak.background, self.outbreak.initial)
         self.expressions = state_expressions(model, self.written, "background")
         used = model.names_used | names_in(*self.expressions.values())
         self.varies = sorted(name for name in used if Varies.IN_SPACE in model.varies([name]))
@@ -202,8 +202,8 @@ class Setting:
         """What can be varied: each parameter, and each compartment that the background holds."""
         model, values = self.model, {}
         for name in model.written["parameters"]:
-            expression = model.parse(name)
-            if names_in(expression) <= set(self.linear.constants) and not expression.has(*model.contacts):
+            expression, *others = {model.parse(entry) for entry in model.groups.entries(name)}
+            if not others and names_in(expression) <= set(self.linear.constants) and not expression.has(*model.contacts):
                 values[name] = float(evaluate(expression, self.linear.constants))
         values |= {name: value for name, value in self.linear.background.items() if value}
         return {name: value for name, value in values.items() if math.isfinite(value)}

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection
 
+from epifront.model.groups.labels import stem
+
 
 def free_name(name: str, compartments: Collection[str]) -> str:
     """`name`, such as "cases"; or "total_cases" where a compartment has that name."""
-    return free_name(f"total_{name}", compartments) if name in compartments else name
+    return free_name(f"total_{name}", compartments) if name in map(stem, compartments) else name

@@ -33,6 +33,7 @@ _MEANINGS = {
     "population": "density of all compartments at the start",
 }
 _MODEL_TIME = "model_time"
+_GROUP = "group"
 _AXES = ("time", _MODEL_TIME, "window_offset", "crs")
 _NUMBERS_IN_A_WRITE = 20_000
 
@@ -52,6 +53,19 @@ class Contents:
     def frame_dims(self) -> tuple[str, ...]:
         return ("time", *(self.grid.dims if self.grid else ()))
 
+    @property
+    def state_dims(self) -> tuple[str, ...]:
+        """Of each compartment."""
+        return ("time", *[_GROUP] * (_GROUP in self.variables), *self.frame_dims[1:])
+
+    def states(self, frames: Floats) -> dict[str, Variable]:
+        """Each compartment's part of some frames, which are by time and row."""
+        parts = np.split(frames, len(self.compartments), axis=1)
+        return {
+            name: (self.state_dims, part if _GROUP in self.variables else part[:, 0], about)
+            for (name, about), part in zip(self.compartments.items(), parts, strict=True)
+        }
+
 
 def describe(
     model: Model,
@@ -61,12 +75,14 @@ def describe(
     offsets: Floats | None,
     fields: Mapping[str, Floats],
 ) -> Contents:
-    for name in set(_AXES) & set(model.compartments):
+    for name in set(_AXES) & set(model.rows_of):
         raise InputError(f"results use '{name}' for an axis", "Rename it.", key="model.compartments")
     units = settings.units
     density = "1" if grid is None else f"{units.length}-{1 if grid.kind == 'line' else 2}"
     # A unit of "days" would make xarray turn model times into timedeltas; the singular is as valid.
     variables: dict[str, Variable] = {"time": (("time",), times, {"units": units.time, "axis": "T"})}
+    if model.groups:
+        variables[_GROUP] = ((_GROUP,), np.array(model.groups.names), {"long_name": "age or kind of host"})
     on_earth: dict[str, Any] = {}
     for axis in grid.dims if grid else ():
         variables[axis] = ((axis,), getattr(grid, axis), {"units": units.length, "axis": axis.upper()})
@@ -96,19 +112,14 @@ def describe(
     if settings.start is not None:
         attributes["start_date"] = settings.start.isoformat()
     return Contents(
-        {name: {"units": density, **on_earth} for name in model.compartments}, variables, attributes, grid
+        {name: {"units": density, **on_earth} for name in model.rows_of}, variables, attributes, grid
     )
 
 
 def as_dataset(contents: Contents, frames: Frames) -> "xr.Dataset":
     import xarray as xr
 
-    stacked = frames.all()
-    compartments = {
-        name: (contents.frame_dims, stacked[:, row], about)
-        for row, (name, about) in enumerate(contents.compartments.items())
-    }
-    return xr.Dataset(compartments | contents.variables, attrs=contents.attributes)
+    return xr.Dataset(contents.states(frames.all()) | contents.variables, attrs=contents.attributes)
 
 
 def dated(variables: Mapping[str, Variable], settings: Settings) -> dict[str, Variable]:
@@ -127,25 +138,24 @@ def dated(variables: Mapping[str, Variable], settings: Settings) -> dict[str, Va
 def write(path: Path, contents: Contents, frames: Frames) -> None:
     with writing(path) as file:
         file.setncatts(contents.attributes)
-        for dim in contents.frame_dims:
+        for dim in contents.state_dims:
             file.createDimension(dim, len(contents.variables[dim][1]))
         for name, (dims, values, about) in contents.variables.items():
-            fill = np.nan if dims and name not in contents.frame_dims else False
+            fill = np.nan if dims and name not in contents.state_dims else False
             _create(file, name, np.asarray(values).dtype, dims, about, fill_value=fill)[...] = values
         large = frames.dtype.itemsize == 4
-        packing = (
-            {"compression": "zlib", "complevel": 1, "chunksizes": (1, *frames.shape[1:])} if large else {}
-        )
+        chunk = (1,) * (len(contents.state_dims) + 1 - len(frames.shape)) + frames.shape[1:]
+        packing = {"compression": "zlib", "complevel": 1, "chunksizes": chunk} if large else {}
         stores = [
-            _create(file, name, frames.dtype, contents.frame_dims, about, fill_value=np.nan, **packing)
+            _create(file, name, frames.dtype, contents.state_dims, about, fill_value=np.nan, **packing)
             for name, about in contents.compartments.items()
         ]
         # A write costs as much as a few thousand numbers, so small frames go together.
         together = max(1, _NUMBERS_IN_A_WRITE // math.prod(frames.shape))
         for first in range(0, frames.count, together):
             block = np.array([frames[index] for index in range(frames.count)[first : first + together]])
-            for row, store in enumerate(stores):
-                store[first : first + len(block)] = block[:, row]
+            for store, (_, part, _) in zip(stores, contents.states(block).values(), strict=True):
+                store[first : first + len(block)] = part
 
 
 def _create(

@@ -10,11 +10,14 @@ class Peak(TypedDict):
     infected: float
 
 
-class SpeciesCases(TypedDict):
-    role: str
+class GroupCases(TypedDict):
     population: float | None
     cases: float | None
     attack_rate: float | None
+
+
+class SpeciesCases(GroupCases):
+    role: str
 
 
 class Treated(TypedDict):
@@ -33,6 +36,7 @@ class Findings(TypedDict):
     cases: float | None
     attack_rate: float | None
     by_species: dict[str, SpeciesCases]
+    by_group: dict[str, GroupCases]
     arrival_threshold: float | None
     interventions: list[Treated]
     warnings: list[Caution]

@@ -12,6 +12,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import one_of
+from epifront.model.groups.labels import stem
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.problem.towns import Place, at_towns, town_table
@@ -58,12 +59,20 @@ class Result(Answer):
         return self.curve_values[free_name(name, self.outbreak.model.compartments)]
 
     def frame(self, index: int, names: Sequence[str] | None = None) -> Floats:
-        """The state at `times[index]`, compartments first: all of them, or those named."""
-        every, index = self.outbreak.model.compartments, range(len(self.times))[index]
-        chosen = every if names is None else [one_of(name, every, "compartment") for name in names]
+        """The state at `times[index]`, compartments first: all of them, or those named.
+
+        With groups, I names the sum over them, and I[young] one.
+        """
+        model, index = self.outbreak.model, range(len(self.times))[index]
+        chosen = [model.rows(name) for name in (model.compartments if names is None else names)]
         if isinstance(self._frames, Path):
-            return netcdf.read_frame(self._frames, chosen, index)
-        return self._frames[index][[every.index(name) for name in chosen]]
+            wanted = list(dict.fromkeys(stem(rows[0]) for rows in chosen))
+            held = netcdf.read_frame(self._frames, wanted, index)
+            held = held.reshape(-1, *held.shape[2:]) if model.groups else held
+            every = [row for name in wanted for row in model.rows_of[name]]
+        else:
+            held, every = self._frames[index], list(model.compartments)
+        return np.array([held[[every.index(row) for row in rows]].sum(axis=0) for rows in chosen])
 
     @property
     def window_offsets(self) -> Floats:

@@ -18,7 +18,7 @@ def by_species(
         if not rows.infected[own].any():
             continue
         tally = rows.cases_of.get(name)
-        cases = None if tally is None else tallies[tally] + (tally != "cases") * _put_in(problem, own)
+        cases = None if tally is None else tallies[tally] + (tally != "cases") * put_in(problem, own)
         population = None if start is None else float(start[own].sum())
         has_rate = cases is not None and population and rows.susceptible[own].any()
         found[name] = {
@@ -38,8 +38,8 @@ def by_species(
     return found
 
 
-def _put_in(problem: Problem, own: list[int]) -> float:
-    """The cases of one species that were there at the start, or were introduced."""
+def put_in(problem: Problem, own: list[int]) -> float:
+    """The cases in some rows that were there at the start, or were introduced."""
     rows, outbreak = problem.rows, problem.outbreak
     ill = [row for row in own if rows.infected[row]]
     due = [each for each in outbreak.introductions if each.time <= problem.settings.until]

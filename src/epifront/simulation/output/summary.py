@@ -8,6 +8,7 @@ from epifront.results import plain
 from epifront.simulation.output.cautions import cautions
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
+from epifront.simulation.output.groups import by_compartment, by_group, group_curves
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
 from epifront.simulation.output.records import Numerics, RunSummary
@@ -71,7 +72,7 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
     """Totals through time, and where the front stood."""
     model, grid = setup.problem.model, setup.problem.grid
     time, _, right, left, *totals = np.array(run.curves).T
-    curves = {"time": time, **dict(zip(model.compartments, totals, strict=False))}
+    curves = {"time": time, **by_compartment(model, totals)}
     extras = {
         "infected": sum(totals[row] for row in np.flatnonzero(setup.problem.rows.counted)),
         "cases": totals[len(model.compartments)],
@@ -87,7 +88,8 @@ def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
             np.interp(time, times, distances, np.nan, np.nan) if times.size else np.full(time.size, np.nan)
         )
         extras["front_position"] = reached
-    return curves | {free_name(name, model.compartments): values for name, values in extras.items()}
+    curves |= {free_name(name, model.compartments): values for name, values in extras.items()}
+    return curves | group_curves(setup.problem, totals)
 
 
 def _findings(
@@ -109,7 +111,7 @@ def _findings(
     so_far = np.array(run.curves)[:, 4 + rows.cases]
     if len(model.infected) < rows.cases and (np.diff(so_far) < -1e-6 * np.abs(so_far).max()).any():
         warnings.append(NO_CASES)
-        tallies |= dict.fromkeys(["cases", *rows.cases_of.values()], np.nan)
+        tallies |= dict.fromkeys(["cases", *rows.cases_of.values(), *rows.cases_in.values()], np.nan)
     hosts = bool(model.susceptible) and population > 0 and not run.window_shift
     if not hosts:
         warnings.append(NO_ATTACK_RATE)
@@ -124,7 +126,7 @@ def _findings(
         )
     return {
         "population": population,
-        "totals": dict(zip(model.compartments, held.tolist(), strict=True)),
+        "totals": by_compartment(model, held.tolist()),
         "balance_error": abs(float(held.sum()) - expected) / largest if largest else 0.0,
         "minimum": float(run.minimum),
         "peak": {"time": float(peak_time), "infected": float(peak_infected)},
@@ -133,6 +135,7 @@ def _findings(
         "by_species": plain(
             by_species(setup.problem, tallies, None if run.window_shift else start, warnings)
         ),
+        "by_group": plain(by_group(setup.problem, tallies, None if run.window_shift else start)),
         "arrival_threshold": None if grid is None else setup.recorder.threshold,
         "front": front_findings(setup, run, warnings),
         "transit_time": _transit_times(setup, run, held, warnings),
