@@ -41,7 +41,9 @@ def observed_text(draft: Draft, observes: str | None, kind: str, among: Among = 
                 f"'{observes}' is a flow, but the data are taken for a prevalence",
                 'Add kind = "incidence" or kind = "cumulative".',
             )
-        return _FLOW.sub(lambda found: draft.add_counter(_rate_texts(_along(model, found[1], found[2]))), observes)
+        return _FLOW.sub(
+            lambda found: draft.add_counter(_rate_texts(_along(model, found[1], found[2]))), observes
+        )
     if kind != "prevalence" and model.groups:
         own = {parse_observed(model, observes, group): group for group in model.groups.chosen(among)}
         if all(_is_a_rate(model, each) and not _only_rises(model, each) for each in own):
@@ -64,7 +66,9 @@ def parse_observed(model: Model, text: str, among: Among = None) -> sp.Expr:
     """An expression of the model, in which `cases` is the number of infections so far."""
     words = [*["cases"] * (not _is_own(model, "cases")), *[CASES] * (CASES in text)]
     groups = _groups(model, among)
-    expression = model.parse(text, groups[0] if len(groups) == 1 else None, dict.fromkeys(words, symbol(CASES)))
+    expression = model.parse(
+        text, groups[0] if len(groups) == 1 else None, dict.fromkeys(words, symbol(CASES))
+    )
     if expression.has(AppliedUndef):
         raise InputError("what is observed cannot use a kernel", 'Name the flow, as in "S -> I".')
     if len(groups) == 1:
@@ -72,7 +76,9 @@ def parse_observed(model: Model, text: str, among: Among = None) -> sp.Expr:
     for name in re.findall(ENTRY, text):
         if group_of(model.groups.tidy(name)) not in (None, *groups) and stem(name) in model.rows_of:
             raise InputError(f"{name} is not in the series' groups", "Add its group, or leave group out.")
-    return expression.xreplace({symbol(row): sp.S.Zero for row in model.compartments if group_of(row) not in groups})
+    return expression.xreplace(
+        {symbol(row): sp.S.Zero for row in model.compartments if group_of(row) not in groups}
+    )
 
 
 def _groups(model: Model, among: Among) -> Sequence[str | None]:

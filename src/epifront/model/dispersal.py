@@ -75,9 +75,15 @@ def flows_as_dispersal(model: "Model") -> "Model":
             kept.append(text)
             continue
         named = model.parse_briefly(rate_text)  # formulas keep their names, which an intervention may scale
-        still = named.xreplace({use: sp.S.Zero for use in named.atoms(AppliedUndef) if use.name in model.kernels})
+        still = named.xreplace(
+            {use: sp.S.Zero for use in named.atoms(AppliedUndef) if use.name in model.kernels}
+        )
         rate = -sp.Add(*(still.diff(symbol(own)) for own in {name, stem(name)}))
-        found[name] = {"kernel": kernel.pop().name, "rate": sp.sstr(rate).replace("Abs(", "abs("), "strays": "lost"}
+        found[name] = {
+            "kernel": kernel.pop().name,
+            "rate": sp.sstr(rate).replace("Abs(", "abs("),
+            "strays": "lost",
+        }
     if not found or model.replace().flows != model.flows:  # a working copy cannot be written out again
         return model
     return model.replace(

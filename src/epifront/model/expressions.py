@@ -78,7 +78,9 @@ def _size(expression: sp.Expr) -> int:
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
-    def __init__(self, text: str, names: Mapping[str, sp.Expr], kernels: Collection[str], calls: Calls) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, sp.Expr], kernels: Collection[str], calls: Calls
+    ) -> None:
         self.text = text if len(text) < 200 else f"{text[:200]}…"
         self.names = names
         self.kernels = kernels
@@ -220,7 +222,9 @@ class _Parser:
         if kind == "number":
             return self._constant(float(word))
         if kind == "name" and self._take("("):
-            return self._counted(self.calls[word](self._argument())) if word in self.calls else self._call(word)
+            return (
+                self._counted(self.calls[word](self._argument())) if word in self.calls else self._call(word)
+            )
         return self._name(word)
 
     def _argument(self) -> str:
@@ -253,7 +257,9 @@ class _Parser:
         if word not in self.kernels and word not in FUNCTIONS:
             if word in self.names:
                 raise self._error(f"'{word}' is not a function", f"Write a product as {word} * (…).")
-            raise self._error(f"unknown function '{word}'", did_you_mean(word, [*self.kernels, *self.calls, *FUNCTIONS]))
+            raise self._error(
+                f"unknown function '{word}'", did_you_mean(word, [*self.kernels, *self.calls, *FUNCTIONS])
+            )
         arguments = [self._either()]
         while self._take(","):
             arguments.append(self._either())

@@ -15,11 +15,17 @@ RATE = symbol("rate of the link")
 """Migration is in proportion to it."""
 
 
-def read_on_links(text: str | float, names: Names, compartments: Collection[str], group: str | None = None) -> sp.Expr:
+def read_on_links(
+    text: str | float, names: Names, compartments: Collection[str], group: str | None = None
+) -> sp.Expr:
     """A word that the model does not know is left for the network to explain, as a column of its links."""
     words = re.findall(rf"\b({NAME})\b(?!\s*\()", str(text))
-    expression = names.read(text, group, {word: symbol(word) for word in {*words} - {"pi", *map(stem, names)}})
-    if state := names_in(expression) & {*compartments} or {use.name for use in expression.atoms(AppliedUndef)}:
+    expression = names.read(
+        text, group, {word: symbol(word) for word in {*words} - {"pi", *map(stem, names)}}
+    )
+    if state := names_in(expression) & {*compartments} or {
+        use.name for use in expression.atoms(AppliedUndef)
+    }:
         raise InputError(
             f"it cannot depend on '{min(state)}'", "Use parameters, and the columns of the nodes and links."
         )

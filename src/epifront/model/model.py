@@ -154,7 +154,9 @@ class Model:
         self.diffusion |= {
             name: self._motility(name, text, key) for name, text, key in self._table(_ECOLOGICAL)
         }
-        self.advection = {name: self._velocity(name, given, key) for name, given, key in self._table("advection")}
+        self.advection = {
+            name: self._velocity(name, given, key) for name, given, key in self._table("advection")
+        }
         self.taxis = {name: self._taxis(name, given, key) for name, given, key in self._table("taxis")}
         self.dispersal = {
             name: read_dispersal(given, key, self.kernels, self.compartments, partial(self._local, name))
@@ -162,7 +164,8 @@ class Model:
         }
         self.flows += tuple(each.flow(name) for name, each in self.dispersal.items())
         self.migration = {
-            name: self.parse_on_links(text, key, group_of(name)) for name, text, key in self._table("migration")
+            name: self.parse_on_links(text, key, group_of(name))
+            for name, text, key in self._table("migration")
         }
         """On a network, the factor on each link's rate."""
         self._check_values()
@@ -177,7 +180,9 @@ class Model:
         }
         for key in ("parameters", "model.definitions"):
             self.groups.require_all(tables[key], key)
-        given = {name: (f"{key}.{name}", value) for key, table in tables.items() for name, value in table.items()}
+        given = {
+            name: (f"{key}.{name}", value) for key, table in tables.items() for name, value in table.items()
+        }
         self.parameters: dict[str, float] = {
             name: finite(value, key)
             for name, (key, value) in given.items()
@@ -358,7 +363,9 @@ class Model:
         with blaming(key):
             return read_on_links(text, self._names, self.compartments, group)
 
-    def parse(self, text: Text, group: str | None = None, more: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+    def parse(
+        self, text: Text, group: str | None = None, more: Mapping[str, sp.Expr] | None = None
+    ) -> sp.Expr:
         """An expression over this model's names and `more`, with definitions written out.
 
         It is read in one `group`, or else for all together: a compartment's name then stands for its total.
@@ -420,7 +427,9 @@ class Model:
             return self.replace(parameters=merged)
         changed = copy.copy(self)
         changed.written = {**self.written, "parameters": merged}
-        changed.parameters = self.parameters | {name: finite(v, f"parameters.{name}") for name, v in changes.items()}
+        changed.parameters = self.parameters | {
+            name: finite(v, f"parameters.{name}") for name, v in changes.items()
+        }
         changed._check_values()
         return changed
 

@@ -63,7 +63,10 @@ class Intervention:
         among = "" if self.group is None else f" in {', '.join(map(str, np.atleast_1d(self.group)))}"
         if self.name or self.move:
             return self.name or f"{self.move} ({self.share:.0%}){among}"
-        sign, table = "×" if self.scale else "+" if self.add else "=", self.scale or self.add or self.set or {}
+        sign, table = (
+            "×" if self.scale else "+" if self.add else "=",
+            self.scale or self.add or self.set or {},
+        )
         return ", ".join(f"{name} {sign} {value}" for name, value in table.items()) + among
 
     @property

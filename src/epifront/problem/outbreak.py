@@ -56,7 +56,9 @@ class Outbreak:
         if self.domain is not None:
             self.domain.edges.check([*self.model.rows_of, *self.model.compartments])
         for key in ("background", "initial") if self.model.groups else ():
-            object.__setattr__(self, key, self.model.groups.by_row(getattr(self, key), self.model.rows_of, key))
+            object.__setattr__(
+                self, key, self.model.groups.by_row(getattr(self, key), self.model.rows_of, key)
+            )
         if not np.iterable(self.obstacles) or not all(isinstance(each, Obstacle) for each in self.obstacles):
             raise InputError("these are not obstacles", "Give a list of Obstacle.", key="obstacles")
         object.__setattr__(self, "start", as_date(self.start, "run.start"))

@@ -21,7 +21,11 @@ class Rows:
         """The population: all but vectors and reservoirs."""
         self.counted: Flags = self.infected & self.hosts
         self.groups = {
-            group: [row for row, name in enumerate(self.compartments) if group_of(name) == group and self.hosts[row]]
+            group: [
+                row
+                for row, name in enumerate(self.compartments)
+                if group_of(name) == group and self.hosts[row]
+            ]
             for group in written.groups.names
         }
         """The rows of each group's hosts."""

@@ -203,7 +203,11 @@ class Setting:
         model, values = self.model, {}
         for name in model.written["parameters"]:
             expression, *others = {model.parse(entry) for entry in model.groups.entries(name)}
-            if not others and names_in(expression) <= set(self.linear.constants) and not expression.has(*model.contacts):
+            if (
+                not others
+                and names_in(expression) <= set(self.linear.constants)
+                and not expression.has(*model.contacts)
+            ):
                 values[name] = float(evaluate(expression, self.linear.constants))
         values |= {name: value for name, value in self.linear.background.items() if value}
         return {name: value for name, value in values.items() if math.isfinite(value)}

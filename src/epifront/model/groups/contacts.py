@@ -68,7 +68,9 @@ def _in_order(
 ) -> tuple[list[list[Any]], Caution | None]:
     columns = list(next(iter(table.values())))
     if any(row.keys() != {*columns} for row in table.values()):
-        raise InputError("the rows do not have the same columns", "Give each a value for every group.", key=key)
+        raise InputError(
+            "the rows do not have the same columns", "Give each a value for every group.", key=key
+        )
     # Rows that are only numbered, as R writes them when they have no names, follow the columns.
     rows = _matched(list(table), columns, key) or list(table)
     order, caution = _matched(columns, groups.names, key), None

@@ -128,7 +128,11 @@ class Groups:
         return value if each is None else each.get(group_of(row) or "", 0)
 
     def by_row(
-        self, table: Mapping[str, Any], compartments: Collection[str], key: str | None, among: Sequence[str] | None = None
+        self,
+        table: Mapping[str, Any],
+        compartments: Collection[str],
+        key: str | None,
+        among: Sequence[str] | None = None,
     ) -> dict[str, Any]:
         """A table by compartment, with a value for each row that it speaks of."""
         for name in table:

@@ -35,7 +35,9 @@ class DataSection(Section):
         None,
         description="A level (the default), new events in each period, a running total, or arrival times.",
     )
-    group: str | int | list[str | int] | None = Field(None, description="The groups that it counts; else all.")
+    group: str | int | list[str | int] | None = Field(
+        None, description="The groups that it counts; else all."
+    )
     name: str | None = Field(None, description="What the results call the series.")
     period: float | str | None = Field(
         None,

@@ -80,7 +80,9 @@ class InterventionSection(Section):
     scale: dict[str, float] | None = Field(None, description="Factors, by parameter.")
     add: dict[str, ByGroup] | None = Field(None, description="Densities to add, by compartment.")
     set: dict[str, ByGroup] | None = Field(None, description="New densities, by compartment.")
-    group: str | int | list[str | int] | None = Field(None, description="The groups that it acts on; else all.")
+    group: str | int | list[str | int] | None = Field(
+        None, description="The groups that it acts on; else all."
+    )
 
     def build(self, calendar: Calendar) -> "Intervention":
         from epifront.problem import Intervention

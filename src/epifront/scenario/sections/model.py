@@ -44,7 +44,9 @@ class ModelSection(Section):
     compartments: Several[str] | None = Field(None, description="Taken from the flows when left out.")
     infected: Several[str] | None = Field(None, description="The compartments that carry the infection.")
     flows: Several[str] = Field([], description='Each as "S -> I : rate"; "-> S" is a birth, "I ->" a loss.')
-    groups: list[str | int] | None = Field(None, description="Ages or kinds of host, which split every compartment.")
+    groups: list[str | int] | None = Field(
+        None, description="Ages or kinds of host, which split every compartment."
+    )
     contacts: dict[str, list[list[Expression]] | File] = Field(
         {}, description="Contact matrices between the groups, each a file or rows; used in rates as C(I)."
     )
