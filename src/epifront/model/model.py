@@ -23,7 +23,7 @@ from epifront.model.groups.labels import Groups, group_of, is_list, stem
 from epifront.model.groups.scopes import SUM, GroupedNames
 from epifront.model.kernels import read_kernel
 from epifront.model.links import read_on_links
-from epifront.model.names import INPUTS, Formulas, Names, Varies, check_names
+from epifront.model.names import INPUTS, Names, Varies, check_names
 from epifront.model.net_flows import as_transfers
 from epifront.model.numeric import evaluate
 from epifront.model.roles import carriers
@@ -136,7 +136,7 @@ class Model:
         """For each compartment as it was written, those of `compartments` that it is split into."""
         self.compartments: tuple[str, ...] = sum(self.rows_of.values(), ())
         listed = self._listed_as_infected()
-        formulas = self._read_names(factors)
+        self._read_names(factors)
         self.kernels = {
             name: read_kernel(name, spec, self._constant, self.parse_on_links)
             for name, spec in written["kernels"].items()
@@ -144,7 +144,7 @@ class Model:
         self.flows = self._flows(written["flows"])
         self.infected = carriers(self, listed)
         """Those that were listed, and any others that the flows show to carry infection."""
-        self.flow_texts = self._as_transfers(formulas)
+        self.flow_texts = self._as_transfers()
         """The flows as they were written, but with net rates taken apart."""
         if self.flow_texts != written["flows"]:
             self.flows = self._flows(self.flow_texts)
@@ -170,7 +170,7 @@ class Model:
         """On a network, the factor on each link's rate."""
         self._check_values()
 
-    def _read_names(self, factors: Mapping[str, sp.Expr]) -> Formulas:
+    def _read_names(self, factors: Mapping[str, sp.Expr]) -> None:
         written, mixing = self.written, self.written.get("contacts", {})
         self._matrices = [matrices.read_matrix(name, rows, self.groups) for name, rows in mixing.items()]
         tables = {
@@ -195,7 +195,6 @@ class Model:
             if self.groups
             else Names([*self.compartments, *plain], formulas, kernels, factors)
         )
-        return formulas
 
     def _compartments(self, routes: Sequence[tuple[str | None, str | None, str]]) -> tuple[str, ...]:
         names = self.written["compartments"]
@@ -223,9 +222,9 @@ class Model:
         chosen = {row for name in self.written["infected"] for row in self.rows(name, key)}
         return tuple(name for name in self.compartments if name in chosen)
 
-    def _as_transfers(self, formulas: Iterable[str]) -> list[str]:
+    def _as_transfers(self) -> list[str]:
         state = {*self.compartments}
-        state |= {name for name in formulas if names_in(self._names[name]) & state}
+        state |= {name for name in self._names if names_in(self._names[name]) & state}
         # Only flows that are alike in every group can be set against each other.
         texts = self.written["flows"]
         alike = [text for text in texts if not any(group_of(end or "") for end in read_flow(text)[:2])]
@@ -379,9 +378,9 @@ class Model:
     @property
     def _own_pi(self) -> sp.Expr | None:
         """What the name `pi` stands for, if the model gives it a meaning other than the circle's."""
-        if "pi" not in self._names:
+        if not any(name in self._names for name in ("pi", *self.groups.entries("pi"))):
             return None
-        value = self.parameters.get("pi", own := self._names["pi"])
+        value = self.parameters.get("pi", own := self._names.read("pi"))
         return None if sp.S(value).is_number and abs(value - np.pi) < 0.05 else own
 
     @property
