@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epifront.geo import Layer, Map, Polygons
     from epifront.inference import Assimilation, Data, Fit, Front, assimilate, fit, front
     from epifront.model import Model, catalogue
+    from epifront.networks import Network
     from epifront.problem import Intervention, Introduction, Obstacle, Outbreak
     from epifront.scenario import Scenario, load_scenario
     from epifront.simulation import Result, open_result, simulate
@@ -41,6 +42,7 @@ __all__ = [
     "Line",
     "Map",
     "Model",
+    "Network",
     "Obstacle",
     "Outbreak",
     "Plane",

@@ -36,6 +36,8 @@ def run_rows(summary: "RunSummary", effect: "Comparison", scenario: "Scenario") 
     points = "nodes at a spacing" if numerics["method"] == "mesh" else "cells"
     spacing = quantity(numerics["spacing"], units.length, 3)
     cells = f"{numerics['cells']:,} {points} of {spacing} and " if spacing else ""
+    if numerics["method"] == "network":
+        cells = f"{numerics['cells']:,} nodes and "
     yield "Computed with", f"{cells}{numerics['steps']:,} steps"
 
 

@@ -16,6 +16,7 @@ from epifront.geo.shapes import Shape, Shapes, Tiles, areal, broad_parts, distan
 from epifront.geo.vectors import Features, Where, read_polygons
 from epifront.space import Domain, Grid, Region
 from epifront.space.coverage import coverage
+from epifront.space.regions import shape_share
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Polygons(Region):
         return list(self._features.warnings)
 
     def share(self, domain: Domain, grid: Grid) -> Floats:
+        if domain.kind == "network" and (projection := getattr(domain, "projection", None)):
+            chosen = self._features.projected(projection)[self._features.matching(self.where)]
+            return shape_share(shapely.union_all(chosen), domain, grid)
         if not isinstance(domain, Map):
             raise InputError(
                 f"polygons from a file need a map, not a {domain.kind}",

@@ -3,6 +3,7 @@
 from epifront.errors import InputError, blaming
 from epifront.model import names_in
 from epifront.problem.combinations import refuse
+from epifront.problem.network.checks import check_network
 from epifront.problem.outbreak import Outbreak
 from epifront.space.triangulation import require_mesher
 
@@ -19,6 +20,8 @@ def check(question: str, outbreak: Outbreak, scheme: str = "default") -> None:
             f"results use the name '{name}' for something else", "Rename it.", key="model.compartments"
         )
     _check_places(outbreak)
+    if outbreak.network:
+        check_network(outbreak, outbreak.network)
     for index, introduction in enumerate(outbreak.introductions):
         if introduction.group is not None:
             model.groups.named(introduction.group, f"introduction[{index}].group")
@@ -39,6 +42,8 @@ def check(question: str, outbreak: Outbreak, scheme: str = "default") -> None:
 def _check_places(outbreak: Outbreak) -> None:
     kind = None if outbreak.domain is None else outbreak.domain.kind
     missing = _PLACES["map"] - _PLACES.get(kind, {"x"})
+    if outbreak.network:
+        missing = _PLACES["map"] - outbreak.network.nodes.fields.keys()
     used = {
         "model": outbreak.model.names_used,
         "background": names_in(*outbreak.background_expressions.values()),

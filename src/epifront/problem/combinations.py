@@ -84,6 +84,8 @@ FEATURES = {
         lambda m, d, s: names_in(*m.expressions[len(m.flows) :]) & {*m.compartments},
     ),
     "obstacles": Feature("obstacles", "obstacle"),
+    "closing": Feature("an intervention that closes links", "intervention"),
+    "layers": Feature("layers that vary in space", "layers"),
     "well-mixed": Feature("a well-mixed population", "domain", lambda m, d, s: d is None),
     **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map", "network")},
     "window": Feature(
@@ -110,6 +112,18 @@ _CONTINUOUS = ("line", "radial", "plane", "map")
 _NEEDS_NODES = (
     'They belong to a domain with kind = "network". Elsewhere, use diffusion or a kernel of distance.'
 )
+_NO_FRONT = "A network has no steady front. Run it, with interventions on the nodes or links of a belt."
+_NOT_ON_NETWORKS = {
+    (
+        "diffusion",
+        "advection",
+        "taxis",
+        "dispersal",
+    ): "Use model.migration, which moves hosts along the links.",
+    ("obstacles",): "Mark the links that cross them with a column, and use that in the model, or close them.",
+    ("layers",): "Give the values as a column of the nodes.",
+    _SCHEMES: "Remove run.scheme.",
+}
 
 REFUSED = (
     *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
@@ -132,7 +146,10 @@ REFUSED = (
         "Use the default scheme, and no follow_front.",
         unless="well-mixed",
     ),
-    *(Rule(who, ("migration", "links"), _NEEDS_NODES, (*QUESTIONS,)) for who in _CONTINUOUS),
+    *(Rule(who, ("migration", "links", "closing"), _NEEDS_NODES, (*QUESTIONS,)) for who in _CONTINUOUS),
+    Rule("well-mixed", ("closing",), "There are no links. Use scale to lower the rate of contact."),
+    *(Rule("network", features, advice, (*QUESTIONS,)) for features, advice in _NOT_ON_NETWORKS.items()),
+    *(Rule(who, ("network",), _NO_FRONT) for who in ("wave", "barrier", "breach")),
     *(Rule(who, ("migration", "links"), _NEEDS_NODES) for who in ("wave", "barrier", "breach")),
     Rule("window", ("obstacles",), "Remove follow_front, and use a longer line."),
     Rule("window", ("edges",), "Remove edges or follow_front."),
@@ -159,7 +176,7 @@ def refuse(
     for rule in REFUSED:
         if found := rule.clashes(question, present):
             features = " or ".join(FEATURES[name].phrase for name in found)
-            key = FEATURES[found[0] if rule.who in QUESTIONS else rule.who].key
+            key = FEATURES[found[0] if rule.who in (*QUESTIONS, "network") else rule.who].key
             raise InputError(f"{called(rule.who)} cannot take {features}", rule.advice, key=key)
 
 

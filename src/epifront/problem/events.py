@@ -6,6 +6,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.problem.inputs import Values
+from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.schedule import Event
 
@@ -17,6 +18,7 @@ class Effect(NamedTuple):
     entered: float
     """Net individuals that came from outside."""
     treated: float = 0.0
+    """Of dated movements, those who were to go and were not there."""
 
 
 def apply_event(problem: "Problem", event: Event, state: Floats, parameters: Values | None = None) -> Effect:
@@ -25,6 +27,8 @@ def apply_event(problem: "Problem", event: Event, state: Floats, parameters: Val
     if isinstance(action, Introduction):
         return _introduce(problem, action, state)
     values = {**problem.inputs.at(action.time), **(parameters or {})}
+    if not isinstance(action, Intervention):
+        return Effect(0.0, action.apply(problem, state, values))
     ground = problem.outbreak.landscape.laid_on(cut, action.time)
     change, treated = action.change(model, state, problem.covers[event.index], values, ground)
     state[: len(change)] += change

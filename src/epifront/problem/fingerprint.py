@@ -4,13 +4,17 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epifront.problem.landscape.obstacles import model_times
 from epifront.problem.landscape.segments import Segments
 from epifront.problem.outbreak import Outbreak
 from epifront.space import Grid
+
+if TYPE_CHECKING:
+    from epifront.networks import Network
 
 Fingerprint = dict[str, str]
 """A mark for each part, under the words by which a message names it."""
@@ -32,6 +36,8 @@ def fingerprint(outbreak: Outbreak, grid: Grid | None = None) -> Fingerprint:
         covers = outbreak.covers_on(grid)
         ground += [domain.method, domain.follow_front, domain.edges.spec, grid.inside, grid.walls]
         ground += [dict(grid.variables), covers]
+    if outbreak.network:
+        ground += _network(outbreak, outbreak.network)
     if outbreak.layers or outbreak.obstacles:
         ground += [_layers(outbreak), _obstacles(outbreak)]
     return {
@@ -50,6 +56,15 @@ def _layers(outbreak: Outbreak) -> list[Any]:
     return [
         [name, each.digest, each.slices > 1 and calendar] for name, each in sorted(outbreak.layers.items())
     ]
+
+
+def _network(outbreak: Outbreak, network: "Network") -> list[Any]:
+    found: list[Any] = [network.names, network.within, network.moving]
+    for each in filter(None, (network.links, network.movements)):
+        dates = (part for part in (each.since, each.until) if part is not None)
+        times = [model_times(part, outbreak.start, outbreak.units) for part in dates]
+        found += [each.origins, each.targets, each.amounts, each.columns, times]
+    return found
 
 
 def _obstacles(outbreak: Outbreak) -> list[Any]:

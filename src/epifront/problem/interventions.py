@@ -1,9 +1,10 @@
 """Deliberate changes to an outbreak: vaccination, culling, quarantine, restocking."""
 
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import sympy as sp
@@ -11,11 +12,18 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.errors import InputError, finite, one_of
 from epifront.model import Model, State, Varies, evaluate, names_in
+from epifront.model.expressions import NAME
 from epifront.model.flows import read_route
 from epifront.model.groups.labels import entry, group_of, stem
 from epifront.model.states import check_densities
 from epifront.problem.sampling import cell_values
 from epifront.space import Domain, Grid, Mesh, Region
+
+if TYPE_CHECKING:
+    from epifront.networks import Network
+
+Where = Region | str | Sequence[str | float] | Mapping[str, Any]
+"""On a network also a node's name, a list of names, or the values that the nodes' columns must have."""
 
 
 @dataclass(frozen=True)
@@ -25,12 +33,15 @@ class Intervention:
     `move="S -> R"` vaccinates `share` of S, and `move="S ->"` culls it. `scale={"beta": 0.5}` multiplies
     parameters, for good if there is no `until`. `add={"S": 2}` adds to densities, and `set` replaces them.
     It acts on one `group`, on a list of them, or on all.
+
+    On a network, `close` shuts the links and movements that touch the region: all if it is True, or a share of
+    each, or those that meet a condition such as "distance > 50", or a list of pairs of nodes.
     """
 
     time: float = 0
     _: KW_ONLY
     until: float | None = None
-    region: Region | str | None = None
+    region: Where | None = None
     name: str | None = None
     move: str | None = None
     share: float | None = None
@@ -38,14 +49,15 @@ class Intervention:
     add: State | None = None
     set: State | None = None
     group: str | Sequence[str] | None = None
+    close: bool | float | str | Sequence[Sequence[str | float]] | None = None
 
     def __post_init__(self) -> None:
         finite(self.time, "time", at_least=0)
         if self.until is not None:
             finite(self.until, "until", above=self.time)
-        if sum(bool(action) for action in (self.move, self.scale, self.add, self.set)) != 1:
+        if sum(bool(action) for action in (self.move, self.scale, self.add, self.set, self.close)) != 1:
             raise InputError(
-                "an intervention does exactly one thing", "Give one of move, scale, add and set."
+                "an intervention does exactly one thing", "Give one of move, scale, add, set and close."
             )
         if (self.move is None) != (self.share is None):
             raise InputError(
@@ -55,6 +67,12 @@ class Intervention:
             raise InputError(f"a share of {self.share:g} is more than all", "Write 80% as 0.8.", key="share")
         if self.set and self.until is not None:
             raise InputError("set acts at one time", "Remove until, or use add.", key="until")
+        if isinstance(self.close, bool | int | float) and self.close:
+            object.__setattr__(self, "close", finite(1.0 * self.close, "close", above=0))
+            if self.close > 1:
+                raise InputError(
+                    f"a share of {self.close:g} is more than all", "Write 80% as 0.8.", key="close"
+                )
         for name, factor in (self.scale or {}).items():
             finite(factor, f"scale.{name}", at_least=0)
 
@@ -63,6 +81,9 @@ class Intervention:
         among = "" if self.group is None else f" in {', '.join(map(str, np.atleast_1d(self.group)))}"
         if self.name or self.move:
             return self.name or f"{self.move} ({self.share:.0%}){among}"
+        if self.close:
+            partly = isinstance(self.close, float) and self.close < 1
+            return "links closed" + (f" ({self.close:.0%})" if partly else "")
         sign, table = (
             "×" if self.scale else "+" if self.add else "=",
             self.scale or self.add or self.set or {},
@@ -72,7 +93,12 @@ class Intervention:
     @property
     def is_sudden(self) -> bool:
         """Whether it changes the state at one time, where the others change the model for a while."""
-        return self.until is None and not self.scale
+        return self.until is None and self.treats
+
+    @property
+    def treats(self) -> bool:
+        """Whether it acts on individuals, where the others change rates."""
+        return not (self.scale or self.close)
 
     @property
     def is_standing(self) -> bool:
@@ -161,12 +187,16 @@ class Intervention:
         return change, np.abs(change).sum(axis=0)
 
 
-def region_cover(
-    region: Region | str, model: Model, domain: Domain | None, grid: Grid | Mesh | None
-) -> Floats:
+def region_cover(region: Where, model: Model, domain: Domain | None, grid: Grid | Mesh | None) -> Floats:
     """The share of each cell that lies in a region, or that meets a condition on place."""
     if domain is None or grid is None:
         raise InputError("a well-mixed population has no regions", "Remove region, or add a domain.")
+    if not isinstance(region, Region | str) or (
+        domain.kind == "network" and _is_a_name(region, model, domain)
+    ):
+        if domain.kind != "network":
+            raise InputError("only a network has nodes to choose", 'Write a condition, such as "x > 100".')
+        return 1.0 * cast("Network", domain).chosen([region] if isinstance(region, str) else region)
     if not isinstance(region, Region):
         expression = model.parse(region)
         for name in sorted(names_in(expression)):
@@ -180,3 +210,11 @@ def region_cover(
     else:
         cover = region.share(domain, grid)
     return np.minimum(cover, 1.0)
+
+
+def _is_a_name(region: Region | str, model: Model, domain: Domain) -> Any:
+    """Text with no sign of a condition in it is taken for a node's name, so that a misspelt one is told."""
+    if not isinstance(region, str) or cast("Network", domain).table.numbers_of([region])[0] >= 0:
+        return isinstance(region, str)
+    known = {*model.inputs, *model.written["parameters"], *model.written["definitions"]}
+    return known.isdisjoint(re.findall(NAME, region)) and not re.search("[<=>]", region)

@@ -11,7 +11,7 @@ from epifront.errors import InputError, finite, one_of
 from epifront.model import Model
 from epifront.model.groups.labels import entry, group_of, stem
 from epifront.problem.landscape.membranes import obstacles_on, spacing_of
-from epifront.space import Domain, Grid, Location, Mesh
+from epifront.space import Domain, Grid, Location, Mesh, Nodes
 
 _IN_SIGHT = 5_000  # cells: beyond the nearest so many, obstacles are not looked for
 
@@ -67,6 +67,8 @@ class Introduction:
     def heads(self, domain: Domain | None, grid: Grid | Mesh | None, available: Floats | None) -> Floats:
         """How many each cell contributes, given the number `available` in each if they must come from there."""
         point = self.point(domain)
+        if isinstance(grid, Nodes):
+            return self._in_node(int(point[0]), grid, available)
         individuals = np.array(1.0) if grid is None else _shares_around(point, grid, self.time)
         individuals = individuals * self.count
         if available is None or (individuals <= available).all():
@@ -85,6 +87,15 @@ class Introduction:
             if grid is None
             else _nearest(self.count, available, _distances(point, grid, self.time)[0])
         )
+
+    def _in_node(self, node: int, nodes: Nodes, available: Floats | None) -> Floats:
+        held = np.inf if available is None else available[node]
+        if held < self.count * (1 - 1e-12) and not self.time:
+            raise InputError(
+                f"{self.count:g} are to be infected, but '{nodes.names[node]}' has only {held:g} susceptibles",
+                "Lower the count, or give the susceptibles a value under background.",
+            )
+        return min(self.count, held) * (nodes.x == node)
 
 
 def _distances(point: tuple[float, ...], grid: Grid | Mesh, t: float) -> tuple[Floats, Flags]:

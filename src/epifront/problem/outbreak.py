@@ -5,19 +5,20 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.errors import InputError, blaming
-from epifront.model import Model, State, state_expressions, state_values
+from epifront.model import Model, State, Varies, state_expressions, state_values
 from epifront.model.expressions import NAME
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.landscape.layers import Landscape, as_layers, variation
 from epifront.problem.landscape.obstacles import Obstacle
+from epifront.problem.network.checks import check_columns
 from epifront.problem.sampling import cell_values
 from epifront.questions import PARTS, calendar_for, parts_for
 from epifront.space import Domain, Grid, Mesh
@@ -25,6 +26,7 @@ from epifront.units import Units, as_date
 
 if TYPE_CHECKING:
     from epifront.geo import Layer
+    from epifront.networks import Network
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Outbreak:
         if not isinstance(self.domain, Domain | None):
             raise InputError(
                 f"{self.domain!r} is not a domain",
-                "Give a Line, Radial, Plane or Map, or None.",
+                "Give a Line, Radial, Plane, Map or Network, or None.",
                 key="domain",
             )
         if self.domain is not None:
@@ -70,10 +72,13 @@ class Outbreak:
 
     def _take_layers(self) -> None:
         layers = as_layers(self.layers)
-        for name in sorted(self.model.layers.keys() - layers.keys()):
+        columns = dict.fromkeys(self.network.columns if self.network else (), Varies.IN_SPACE)
+        if self.network:
+            check_columns(self.model, layers, self.network)
+        for name in sorted(self.model.layers.keys() - layers.keys() - columns.keys()):
             fix = f'Give it, as in layers={{"{name}": Layer("{name}.tif")}}.'
             raise InputError(f"the model's layer '{name}' has no values", fix, key="layers")
-        model = self.model.with_layers({name: variation(each) for name, each in layers.items()})
+        model = self.model.with_layers({name: variation(each) for name, each in layers.items()} | columns)
         object.__setattr__(self, "layers", layers)
         object.__setattr__(self, "model", model)
 
@@ -118,7 +123,17 @@ class Outbreak:
     @property
     def features(self) -> tuple[str, ...]:
         """Those of `combinations` that neither the model nor the domain shows."""
-        return ("obstacles",) * bool(self.obstacles)
+        found = {
+            "obstacles": self.obstacles,
+            "closing": any(each.close for each in self.interventions),
+            "layers": not all(each.uniform for each in self.layers.values()),
+        }
+        return tuple(name for name, present in found.items() if present)
+
+    @property
+    def network(self) -> "Network | None":
+        """The domain, if it is one."""
+        return cast("Network", self.domain) if self.domain and self.domain.kind == "network" else None
 
     @property
     def landscape(self) -> Landscape:

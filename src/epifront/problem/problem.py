@@ -19,6 +19,7 @@ from epifront.problem.inputs import Inputs, Values
 from epifront.problem.landscape.cautions import about_landscape
 from epifront.problem.landscape.membranes import FencedGrid, grid_among
 from epifront.problem.landscape.segments import Segments
+from epifront.problem.network.checks import about_network
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.programme import Programme
 from epifront.problem.rows import Rows
@@ -27,7 +28,10 @@ from epifront.problem.settings import Settings
 from epifront.space import Edges, Grid, Mesh, check_cell_count
 
 if TYPE_CHECKING:
+    from epifront.networks import Network
     from epifront.problem.links import Links
+    from epifront.problem.network.shipments import Shipments
+    from epifront.problem.network.weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +85,31 @@ class Problem:
     def cells(self) -> Cells:
         return Cells(self.cut)
 
+    @property
+    def network(self) -> "Network":
+        assert self.outbreak.network is not None
+        return self.outbreak.network
+
+    @cached_property
+    def weights(self) -> "Weights":
+        """On a network, its migration and kernels."""
+        from epifront.problem.network.weights import Weights
+
+        return Weights(self, self.network)
+
+    @cached_property
+    def shipments(self) -> list["Shipments"]:
+        """A network's dated movements, by time."""
+        if not (self.outbreak.network and self.network.movements):
+            return []
+        from epifront.problem.network.shipments import shipments_of
+
+        return shipments_of(self.outbreak, self.network)
+
     def links(self, name: str, values: Values) -> "Links":
-        """How one compartment diffuses and drifts among the `cells`."""
+        """How one compartment diffuses, drifts or migrates among the `cells`."""
+        if self.outbreak.network:
+            return self.weights.links(name, values)
         from epifront.problem.finite_elements import element_links
         from epifront.problem.links import Walk
 
@@ -106,11 +133,12 @@ class Problem:
     def inputs(self) -> Inputs:
         fixed = self.outbreak.values_on(self.cut) | self.programme.constants
         layers = self.outbreak.landscape.inputs(self.cut, self.settings.until)
-        return Inputs(fixed, self.programme.strengths(self.covers) | layers | self.obstacles.inputs)
+        dated = self.weights.inputs if self.outbreak.network else self.obstacles.inputs
+        return Inputs(fixed, self.programme.strengths(self.covers) | layers | dated)
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self.outbreak, self.model, self.inputs, self.settings.until)
+        return Schedule(self.outbreak, self.model, self.inputs, self.settings.until, self.shipments)
 
     @cached_property
     def start(self) -> Floats:
@@ -159,5 +187,6 @@ class Problem:
             *(caution for each in outbreak.introductions for caution in each.cautions(outbreak.model)),
             *found,
             *about_landscape(self),
+            *(about_network(self) if outbreak.network else ()),
             *left_out("run", outbreak.model, domain, outbreak.features),
         ]

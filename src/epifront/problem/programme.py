@@ -31,6 +31,10 @@ class Programme:
         self.constants: dict[str, float] = {}
         self.flows_of: dict[int, list[int]] = {}
         """For each lasting intervention that moves individuals, the indices of its flows in `model`."""
+        self.closures = {
+            f"strength {at}": (at, each.close) for at, each in self._lasting.items() if each.close
+        }
+        """For each intervention that closes links: the input of its strength, its index, and what it closes."""
         factors: dict[str, sp.Expr] = {}
         flows: list[Flow] = []
         inputs, own = {}, sum(not flow.moves for flow in model.flows)
@@ -74,7 +78,7 @@ class Programme:
         found = {}
         for index, each in self._lasting.items():
             strength = covers[index]
-            if each.until is not None and not each.scale:
+            if each.until is not None and each.treats:
                 # A constant hazard that would take exactly the share from a closed group.
                 total = -np.log1p(-np.minimum(each.share * strength, _NEARLY_ALL)) if each.move else strength
                 strength = total / (each.until - each.time)

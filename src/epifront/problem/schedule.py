@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,30 +17,46 @@ from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.switches import switches, timers
 
+if TYPE_CHECKING:
+    from epifront.problem.network.shipments import Shipments
+
 MAX_FRAMES = 100_000
 
 
 @dataclass(frozen=True)
 class Event:
-    """A sudden change of the state. `index` counts among the outbreak's introductions, or its interventions."""
+    """A sudden change of the state. `index` counts among the outbreak's introductions, or its interventions.
 
-    action: Introduction | Intervention
+    Dated movements count as one more intervention, after the last.
+    """
+
+    action: "Introduction | Intervention | Shipments"
     index: int
 
     @property
     def key(self) -> str:
+        if not isinstance(self.action, Introduction | Intervention):
+            return "domain.movements"
         return f"{type(self.action).__name__.lower()}[{self.index}]"
 
 
 class Schedule:
     """Between two stops no event falls, no input changes and no rate jumps."""
 
-    def __init__(self, outbreak: Outbreak, model: Model, inputs: Inputs, until: float) -> None:
+    def __init__(
+        self,
+        outbreak: Outbreak,
+        model: Model,
+        inputs: Inputs,
+        until: float,
+        shipments: Sequence["Shipments"] = (),
+    ) -> None:
         self._model, self._inputs, self._until = model, inputs, until
         self.timers = timers(model)
         self.events: dict[float, list[Event]] = {}
         """By time, with introductions first."""
         sudden = [Event(each, index) for index, each in enumerate(outbreak.interventions) if each.is_sudden]
+        sudden += [Event(each, len(outbreak.interventions)) for each in shipments]
         for event in (*(Event(each, index) for index, each in enumerate(outbreak.introductions)), *sudden):
             self.events.setdefault(event.action.time, []).append(event)
 

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from epifront.arrays import Floats, Integers
-from epifront.space import Domain, Grid
+from epifront.space import Domain, Grid, Nodes
 from epifront.units import Units
 
 if TYPE_CHECKING:
     from epifront.geo import Town
+    from epifront.networks import Network
 
 Place = dict[str, Any]
 """A row of the table: the columns of IDENTITY, and then a result's own. What does not exist is None."""
@@ -30,6 +31,8 @@ def towns_of(domain: Domain | None) -> list["Town"]:
 
 def at_towns(field: Floats, domain: Domain | None, grid: Grid | None) -> Floats:
     """The value of a field at each town."""
+    if isinstance(grid, Nodes):
+        return field.astype(float)
     towns = towns_of(domain)
     return field[cells_of(towns, grid)].astype(float) if towns and grid else np.zeros(0)
 
@@ -43,6 +46,8 @@ def town_table(
 ) -> list[Place]:
     """Rows from columns of numbers by town. With a `start`, each of the `dated` times is followed by its date."""
     rows = [{key: getattr(town, key) for key in IDENTITY} for town in towns_of(domain)]
+    if domain is not None and domain.kind == "network":
+        rows = _node_rows(cast("Network", domain))
     for name, values in columns.items():
         for row, value in zip(rows, np.asarray(values, dtype=float).tolist(), strict=True):
             row[name] = value if math.isfinite(value) else None
@@ -51,6 +56,16 @@ def town_table(
                     units.date(value, start) if row[name] is not None else None
                 )
     return rows
+
+
+def _node_rows(network: "Network") -> list[Place]:
+    """In the order of the network's own table, with whatever position they have."""
+    on_earth, points = network.lonlat is not None, network.table.points
+    if points is None:
+        return [{"name": name} for name in network.names]
+    keys, positions = (("lon", "lat"), network.lonlat) if on_earth else (("x", "y"), points)
+    pairs = zip(network.names, np.asarray(positions).tolist(), strict=True)
+    return [{"name": name, **dict(zip(keys, position, strict=True))} for name, position in pairs]
 
 
 def arrival_quantiles(times: Floats) -> dict[str, Floats]:

@@ -93,13 +93,21 @@ class Scenario:
 
         document = self.document
         found = written_out(document.model.model_dump(exclude_unset=True), document.parameters)
-        for name in document.layers.keys() - document.parameters.keys():  # it replaces a catalogue's value
+        names = [*document.layers]
+        if document.domain and document.domain.kind == "network":
+            names += self.domain.columns  # type: ignore[union-attr]
+        for name in {*names} - document.parameters.keys():  # it replaces a catalogue's value
             found["parameters"].pop(name, None)
         for name, given in document.model.contacts.items():
             if isinstance(given, Path):
                 with blaming(f"model.contacts.{name}"):
                     found["contacts"][name] = epifront.read_contacts(given)
-        return found | {"layers": list(document.layers)}
+        # A column that has one of the model's own names is refused with the outbreak, which can say so.
+        own = re.findall(
+            r"\w+", str([[*found.get(key, ())] for key in ("parameters", "definitions", "kernels", "contacts")])
+        )
+        own += re.findall(r"\w+", " ".join(flow.partition(":")[0] for flow in found.get("flows", ())))
+        return found | {"layers": [name for name in names if name in document.layers or name not in own]}
 
     @cached_property
     def model(self) -> "Model":

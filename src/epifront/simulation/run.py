@@ -51,9 +51,17 @@ class Run:
         self.layout = Layout(problem.cut)
         self._rim = None if grid is None else Rim(problem.edges)
         self.window = self._window()
-        self.stepper = self._stepper()
-        self.stepper.use(problem.inputs.at(0))
         threshold = settings.arrival_threshold or 1e-3 * problem.typical_density
+        if problem.outbreak.network:
+            from epifront.simulation.steppers.network import NetworkStepper, arrival_threshold
+
+            threshold = settings.arrival_threshold or arrival_threshold(problem)
+            self.stepper: Stepper = NetworkStepper(
+                problem, self.layout, aim, threshold, drawn=not from_any_state
+            )
+        else:
+            self.stepper = self._stepper()
+        self.stepper.use(problem.inputs.at(0))
         faintest = self._faintest(from_any_state)
         self.recorder = Recorder(
             problem.model, self.layout, len(problem.rows), settings.until, threshold, faintest
@@ -154,7 +162,7 @@ class Run:
             arrival_time=np.full(size, np.nan),
             peak_time=np.full(size, np.nan),
             peak_infected=np.zeros(size),
-            treated=np.zeros(len(self.problem.outbreak.interventions)),
+            treated=np.zeros(len(self.problem.outbreak.interventions) + bool(self.problem.shipments)),
             left_behind=np.zeros(len(rows.tallies)),
             box=self.layout.whole,
             t=t,
@@ -217,7 +225,7 @@ class Run:
         if run.unmoved.size:
             run.unmoved += displacement.settled(self.problem, run.values) - before
         if not isinstance(event.action, Introduction):
-            run.treated[event.index] = effect.treated
+            run.treated[event.index] += effect.treated
         if isinstance(event.action, Introduction) and not run.t:
             run.population += effect.entered
         else:

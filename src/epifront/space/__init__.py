@@ -4,6 +4,7 @@ from epifront.space.domains import Domain, Line, Location, Plane, Radial
 from epifront.space.edges import Edge, Edges, EdgesSpec
 from epifront.space.grid import Grid, check_cell_count
 from epifront.space.mesh import Mesh
+from epifront.space.nodes import Nodes
 from epifront.space.regions import Band, Disc, Region
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "Line",
     "Location",
     "Mesh",
+    "Nodes",
     "Plane",
     "Radial",
     "Region",

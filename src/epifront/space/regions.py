@@ -63,6 +63,8 @@ class Band(Region):
 
 def shape_share(shape: Any, domain: Domain, grid: Grid) -> Floats:
     """The share of each cell inside a shapely geometry. Nobody lives at sea, so on a map only land counts."""
+    if hasattr(domain, "within_shape"):
+        return 1.0 * domain.within_shape(shape)
     land = getattr(domain, "land", None)
     if land is None:
         return coverage(shape, grid)

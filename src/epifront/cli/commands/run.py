@@ -98,7 +98,7 @@ def _finish(scenario: "Scenario", result: "Result | Ensemble", baseline: Any, wo
     from epifront.control.comparison import compared
 
     result.belongs_to(scenario.title, scenario.path.name, scenario.warnings)
-    if result.grid is not None and result.grid.kind == "map":
+    if result.grid is not None and result.grid.kind in ("map", "network"):
         work.table("places.csv", result.places(baseline))
     work.report(result, baseline=baseline)
     return {} if baseline is None else compared(result, baseline)

@@ -136,7 +136,7 @@ class Obstacle:
                 else:
                     dated = isinstance(when, datetime.date)
                     moments = np.full(len(course.ends), when, "M8[s]" if dated else float)
-                times = _model_times(moments, start, units)
+                times = model_times(moments, start, units)
             found.append(np.where(np.isnan(times), blank, times))
         if np.isnan(found[0]).any():
             fix = "Give each its date, or leave them out with where."
@@ -169,7 +169,7 @@ def _column(name: str, labels: list[str], date_order: str | None, doubts: list[A
     return moments
 
 
-def _model_times(moments: np.ndarray, start: datetime.date | None, units: Units) -> Floats:
+def model_times(moments: np.ndarray, start: datetime.date | None, units: Units) -> Floats:
     """A date before the start is no fault: the fence was there already."""
     if moments.dtype.kind != "M":
         return moments

@@ -13,12 +13,26 @@ if TYPE_CHECKING:
 
 _ANY_KIND = ("kind", "spacing", "edges", "method", "follow_front")
 _RANGES = {"line": ("x",), "radial": ("x",), "plane": ("x", "y"), "map": ()}
+_OF_NETWORKS = (
+    "nodes",
+    "links",
+    "movements",
+    "name",
+    "ends",
+    "rate",
+    "both_ways",
+    "within",
+    "mass",
+    "moving",
+    "date_order",
+)
+_OF_FILES = ("x", "y", "crs", "layer", "sheet", "decimal", "encoding")
 
 
 class DomainSection(Section):
     """The space that the outbreak spreads through. Without it, there is one well-mixed population."""
 
-    kind: Literal["line", "radial", "plane", "map"] = Field(description="The shape of the space.")
+    kind: Literal["line", "radial", "plane", "map", "network"] = Field(description="The shape of the space.")
     x: list[float] | str | None = Field(
         None,
         description="The range of x, or of the radius; on a map, the population table's column of longitudes.",
@@ -57,6 +71,21 @@ class DomainSection(Section):
     sheet: str | int | None = Field(None, description="The sheet of a workbook.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of numbers in text.")
     encoding: str | None = Field(None, description='The code page of a file\'s text, such as "cp1250".')
+    nodes: File | None = Field(None, description="A network's nodes: a table, points or polygons.")
+    links: Literal["neighbours", "all", "gravity"] | File | None = Field(
+        None, description="A list (from, to, rate), a square matrix, or one of the rules."
+    )
+    movements: File | None = Field(None, description="Dated movements: from, to, date and count.")
+    name: str | None = Field(None, description="The column of the nodes' names.")
+    ends: list[str] | None = Field(None, description="The two columns of a link's ends, if not from and to.")
+    rate: str | None = Field(None, description="The column of the links' rates, if not rate.")
+    both_ways: bool = Field(False, description="Whether each link also runs the other way.")
+    within: float | None = Field(None, description="The furthest that kernels, all and gravity reach.")
+    mass: str | None = Field(None, description="The nodes' column that attracts in a gravity law.")
+    moving: list[str] | None = Field(None, description="The compartments that dated movements draw from.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Decides dates like 03/04/2020."
+    )
 
     @field_validator("population", mode="before")
     @classmethod
@@ -69,9 +98,19 @@ class DomainSection(Section):
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:
+        if self.kind == "network":
+            for key in self.given("kind", *_OF_NETWORKS, *_OF_FILES):
+                raise InputError("a network has no such key", "Remove it, or change the kind.", key=key)
+            if self.nodes is None:
+                raise InputError("a network needs nodes", 'Write nodes = "towns.csv".', key="nodes")
+            return self
         ranges = _RANGES[self.kind]
         for key in self.given(*_ANY_KIND, *ranges):
-            if self.kind != "map" or (key in ("x", "y") and not isinstance(getattr(self, key), str)):
+            if (
+                self.kind != "map"
+                or key in _OF_NETWORKS
+                or (key in ("x", "y") and not isinstance(getattr(self, key), str))
+            ):
                 raise InputError(
                     f"a {self.kind} domain has no such key", "Remove it, or change the kind.", key=key
                 )
@@ -87,6 +126,10 @@ class DomainSection(Section):
         return self
 
     def build(self) -> "Domain":
+        if self.kind == "network":
+            from epifront.networks import Network
+
+            return Network(**self.given("kind"))
         if self.kind == "map":
             from epifront.geo import Map
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class IntroductionSection(Section):
     """Infects some of the population at one place."""
 
-    at: Location | None = Field(None, description="A place, [lon, lat], [x, y] or x.")
+    at: Location | None = Field(None, description="A place, a node, [lon, lat], [x, y] or x.")
     count: float = Field(1, description="How many are infected.")
     time: Time = Field(0, description="A time or a date.")
     compartment: str | None = Field(None, description="The compartment that they enter.")
@@ -36,23 +36,29 @@ class RegionSection(Section):
     band: list[Location] | None = Field(None, description="The points along the middle of a band.")
     width: float | None = Field(None, description="The band's whole width.")
     file: File | None = Field(None, description="GeoJSON, a GeoPackage or a shapefile.")
-    where: dict[str, Any] | None = Field(None, description="Keeps the polygons with these values.")
+    where: dict[str, Any] | None = Field(
+        None, description="Keeps the polygons, or the nodes, with these values."
+    )
     layer: str | None = Field(None, description="The layer to read, where the file has several.")
     crs: str | int | None = Field(None, description='For a file that names none, such as "EPSG:3035".')
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         keys = self.model_fields_set
-        if keys not in ({"disc", "radius"}, {"band", "width"}) and keys - {"where", "layer", "crs"} != {
-            "file"
-        }:
+        if keys not in ({"disc", "radius"}, {"band", "width"}, {"where"}) and keys - {
+            "where",
+            "layer",
+            "crs",
+        } != {"file"}:
             raise InputError(
                 f"a region cannot be made from {', '.join(self.given()) or 'nothing'}",
                 'Write { disc = [x, y], radius = 5 }, { band = [from, to], width = 5 } or { file = "…" }.',
             )
         return self
 
-    def build(self) -> "Region":
+    def build(self) -> "Region | dict[str, Any]":
+        if self.file is None and self.where is not None:
+            return self.where
         if self.file is not None:
             from epifront.geo import Polygons
 
@@ -67,13 +73,14 @@ class RegionSection(Section):
 
 
 class InterventionSection(Section):
-    """One of move, scale, add and set, in a region, at a time or over a period."""
+    """One of move, scale, add, set and close, in a region, at a time or over a period."""
 
     name: str | None = Field(None, description="What the report calls it.")
     time: Time = Field(0, description="The time or date at which it starts.")
     until: Time | None = Field(None, description="The time or date at which it ends.")
-    region: str | RegionSection | None = Field(
-        None, description="A condition on place, a disc, a band or a file; everywhere when left out."
+    region: str | list[str | float] | RegionSection | None = Field(
+        None,
+        description="A condition on place, a disc, a band, a file or nodes' names; everywhere when left out.",
     )
     move: str | None = Field(None, description='"S -> R" vaccinates, and "S ->" culls.')
     share: float | None = Field(None, description="The share that is moved, from 0 to 1.")
@@ -82,6 +89,9 @@ class InterventionSection(Section):
     set: dict[str, ByGroup] | None = Field(None, description="New densities, by compartment.")
     group: str | int | list[str | int] | None = Field(
         None, description="The groups that it acts on; else all."
+    )
+    close: bool | float | str | list[list[str | float]] | None = Field(
+        None, description="On a network, the links to close: true, a share, a condition, or pairs of nodes."
     )
 
     def build(self, calendar: Calendar) -> "Intervention":

@@ -205,10 +205,12 @@ class Chooser:
 def choose(
     outbreak: Outbreak, settings: Settings, given: Resolution | None
 ) -> tuple[Resolution, Chooser | None]:
-    """The first resolution to run at, and the chooser that paces it. A well-mixed population needs none."""
+    """The first resolution to run at, and the chooser that paces it. A well-mixed population or a network needs none."""
     domain = outbreak.domain
     if domain is None:
         return Resolution(None, settings.tolerance), None
+    if outbreak.network:
+        return Resolution(domain.spacing, given.aim if given else settings.tolerance), None
     spacing = given.spacing if given else domain.spacing
     probe = (domain.cell_count(1) / _PROBE_CELLS[domain.dimensions]) ** (1 / domain.dimensions)
     untreated = Problem.of(replace(outbreak, interventions=()), settings)

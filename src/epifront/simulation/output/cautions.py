@@ -14,6 +14,10 @@ from epifront.simulation.state import RunState
 def cautions(setup: Run, run: RunState, error: float | None) -> list[Caution]:
     found = [*setup.problem.warnings, *_about_accuracy(setup, error), *setup.problem.idle_events()]
     found += displacement.cautions(setup.problem, setup.layout, run)
+    if setup.problem.shipments:
+        from epifront.problem.network.shipments import overdrawn
+
+        found += overdrawn(run.treated[-1])
     return found + _about_window(setup, run) + _about_reservoirs(setup, run)
 
 

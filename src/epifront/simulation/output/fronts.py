@@ -34,7 +34,11 @@ def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> FrontF
     """Towards +x and −x; on a map, outward from the first foci."""
     grid, ahead, back = setup.problem.grid, Measured(), Measured()
     expected = [_Expected(), _Expected()]
-    if grid is None or setup.chooser is None:
+    if setup.problem.outbreak.network:
+        warnings.append(
+            Caution("no-front-on-network", "A network has no steady front, so there is no speed.")
+        )
+    elif grid is None or setup.chooser is None:
         warnings.append(
             Caution("no-front-when-mixed", "A well-mixed population has no front, so there is no speed.")
         )

@@ -20,7 +20,7 @@ from epifront.problem.settings import Settings
 from epifront.results import FORMAT
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.names import free_name
-from epifront.space import Grid
+from epifront.space import Grid, Nodes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -78,13 +78,19 @@ def describe(
     for name in set(_AXES) & set(model.rows_of):
         raise InputError(f"results use '{name}' for an axis", "Rename it.", key="model.compartments")
     units = settings.units
-    density = "1" if grid is None else f"{units.length}-{1 if grid.kind == 'line' else 2}"
+    density = (
+        "1"
+        if grid is None or isinstance(grid, Nodes)
+        else f"{units.length}-{1 if grid.kind == 'line' else 2}"
+    )
     # A unit of "days" would make xarray turn model times into timedeltas; the singular is as valid.
     variables: dict[str, Variable] = {"time": (("time",), times, {"units": units.time, "axis": "T"})}
     if model.groups:
         variables[_GROUP] = ((_GROUP,), np.array(model.groups.names), {"long_name": "age or kind of host"})
     on_earth: dict[str, Any] = {}
-    for axis in grid.dims if grid else ():
+    if isinstance(grid, Nodes):
+        variables |= _nodes(grid, units.length)
+    for axis in grid.dims if grid and not isinstance(grid, Nodes) else ():
         variables[axis] = ((axis,), getattr(grid, axis), {"units": units.length, "axis": axis.upper()})
     if grid is not None and grid.crs is not None:
         from epifront.geo import cf_grid_mapping
@@ -102,6 +108,8 @@ def describe(
     for name, values in fields.items():
         if grid is not None:
             about = {"units": units.time if name.endswith("time") else density, "long_name": _MEANINGS[name]}
+            if isinstance(grid, Nodes):
+                about["long_name"] = about["long_name"].replace("density", "number")
             variables[free_name(name, model.compartments)] = (grid.dims, values, about | on_earth)
     attributes = {
         "Conventions": "CF-1.10",
@@ -114,6 +122,18 @@ def describe(
     return Contents(
         {name: {"units": density, **on_earth} for name in model.rows_of}, variables, attributes, grid
     )
+
+
+def _nodes(nodes: Nodes, length: str) -> dict[str, Variable]:
+    found: dict[str, Variable] = {
+        "node": (nodes.dims, np.array(nodes.names, dtype=object), {"long_name": "name"})
+    }
+    if nodes.lonlat is not None:
+        for name, values, unit in zip(("lon", "lat"), nodes.lonlat.T, ("east", "north"), strict=True):
+            found[name] = (nodes.dims, values, {"units": f"degrees_{unit}"})
+    elif "x" in nodes.fields:
+        found |= {axis: (nodes.dims, nodes.fields[axis], {"units": length}) for axis in "xy"}
+    return found
 
 
 def as_dataset(contents: Contents, frames: Frames) -> "xr.Dataset":
@@ -161,7 +181,7 @@ def write(path: Path, contents: Contents, frames: Frames) -> None:
 def _create(
     file: Any, name: str, dtype: Any, dims: tuple[str, ...], about: dict[str, Any], **options: Any
 ) -> Any:
-    variable = file.createVariable(name, dtype, dims, **options)
+    variable = file.createVariable(name, str if dtype == np.dtype(object) else dtype, dims, **options)
     variable.setncatts(about)
     variable.set_auto_mask(False)
     if "chunksizes" in options:

@@ -94,7 +94,7 @@ class Result(Answer):
         return xr.Dataset({name: ("time", values) for name, values in self.curve_values.items()})
 
     def places(self, baseline: "Result | None" = None) -> list[Place]:
-        """One row for each town, largest first, with the values of the cell in which its centre lies.
+        """One row for each town, largest first, with the values of the cell in which its centre lies; or for each node.
 
         `arrival_time` is None for a town that is not reached, and `peak_time` also for one whose peak is still to
         come. Dates are there when the run has a start. With the `baseline` that had no interventions,
@@ -116,7 +116,8 @@ class Result(Answer):
         )
         has_peaked = np.isfinite(arrival) & (peak < self.settings.until * (1 - 1e-6))
         countable = (people > 0) & bool(self.outbreak.model.susceptible)
-        return {
+        own = {"population": people, "cases": cases, "peak_infected": self.field("peak_infected")}
+        return (own if self.outbreak.network else {}) | {
             "arrival_time": arrival,
             "peak_time": np.where(has_peaked, peak, np.nan),
             "attack_rate": cases / np.where(countable, people, np.nan),

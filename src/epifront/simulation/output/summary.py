@@ -16,6 +16,7 @@ from epifront.simulation.output.run_result import Result
 from epifront.simulation.output.species import by_species
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
+from epifront.space import Nodes
 
 _STEADY = 1e-3
 NO_ATTACK_RATE = Caution(
@@ -70,7 +71,7 @@ def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
 
 def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
     """Totals through time, and where the front stood."""
-    model, grid = setup.problem.model, setup.problem.grid
+    model, grid = setup.problem.model, None if setup.problem.outbreak.network else setup.problem.grid
     time, _, right, left, *totals = np.array(run.curves).T
     curves = {"time": time, **by_compartment(model, totals)}
     extras = {
@@ -142,7 +143,7 @@ def _findings(
         "interventions": [
             {
                 "name": each.label,
-                "moved": None if each.scale else tallies.get(f"moved {index}", float(run.treated[index])),
+                "moved": tallies.get(f"moved {index}", float(run.treated[index])) if each.treats else None,
             }
             for index, each in enumerate(setup.problem.outbreak.interventions)
         ],
@@ -154,9 +155,9 @@ def _findings(
 def _numerics(setup: Run, run: RunState, error: float | None) -> Numerics:
     grid, settings, domain = setup.problem.grid, setup.problem.settings, setup.problem.outbreak.domain
     return {
-        "method": "well-mixed" if domain is None else domain.method,
+        "method": "well-mixed" if domain is None else "network" if isinstance(grid, Nodes) else domain.method,
         "scheme": settings.scheme,
-        "spacing": None if grid is None else grid.spacing,
+        "spacing": None if grid is None or isinstance(grid, Nodes) else grid.spacing,
         "cells": int(setup.layout.inside.sum()),
         "steps": run.steps,
         "largest_step": run.largest_step,

@@ -9,8 +9,8 @@ from epifront.jit import subroutine
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.simulation.reactions.runge_kutta import FLUSHED
 
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-_WEIGHTS = np.array(
+NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+WEIGHTS = np.array(
     [
         [0, 0, 0, 0, 0, 0],
         [1 / 5, 0, 0, 0, 0, 0],
@@ -21,7 +21,7 @@ _WEIGHTS = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 # Extrapolation to a zero step from 1, 2, 3 and 4 Euler steps, and its difference from that by 2, 3 and 4.
 _EXTRAPOLATED = np.array([-1 / 6, 4, -27 / 2, 32 / 3])
 _EXTRAPOLATION_ERROR = _EXTRAPOLATED - np.array([0, 2, -9, 8])
@@ -69,18 +69,18 @@ def cell_in(memory: Pointer, model: int, compartments: int, rows: int) -> Cell:
 @subroutine
 def explicit_step(cell: Cell, t: float, h: float) -> None:
     """Dormand and Prince's 5(4) pair, from the slopes at the start. The seventh slopes are those at the end."""
-    rows, slopes, weights = cell.rows, cell.slopes, pointer(_WEIGHTS, 0)
+    rows, slopes, weights = cell.rows, cell.slopes, pointer(WEIGHTS, 0)
     for stage in range(1, 7):
         for k in range(rows):
             change = 0.0
             for earlier in range(stage):
                 change += weights[6 * stage + earlier] * slopes[rows * earlier + k]
             cell.new[k] = cell.state[k] + h * change
-        call_slopes(cell.model, t + _NODES[stage] * h, cell.new, cell.given, pointer(slopes, rows * stage))
+        call_slopes(cell.model, t + NODES[stage] * h, cell.new, cell.given, pointer(slopes, rows * stage))
     for k in range(rows):
         miss = 0.0
         for stage in range(7):
-            miss += _ERROR[stage] * slopes[rows * stage + k]
+            miss += ERROR[stage] * slopes[rows * stage + k]
         cell.miss[k] = h * miss
 
 

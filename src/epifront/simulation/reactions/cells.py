@@ -28,7 +28,7 @@ def _cell_slopes(module: ModuleType) -> Any:
     return callback(SLOPES_SIGNATURE, module.cell_slopes)
 
 
-class _Compiled:
+class Compiled:
     """The kernel of a model with `tallies`: extra rows that add up flows, each with a sign for every flow."""
 
     def __init__(self, model: Model, tallies: Sequence[Floats], varying: Collection[str] | None) -> None:
@@ -82,7 +82,7 @@ class _Compiled:
         )
 
 
-class Trajectory(_Compiled):
+class Trajectory(Compiled):
     """One well-mixed population through time. Compiled once, and then quick for any parameter values."""
 
     def __init__(self, model: Model, tallies: Sequence[Floats] = (), tolerance: float = 1e-9) -> None:
@@ -121,7 +121,7 @@ class Trajectory(_Compiled):
         return path
 
 
-class Reactions(_Compiled):
+class Reactions(Compiled):
     """The flows in every cell of a layout, one step at a time.
 
     Most cells take the fused Runge–Kutta step. A cell where that step is inaccurate, or would go negative,
