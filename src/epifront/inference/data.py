@@ -11,7 +11,7 @@ import numpy as np
 from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, one_of
-from epifront.space import Location, Region
+from epifront.space import Domain, Location, Region
 from epifront.tables import Dropped, Series, Sieve, read_positions, read_series, read_table
 from epifront.tables.series import KINDS
 from epifront.tables.series.dating import with_calendar_years, with_last_days
@@ -21,7 +21,7 @@ from epifront.tables.table import unused
 from epifront.units import Units
 
 _FILE_KEYS = ("sheet", "encoding", "decimal", "date_order", "weeks")
-_ROW_KEYS = ("where", "from_", "to", "region", "combine", "year")
+_ROW_KEYS = ("where", "from_", "to", "region", "combine", "year", "columns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,7 @@ class Data:
     crs: str | int | None = None
     regions_encoding: str | None = None
     group: str | Sequence[str] | None = None
+    columns: bool | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         kind = one_of(self.kind or self._usual_kind(), [*KINDS, "arrival"], "kind of data", "kind")
@@ -95,7 +96,8 @@ class Data:
 
     @property
     def _may_be_line_list(self) -> bool:
-        return isinstance(self.time, str) and (self.value is None or (self.value == "1" and not self.combine))
+        uncounted = self.value is None or (self.value == "1" and not self.combine)
+        return isinstance(self.time, str) and uncounted and not self.columns
 
     @property
     def _has_polygons(self) -> bool:
@@ -151,6 +153,21 @@ class Data:
             ),
         )
         return [unused(key, why) for keys, idle, why in groups for key in keys if idle and getattr(self, key)]
+
+    def by_node(self, network: Any) -> "Data":
+        """With the table's columns that are named after nodes, if nothing else says where its values are."""
+        is_table = isinstance(self.source, str | PathLike) or hasattr(self.source, "itertuples")
+        if not is_table or self.kind == "arrival" or any([self.value, self.region, self.columns is not None]):
+            return self
+        table = read_table(self.source, **{key: getattr(self, key) for key in _FILE_KEYS})
+        if not (nodes := network.table.numbers_of(table.columns) >= 0).any():
+            return self
+        # A misspelt name among them is kept, so that it is told of.
+        first, last = np.flatnonzero(nodes)[[0, -1]]
+        named = {
+            table.find(each) for each in (self.time, self.year, *(self.where or ())) if isinstance(each, str)
+        }
+        return replace(self, columns=[each for each in table.columns[first : last + 1] if each not in named])
 
     @property
     def places(self) -> dict[str, Location]:
@@ -242,7 +259,7 @@ def key_of(index: int, count: int, key: str | None = None) -> str:
     return ".".join(filter(None, ["data" if count == 1 else f"data[{index}]", key]))
 
 
-def read_all(data: Any, keys: Mapping[str, Any]) -> list[Data]:
+def read_all(data: Any, keys: Mapping[str, Any], domain: Domain | None = None) -> list[Data]:
     """The series of a call such as fit(model, "cases.csv", time="date", value="cases"), read."""
     known = [field.name for field in fields(Data)][1:]
     for key in keys:
@@ -255,6 +272,8 @@ def read_all(data: Any, keys: Mapping[str, Any]) -> list[Data]:
         try:
             one = each if isinstance(each, Data) else Data(each, **keys)
             found.append(replace(each, **keys) if one is each and keys else one)
+            if domain is not None and domain.kind == "network":
+                found[-1] = found[-1].by_node(domain)
             found[-1].series  # noqa: B018 - a fault in the file should show now
         except InputError as error:
             if error.key != "units.time":

@@ -11,20 +11,22 @@ from epifront.errors import InputError, blaming, did_you_mean
 from epifront.inference.data import Data, without
 from epifront.inference.dynamics import Dynamics
 from epifront.problem import Intervention, Introduction
+from epifront.space import Domain
 from epifront.tables import Series
 from epifront.tables.cells import code
 from epifront.tables.series.tally import with_empty_regions
 
 
-def check_places(spec: Data, series: Series, spatial: bool) -> None:
+def check_places(spec: Data, series: Series, domain: Domain | None) -> None:
     """Refuse what cannot be placed, before a grid is built."""
-    if not spatial and (series.regions is not None or spec.regions is not None):
+    if domain is None and (series.regions is not None or spec.regions is not None):
         raise InputError(
             "a well-mixed population has no regions or places",
             'Add a [domain]; or choose one region with where, or add them up with combine = "sum".',
             key="region",
         )
-    if series.kind != "arrival" and (series.regions is None) != (spec.regions is None):
+    by_node = domain is not None and domain.kind == "network" and spec.regions is None
+    if series.kind != "arrival" and (series.regions is None) != (spec.regions is None) and not by_node:
         raise InputError(
             "region and regions go together",
             "Name the table's column with region, and say where each is with regions: a file of polygons.",
@@ -44,7 +46,7 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
         return series, {name: _around(spec, name, dynamics) for name in names}
     doubts: list[Caution] = []
     with blaming("regions"):
-        shapes = _shapes(spec, dynamics, doubts)
+        shapes = _shapes(spec, dynamics, doubts) if spec.regions else _nodes(names, series, dynamics)
     loosely = {code(name): name for name in shapes}
     matches = {name: name if name in shapes else loosely.get(code(name), "") for name in names}
     covers = {name: shapes.get(match) for name, match in matches.items()}
@@ -55,7 +57,7 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     if not found:
         raise InputError(
             f"none of the table's regions, such as '{names[0]}', is on the domain",
-            did_you_mean(names[0], shapes),
+            did_you_mean(names[0], shapes or getattr(dynamics.grid, "names", ())),
             key="regions",
         )
     reason = f"the domain has no region {', '.join(missing[:8])}{', …' * (len(missing) > 8)}"
@@ -73,9 +75,23 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     return series, found
 
 
+def _nodes(names: list[str], series: Series, dynamics: Dynamics) -> Mapping[str, Floats]:
+    """The nodes that the table names, under its own names. A list of cases speaks of all the others too."""
+    network = dynamics.problem.network
+    found = {
+        name: node
+        for name, node in zip(names, network.table.numbers_of(names).tolist(), strict=True)
+        if node >= 0
+    }
+    if series.tallied and found:
+        named = {*found.values()}
+        found |= {name: node for node, name in enumerate(network.names) if node not in named}
+    return {name: 1.0 * (network.nodes.x == node) for name, node in found.items()}
+
+
 def _check_positions(spec: Data, dynamics: Dynamics) -> None:
     domain = dynamics.outbreak.domain
-    on_map = domain is not None and domain.kind == "map"
+    on_map = domain is not None and getattr(domain, "projection", None) is not None
     if spec.crs is not None and not on_map:
         raise InputError("only a map has a place on Earth", "Remove it.", key="crs")
     if (

@@ -31,7 +31,7 @@ class Study:
         texts = []
         for index, (spec, series) in enumerate(zip(data, read.series, strict=True)):
             with self._blaming(index):
-                check_places(spec, series, self.original.domain is not None)
+                check_places(spec, series, self.original.domain)
                 with blaming("observes"):
                     texts.append(observed_text(draft, spec.observes, series.kind, spec.group))
         if "density" in str([texts, [spec.regions for spec in data if isinstance(spec.regions, Mapping)]]):

@@ -1,6 +1,7 @@
 """Links and dated movements, from a list or from a square matrix."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -64,10 +65,12 @@ def read_links(
     """In a matrix, the rows are where links start."""
     with blaming(file=Path(source) if isinstance(source, str | PathLike) else None):
         is_list = isinstance(source, str | PathLike | Mapping) or hasattr(source, "itertuples")
-        table = as_table(source, keys, ends or ("from", "to")) if is_list else None
+        table = None
+        with suppress(InputError):  # R leaves out the corner of a matrix; any other fault is met again below
+            table = as_table(source, keys, ends or ("from", "to")) if is_list else None
         named = table is not None and bool(ends or _named_ends(table))
         if named or (matrix := as_matrix(source, nodes, keys)) is None:
-            assert table is not None
+            table = as_table(source, keys) if table is None else table
             with blaming("domain.rate"):
                 column = table.column(rate) if rate else table.find("rate")
             return _listed(table, nodes, ends, column)
@@ -109,8 +112,9 @@ def _listed(table: Table, nodes: NodeTable, ends: Sequence[str] | None, amount: 
     since, until = _called(table, _SINCE), _called(table, _UNTIL)
     with blaming("domain.ends"):
         ends = [*map(table.column, ends)] if ends else _named_ends(table)
-    ends = ends or [each for each in table.columns if each not in (since, until, amount)][:2]
-    if len(ends) != 2 or (nodes.numbers_of(ends) >= 0).all():
+    first = [each for each in table.columns if each not in (since, until, amount)][:2]
+    is_headless = not ends and (nodes.numbers_of(first) >= 0).all()
+    if len(ends := ends or first) != 2 or is_headless:
         raise InputError("no columns say where links start and end", 'Head two of them "from" and "to".')
     origins, targets = (_ends(table, column, nodes) for column in ends)
     amounts = np.ones(len(table))

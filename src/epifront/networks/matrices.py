@@ -43,6 +43,8 @@ def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries
 def _from_rows(
     rows: list[list[Cell]], nodes: NodeTable, decimal: str | None, separator: str | None
 ) -> Entries | None:
+    if not rows:
+        return None
     count, top = len(nodes.names), rows[0]
     is_bare = all(map(is_value, top))
     # Numbered nodes head their columns with numbers, and the matrix then has one row more.

@@ -18,6 +18,7 @@ from epifront.errors import InputError, blaming, did_you_mean
 from epifront.tables import Sieve, Table, position_columns, read_positions, read_table
 from epifront.tables.account import on_lines
 from epifront.tables.cells import as_text, code, is_total, to_cell, words
+from epifront.tables.layout import NOTE
 
 if TYPE_CHECKING:
     from epifront.geo import LocalProjection
@@ -71,7 +72,10 @@ class NodeTable:
 def as_table(source: Any, keys: Mapping[str, Any], expecting: Iterable[str] = ()) -> Table:
     """A file, a DataFrame, or a mapping of columns."""
     if not isinstance(source, Mapping):
-        return read_table(source, expecting=expecting, **keys)
+        table = read_table(source, expecting=expecting, **keys)
+        for each in (each for each in table.dropped if each.reason == NOTE):
+            table.warn(Caution("rows-dropped", f"Dropped {on_lines(each.lines)}: {NOTE}."))
+        return table
     cells = {str(name): [*map(to_cell, np.asarray(column).tolist())] for name, column in source.items()}
     if len(lengths := {len(column) for column in cells.values()}) != 1:
         raise InputError("the columns differ in length", "Give each a value for every row.")

@@ -83,7 +83,7 @@ def assimilate(
     )
     refuse("assimilate", model, domain)
     forecast = forecast if horizon is None else horizon
-    specs = read_all(data, data_keys)
+    specs = read_all(data, data_keys, domain)
     if any(each.kind == "arrival" for each in specs):
         raise InputError("arrival times can be fitted, but not filtered", "Use fit.", key="data.kind")
     memory = (

@@ -77,7 +77,7 @@ def fit(
     effort = WELL_MIXED if outbreak.domain is None else SPATIAL
     if starts is not None:
         effort = replace(effort, fewest=whole_number(starts, "fit.starts", 1), most=starts)
-    specs = read_all(data, data_keys)
+    specs = read_all(data, data_keys, domain)
     series = [each.series for each in specs]
     read = Observations.gather(specs, series, Clock.of(series, start, units or Units()))
     outbreak = replace(outbreak, start=read.clock.start, units=read.clock.units)

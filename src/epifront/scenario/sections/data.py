@@ -47,8 +47,11 @@ class DataSection(Section):
         None, description="Which end of its period a row's time is."
     )
     region: str | None = Field(None, description="The column that names each row's region or place.")
-    regions: dict[str, str | RegionSection] | File | None = Field(
+    regions: dict[str, str | list[str | float] | RegionSection] | File | None = Field(
         None, description="A file of the regions' polygons, or a region for each name."
+    )
+    columns: bool | list[str] | None = Field(
+        None, description="In a table with a column for each region: those columns, or true for all."
     )
     regions_column: str | None = Field(None, description="The polygons' column of names; else as region.")
     x: str | None = Field(None, description="For arrival times, the column of x or longitude.")
@@ -79,7 +82,7 @@ class DataSection(Section):
         given = self.given("file")
         if isinstance(self.regions, dict):
             given["regions"] = {
-                name: region if isinstance(region, str) else region.build()
+                name: region.build() if isinstance(region, RegionSection) else region
                 for name, region in self.regions.items()
             }
         return Data(self.file, **given)
@@ -105,7 +108,8 @@ def read_data(scenario: "Scenario") -> list["Data"]:
         except InputError as error:
             error.key = key_of(index, len(sections), error.key)
             raise
-    return read_all(built, {})
+    ground = scenario.document.domain
+    return read_all(built, {}, scenario.domain if ground and ground.kind == "network" else None)
 
 
 def dated(scenario: "Scenario", firsts: Sequence[Any]) -> "Scenario":

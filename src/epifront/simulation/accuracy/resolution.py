@@ -205,7 +205,7 @@ class Chooser:
 def choose(
     outbreak: Outbreak, settings: Settings, given: Resolution | None
 ) -> tuple[Resolution, Chooser | None]:
-    """The first resolution to run at, and the chooser that paces it. A well-mixed population or a network needs none."""
+    """The first resolution to run at, and the chooser that paces it. Only a grid or a mesh needs one."""
     domain = outbreak.domain
     if domain is None:
         return Resolution(None, settings.tolerance), None

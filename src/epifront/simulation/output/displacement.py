@@ -14,7 +14,7 @@ _NOTABLE = 0.05
 def settled(problem: Problem, values: Floats) -> Floats:
     """A density that no flow changes, and only the hosts' movement does; empty if there is none to follow."""
     model, rows, domain = problem.model, problem.rows, problem.outbreak.domain
-    moving = np.isin(model.compartments, [*model.moving, *model.dispersal])
+    moving = np.isin(model.compartments, [*model.moving, *model.dispersal, *model.migration])
     if domain is None or domain.follow_front or not (model.susceptible and moving[rows.hosts].any()):
         return np.zeros(0)
     local = np.array([not flow.moves for flow in model.flows])
@@ -34,7 +34,11 @@ def cautions(problem: Problem, layout: Layout, run: RunState) -> list[Caution]:
         return []
     text = (
         f"Movement displaces {gone / hosts:.0%} of the hosts for good, so a place's cases and attack rate are not "
-        "those of its own inhabitants. For hosts that return home, use contacts at a distance, as the catalogue's "
-        "sir-kernel does."
+        "those of its own inhabitants. For hosts that return home, use contacts at a distance, as "
+        + (
+            'a kernel such as { commuting = "rate" } gives.'
+            if problem.outbreak.network
+            else "the catalogue's sir-kernel does."
+        )
     )
     return [Caution("hosts-displaced", text)]

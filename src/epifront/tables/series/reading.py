@@ -1,10 +1,11 @@
 """Reading a series from a long table, from one with a column a day, or from a line list."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from epifront.errors import InputError, blaming, did_you_mean, finite, one_of
 from epifront.tables.calendars import PERIODS
+from epifront.tables.cells import is_total
 from epifront.tables.series import tally, totals
 from epifront.tables.series.record import Series
 from epifront.tables.series.rows import SINCE_LAST, Rows
@@ -34,12 +35,14 @@ def read_series(
     period: str | float | None = None,
     year: str | int | None = None,
     weeks: str | None = None,
+    columns: bool | Sequence[str] | None = None,
 ) -> Series:
     """Read a series from a file, a DataFrame or a Table. The arguments are the keys of a scenario's [data].
 
     `value` is a column or an expression of columns. A table with one column a day needs neither `time` nor
     `value`. `combine="sum"` adds up the rows that share a time and a region, such as a country's provinces.
     A line list needs no `value`: its rows are counted by `period`, such as "day" or "week", as an incidence.
+    In a table with a column for each region, `columns` lists them; True takes all that no other key names.
     """
     one_of(kind, KINDS, "kind of count", "kind")
     if combine is not None:
@@ -72,7 +75,10 @@ def read_series(
         totals.drop_labelled_totals(
             sieve, [name for name in table.columns if name == region or (summing and name not in wide)]
         )
-        if wide:
+        if columns:
+            sieve = _by_region(sieve, columns, [time, year, *where], region or value)
+            region, value = "region of the column", "value"
+        elif wide:
             time, value = "date of the column", value or "value"
             sieve = lengthen(sieve, wide, time, _name_for_cells(table, value))
         if time is None:
@@ -94,7 +100,19 @@ def read_series(
         rows.drop_totals(bool(combine), kind)
         if combine and kind == "incidence" and period in PERIODS:
             return rows.tallied(value, kind, period)
-        return rows.listed(value, kind, bool(combine), bool(wide))
+        return rows.listed(value, kind, bool(combine), bool(wide or columns))
+
+
+def _by_region(sieve: Sieve, columns: bool | Sequence[str], named: list[Any], clash: str | None) -> Sieve:
+    """A row for each time and region."""
+    table = sieve.table
+    with blaming("columns"):
+        if clash:
+            raise InputError("each column is a region, and holds its values", "Remove region and value.")
+        taken = {table.find(each) for each in named if isinstance(each, str)}
+        rest = [each for each in table.columns if each not in taken and not is_total(each)]
+        chosen = rest if isinstance(columns, bool) else [*map(table.column, columns)]
+    return lengthen(sieve, dict(zip(chosen, chosen, strict=True)), "region of the column", "value", gaps=True)
 
 
 def check_period(period: str | float | None) -> None:

@@ -39,8 +39,11 @@ def time_columns(table: Table, *, numbered: bool) -> dict[str, str]:
     return counted if len(counted) > 2 else {}
 
 
-def lengthen(sieve: Sieve, times: dict[str, str], time: str, value: str) -> Sieve:
-    """A sieve over the kept rows' cells, one to a row, with the new columns `time` and `value`."""
+def lengthen(sieve: Sieve, times: dict[str, str], time: str, value: str, *, gaps: bool = False) -> Sieve:
+    """A sieve over the kept rows' cells, one to a row, with the new columns `time` and `value`.
+
+    Unless there may be `gaps`, another column among the chosen ones is remarked on.
+    """
     table, rows = sieve.table, np.flatnonzero(sieve.kept).tolist()
     if time == value:
         raise InputError(f"'{time}' names both the times and the values", "Leave both out.", key="value")
@@ -52,9 +55,11 @@ def lengthen(sieve: Sieve, times: dict[str, str], time: str, value: str) -> Siev
     cells[time] = [*times.values()] * len(rows)
     cells[value] = [table.cells[name][row] for row in rows for name in times]
     names = table.columns
-    if strays := [
-        n for n in names[names.index(next(iter(times))) : names.index([*times][-1])] if n not in times
-    ]:
+    if not gaps and (
+        strays := [
+            n for n in names[names.index(next(iter(times))) : names.index([*times][-1])] if n not in times
+        ]
+    ):
         text = f"The column '{strays[0]}' stands among the times but is not one, and was not read."
         table.warn(Caution("column-not-read", text))
     lines = np.repeat(table.lines[rows], len(times))
