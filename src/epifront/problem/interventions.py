@@ -65,6 +65,10 @@ class Intervention:
             )
         if self.share is not None and finite(self.share, "share", at_least=0) > 1:
             raise InputError(f"a share of {self.share:g} is more than all", "Write 80% as 0.8.", key="share")
+        if self.close and self.group is not None:
+            raise InputError(
+                "links close for all groups", "Scale the group's rate of migration.", key="group"
+            )
         if self.set and self.until is not None:
             raise InputError("set acts at one time", "Remove until, or use add.", key="until")
         if isinstance(self.close, bool | int | float) and self.close:

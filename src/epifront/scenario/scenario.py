@@ -104,7 +104,8 @@ class Scenario:
                     found["contacts"][name] = epifront.read_contacts(given)
         # A column that has one of the model's own names is refused with the outbreak, which can say so.
         own = re.findall(
-            r"\w+", str([[*found.get(key, ())] for key in ("parameters", "definitions", "kernels", "contacts")])
+            r"\w+",
+            str([[*found.get(key, ())] for key in ("parameters", "definitions", "kernels", "contacts")]),
         )
         own += re.findall(r"\w+", " ".join(flow.partition(":")[0] for flow in found.get("flows", ())))
         return found | {"layers": [name for name in names if name in document.layers or name not in own]}
