@@ -335,6 +335,11 @@ class Model:
         )
 
     def _check_values(self) -> None:
+        for name, jumps in self.dispersal.items():
+            if names_in(jumps.rate) <= set(self.parameters):
+                finite(
+                    float(evaluate(jumps.rate, self.parameters)), f"model.dispersal.{name}.rate", at_least=0
+                )
         for name, expression in self.diffusion.items():
             if names_in(expression) <= set(self.parameters):
                 value = float(evaluate(expression, self.parameters))

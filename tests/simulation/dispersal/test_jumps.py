@@ -87,5 +87,7 @@ def test_what_cannot_be_done_is_refused():
         ef.simulate(moving("I"), ef.Line(0, 60, edges="absorbing"), until=1, **START)
     with pytest.raises(ef.InputError, match="cannot depend on 'S'"):
         moving("I", rate="S")
+    with pytest.raises(ef.InputError, match=r"dispersal\.I\.rate"):
+        moving("I").with_parameters(d=-1)
     with pytest.raises(ef.InputError, match="negative"):
         ef.simulate(moving("S", rate="x - 3"), ef.Line(0, 60), until=1, **START)
