@@ -65,6 +65,12 @@ def test_hosts_follow_their_own_seasons():
     )
 
 
+def test_a_vaccine_for_people_must_break_the_whole_cycle_through_a_vector():
+    flows = ["H -> I : (2 + cos(t)) * H * V", "I -> R : I", "M -> V : M * I", "V -> M : V"]
+    found = ef.analyse(ef.Model(flows, infected=["I", "V"]), background={"H": 1, "M": 1}).seasonal
+    assert found.critical_coverage == approx(1 - 1 / found.r0**2)
+
+
 def test_seasons_and_edges_together():
     found = ef.analyse(SEIR, ef.Line(0, 30, edges="absorbing"), background={"S": 1})
     assert found.whole_domain.growth_rate == approx(0.0165103 - math.pi**2 / 900, rel=1e-3)

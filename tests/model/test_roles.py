@@ -126,6 +126,19 @@ def test_two_sexes_are_both_hosts():
     assert vectors(model(flows, "I J")) == []
 
 
+@pytest.mark.parametrize(
+    ("others", "found"),
+    [
+        ("S -> I : S*V; M -> V : M*I; V -> M : V", ["M"]),
+        ("S -> I : S*V; -> V : (1 - V)*I; V -> : V", ["V"]),
+        ("S -> I : S*I; M -> V : M*I; V -> : V; -> M : 1; M -> : M", []),
+        ("S -> I : S*V; M -> V : M*(I + V); V -> : V; -> M : 1; M -> : M", []),
+    ],
+)
+def test_a_vector_passes_infection_on_and_not_among_its_own(others, found):
+    assert vectors(model(f"{others}; I -> R : g*I", "I V")) == found
+
+
 def test_mosquitoes_are_not_added_to_people():
     start = {"background": {"Sh": 1e4, "Sv": 1e5}, "initial": {"Ih": 1, "Iv": 3}, "until": 1000}
     malaria = ef.Model(MALARIA, infected=["Ih", "Iv"])

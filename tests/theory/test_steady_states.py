@@ -57,6 +57,14 @@ def test_equal_competitors_hold_each_other_still_and_the_stronger_advances():
     assert speed(1.5) > 0.1
 
 
+def test_the_fitter_strain_excludes_the_other():
+    strains = model("S -> I : 2*S*I; S -> J : 3*S*J; I -> S : I; J -> S : J", "I J")
+    assert [(each.state, each.stability) for each in ef.analyse(strains, background={"S": 1}).endemic] == [
+        (approx({"S": 1 / 3, "I": 0, "J": 2 / 3}), "stable"),
+        (approx({"S": 0.5, "I": 0.5, "J": 0}), "unstable"),
+    ]
+
+
 def test_an_outbreak_may_end_with_one_species_gone():
     flows = (
         "-> SG : (1.2 - 0.01*(G + 0.61*H))*G; SG -> : 0.4*SG; SG -> IG : 0.7*SG*(IG + IR); IG -> RG : 13*IG;"

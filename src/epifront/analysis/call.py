@@ -371,6 +371,14 @@ class Analysis(Answer):
             yield Caution(
                 "linear-mean-speed", "The mean speed is linear theory's, which a pushed front would outrun."
             )
+        cycle = zip(self.background.items(), self.seasonal.hosts, strict=True) if self.seasonal else ()
+        if moved := [
+            f"{name} from {own.min():.4g} to {own.max():.4g}"
+            for (name, given), own in cycle
+            if not 0.99 * own.min() <= given <= 1.01 * own.max()
+        ]:
+            text = f"The seasonal figures are for the cycle that the hosts settle into: {', '.join(moved)}."
+            yield Caution("host-cycle", f"{text} That is not the background that was given.")
         yield from self._failures
         yield from self.whole_domain.warnings if self.whole_domain else ()
 
@@ -430,7 +438,7 @@ class Analysis(Answer):
         if (stable := sum(each.stability == "stable" for each in self.steady_states)) > 1:
             text = f"There are {stable} stable steady states, so where an outbreak ends depends on how it starts."
             return Caution("several-stable-states", text)
-        if not coverage or uses_hosts_up(self.model) or is_sublinear(linear):
+        if not coverage or linear.changing or uses_hosts_up(self.model) or is_sublinear(linear):
             return None
         vaccinated = self._vaccination.at(coverage + 1e-3 * (1 - coverage))
         steady = SteadyStates(vaccinated, linear.state, ignite(linear).state[:, None])

@@ -1,9 +1,10 @@
 """The threshold of a whole domain: its R₀ and growth rate, and where infection would concentrate."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from epifront.theory.setting import Setting
 
 # By dimensions: how many unknowns to start with, and the most. The seasons take a factorisation for each step.
 _UNKNOWNS = {1: (2_880, 100_000), 2: (14_400, 70_000)}
-_SEASONAL_UNKNOWNS = {1: (240, 1_000), 2: (1_600, 2_500)}
+_SEASONAL_UNKNOWNS = {1: (240, 1_000), 2: (1_200, 1_600)}
 _MOST_STEPS = 1_024
 _AIM, _DOUBTFUL = {1: 1e-4, 2: 1e-3}, 0.02
 _FAINT = 1e-5  # of the peak
@@ -46,34 +47,32 @@ class _Trial:
         self._counted = Assembler(self.problem, setting.linear.coefficients.counted.model)
 
     @cached_property
-    def _steps(self) -> tuple[Floats, Floats, Floats]:
-        """The middles and lengths of the steps through one period, and the hosts at each."""
+    def _calendar(self) -> tuple[Calendar, Callable[[Floats], Floats]]:
+        """With the hosts at any times."""
         assert self._period is not None
-        calendar, assembler = Calendar(self._setting, self._period, self.problem.inputs), self._counted
-        cycle, times = (
-            calendar.hosts(self.hosts, assembler.values),
-            np.linspace(0.03, 0.97, 16) * self._period,
-        )
-        pace = max(
-            assembler.at(*each, self._setting.time).pace for each in zip(times, cycle(times), strict=True)
-        )
-        times, lengths = calendar.steps(int(np.clip(pace * self._period, 128, _MOST_STEPS) * self._fineness))
-        return times, lengths, cycle(times)
+        calendar = Calendar(self._setting, self._period, self.problem.inputs)
+        return calendar, calendar.hosts(self.hosts, self._counted.values)
 
-    def _through_seasons(self, assembler: Assembler) -> tuple[Floquet, Operator]:
-        """With the operator of the mean, from which to guess."""
-        times, lengths, cycle = self._steps
-        steps = [assembler.at(*each, self._setting.time) for each in zip(times, cycle, strict=True)]
-        some = [steps[index] for index in np.linspace(0, len(steps) - 1, 17)[:-1].astype(int)]
+    def _at(self, assembler: Assembler, times: Floats) -> list[Operator]:
+        return [
+            assembler.at(*each, self._setting.time)
+            for each in zip(times, self._calendar[1](times), strict=True)
+        ]
+
+    def _mean(self, assembler: Assembler) -> Operator:
+        """Roughly, to guess from."""
+        some = self._at(assembler, (np.arange(16) + 0.5) / 16 * self._calendar[0].period)
         new, rest = (
-            sum(parts[1:], parts[0]) * (1 / len(some))
-            for parts in zip(*((s.new, s.rest) for s in some), strict=True)
+            reduce(add, parts) * (1 / 16) for parts in ([s.new for s in some], [s.rest for s in some])
         )
-        return Floquet(steps, lengths), replace(max(some, key=lambda each: each.pace), new=new, rest=rest)
+        return replace(max(some, key=lambda each: each.pace), new=new, rest=rest)
 
-    @cached_property
-    def _seasonal(self) -> tuple[Floquet, Operator]:
-        return self._through_seasons(self._counted)
+    def _floquet(self, assembler: Assembler, pace: float) -> Floquet:
+        calendar = self._calendar[0]
+        times, lengths = calendar.steps(
+            int(np.clip(pace * calendar.period, 128, _MOST_STEPS) * self._fineness)
+        )
+        return Floquet(self._at(assembler, times), lengths)
 
     @cached_property
     def operator(self) -> Operator:
@@ -82,24 +81,27 @@ class _Trial:
     @cached_property
     def growth(self) -> principal.Mode:
         if self._period:
-            return self._seasonal[0].growth()
+            return self._floquet(self._counted, self._mean(self._counted).pace).growth()
         return principal.growth(self.operator.whole, self.operator.pace)
 
     @cached_property
     def r0(self) -> float | None:
-        return self._divisor(*self._seasonal) if self._period else self._divisor(None, self.operator)
-
-    def _divisor(self, seasons: Floquet | None, operator: Operator) -> float | None:
-        if (found := principal.reproduction_number(operator)) is None:
-            return None
-        return seasons.reproduction_number(found.value or 1.0) if seasons else found.value
+        return self._divisor(self._counted)
 
     def divisor_of(self, flows: list[bool]) -> float | None:
         """R₀ with only some flows counted as new infections."""
-        assembler = Assembler(self.problem, self._setting.model, flows)
-        if self._period:
-            return self._divisor(*self._through_seasons(assembler))
-        return self._divisor(None, assembler.at(self._setting.time, self.hosts))
+        return self._divisor(Assembler(self.problem, self._setting.model, flows))
+
+    def _divisor(self, assembler: Assembler) -> float | None:
+        operator = self._mean(assembler) if self._period else assembler.at(self._setting.time, self.hosts)
+        if (found := principal.reproduction_number(operator)) is None:
+            return None
+        if not self._period:
+            return found.value
+        # Divided by R₀, transmission is slower.
+        return self._floquet(assembler, operator.pace / max(found.value, 1)).reproduction_number(
+            found.value or 1.0
+        )
 
     @cached_property
     def concentration(self) -> Floats:
@@ -234,7 +236,7 @@ def _coverage(setting: Setting, trial: _Trial) -> float | None:
         return 0.0
     if not Vaccination(setting.linear).is_proportional:
         return None
-    model, stopped = setting.model, preventable(setting.model)
+    model, stopped = setting.model, preventable(setting.model, in_vectors=False)
     every = all(
         stops or flow not in model.infections for stops, flow in zip(stopped, model.flows, strict=True)
     )

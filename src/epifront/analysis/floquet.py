@@ -39,7 +39,7 @@ class Floquet:
             steps = zip(self._operators, rests, strict=True)
             return self._exponent([each.new * (1 / divisor) + rest for each, rest in steps])
 
-        return crossing(exponent, guess, 1e-5)
+        return crossing(exponent, guess, 1e-4)
 
     def _exponent(self, steps: Sequence[Rates]) -> float:
         """By the second-order scheme of Ascher, Ruuth and Spiteri, in which only kernels are explicit."""

@@ -124,31 +124,39 @@ def reservoirs(model: "Model") -> list[str]:
 
 
 def vectors(model: "Model") -> list[str]:
-    """The species that catch infection only from others, never recover, and are far shorter-lived than those."""
-    groups, shed = species(model), reservoirs(model)
-    infected = {name: own for name, own in groups.items() if {*own} & {*model.infected} and name not in shed}
-    if len(infected) < 2:
+    """The species that only carry infection between others.
+
+    They gain no immunity where their hosts do, or never recover and are far shorter-lived than their hosts.
+    """
+    shed, ill = reservoirs(model), {*model.infected}
+    groups = {name: {*own} for name, own in species(model).items() if ill & {*own} and name not in shed}
+    if len(groups) < 2:
         return []
     ones = dict.fromkeys([*model.inputs, *model.compartments], 1.0) | model.parameters
 
-    def turnover(own: Sequence[str]) -> float:
+    def turnover(own: set[str]) -> float:
         """The death rate of the susceptible; of the infected, where the susceptible are not written down."""
-        dying = [name for name in own if name in model.susceptible] or own
+        dying = own & {*model.susceptible} or own
         rates = [flow.rate for flow in model.flows if flow.source in dying and flow.target is None]
         total = sp.Add(*rates).replace(lambda part: isinstance(part, AppliedUndef), lambda use: use.args[0])
         return float(evaluate(total, ones)) / len(dying)
 
-    def only_carries(own: Sequence[str]) -> bool:
-        ill, others = {*own} & {*model.infected}, {*model.infected} - {*own}
-        recovers = any(flow.source in ill and flow.target and flow.target not in ill for flow in model.flows)
-        caught = [flow for flow in model.infections if flow.target in ill and (flow.source or len(own) == 1)]
-        return not recovers and all(vanishes(flow.rate, others) for flow in caught)
+    def recoveries(own: set[str]) -> set[str | None]:
+        return {flow.target for flow in model.flows if flow.source in own & ill} - ill - {None}
 
-    with_susceptibles = [own for own in infected.values() if {*own} & {*model.susceptible}]
-    slowest = min(map(turnover, with_susceptibles), default=float("inf"))
-    return [
-        name for name, own in infected.items() if turnover(own) > _SHORT_LIVED * slowest and only_carries(own)
-    ]
+    def is_vector(own: set[str]) -> bool:
+        caught = [flow for flow in model.infections if flow.target in own and (flow.source or len(own) == 1)]
+        given = {flow.target for flow in model.infections if not vanishes(flow.rate, ill - own)}
+        bitten = [other for other in groups.values() if other & given and other & {*model.susceptible}]
+        if not all(vanishes(flow.rate, ill - own) for flow in caught):
+            return False
+        bitten = [other for other in bitten if other != own]
+        if not recoveries(own) and any(turnover(own) > _SHORT_LIVED * turnover(other) for other in bitten):
+            return True
+        immune = [recoveries(each) - {*model.susceptible} for each in (own, *bitten)]
+        return not immune[0] and any(immune[1:])
+
+    return [name for name, own in groups.items() if is_vector(own)]
 
 
 def hosts(model: "Model") -> tuple[str, ...]:

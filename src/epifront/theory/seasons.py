@@ -85,7 +85,9 @@ class Seasons:
             self.times, self._lengths = calendar.steps(count)
             values = {**inputs.at(0), "t": self.times}
             values |= {name: np.array([inputs.at(t)[name] for t in self.times]) for name in inputs.stepwise}
-            self._coefficients = Coefficients(model, hosts(self.times)[..., 0].T, values, setting.dimensions)
+            self.hosts = hosts(self.times)[..., 0].T
+            """By compartment, at each of `times`."""
+            self._coefficients = Coefficients(model, self.hosts, values, setting.dimensions)
             if not self._coefficients.sound.all():
                 raise ComputationError("a rate is undefined in some season")
             self._matrices = self._coefficients.dispersion().uniform

@@ -9,7 +9,7 @@ import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.model import Flow, Model, names_in, symbol
-from epifront.model.roles import reservoirs, species
+from epifront.model.roles import hosts, reservoirs, species
 from epifront.theory.equations import Formulas
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.linearisation import Linearisation
@@ -19,7 +19,7 @@ _ROUNDS, _TRIED = 8, 17  # each round narrows the range 16 times
 _ALL = 1 - 1e-9
 
 
-def preventable(model: Model) -> list[bool]:
+def preventable(model: Model, *, in_vectors: bool = True) -> list[bool]:
     """Which flows a vaccine stops: infections of hosts, but not shedding or birth to the infected."""
     state, shed = {*model.compartments}, reservoirs(model)
     written = {name for own in species(model).values() if {*own} & {*model.susceptible} for name in own}
@@ -31,7 +31,8 @@ def preventable(model: Model) -> list[bool]:
         return flow.target not in written and not is_linear
 
     chosen = {*([flow for flow in new if flow.source or has_hosts(flow)] or new)}
-    return [flow in chosen for flow in model.flows]
+    treated = model.compartments if in_vectors else hosts(model)
+    return [flow in chosen and flow.target in treated for flow in model.flows]
 
 
 class Vaccination:
@@ -63,41 +64,41 @@ class Vaccination:
         return bool(np.allclose(self._lost(np.array([0.5]), None), 0.5, atol=1e-6))
 
     def gains(self, coefficients: Coefficients) -> Floats:
-        """The infections that a vaccine can prevent, as a matrix for each cell."""
-        return coefficients.gains(np.isin(range(len(coefficients.model.flows)), self._flows))
+        """The infections that a vaccine for the hosts can prevent, as a matrix for each cell."""
+        return coefficients.gains(np.array(preventable(coefficients.model, in_vectors=False)))
 
     @cached_property
     def _formulas(self) -> Formulas:
         mixed = {use: use.args[0] for use in self._linear.model.contacts}
         return Formulas([rate.xreplace(mixed) for rate in self._rates])
 
-    def _lost(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
+    def _lost(self, coverages: Floats, among: Collection[str] | None) -> Floats:
         """The share of each flow (rows) that each coverage prevents."""
         linear, sick = self._linear, self._linear.equations.sick
         faint = np.where(sick, 1e-9 * (linear.state.sum() or 1.0), linear.state)
         left = np.append(1 - coverages, 1.0)
         values = {**linear.constants, **dict(zip(linear.background, faint, strict=True))}
-        values |= {_left(name).name: left if hosts is None or name in hosts else 1.0 for name in self._groups}
+        values |= {_left(name).name: left if among is None or name in among else 1.0 for name in self._groups}
         rates = self._formulas(values, left.shape)
         otherwise = np.broadcast_to(left[:-1], rates[:, 1:].shape).copy()
         return 1 - np.divide(rates[:, :-1], rates[:, -1:], out=otherwise, where=rates[:, -1:] != 0)
 
-    def _growth(self, coverages: Floats, hosts: Collection[str] | None) -> Floats:
-        linear, sick, lost = self._linear, self._linear.equations.sick, self._lost(coverages, hosts)
+    def _growth(self, coverages: Floats, among: Collection[str] | None) -> Floats:
+        linear, sick, lost = self._linear, self._linear.equations.sick, self._lost(coverages, among)
         signs = linear.equations.stoichiometry[sick][:, self._flows]
         gains = linear.coefficients.flow_slopes[self._flows, :, 0].clip(0)
         return dominant(linear.dispersion().uniform - (signs * lost.T[:, None]) @ gains)
 
-    def critical(self, hosts: Collection[str] | None = None) -> float | None:
+    def critical(self, among: Collection[str] | None = None) -> float | None:
         """Of these susceptible compartments, or of all; None where even all of them is too little."""
         if not self._linear.grows:
             return 0.0
-        if not self._growth(np.array([_ALL]), hosts)[0] < 0:
+        if not self._growth(np.array([_ALL]), among)[0] < 0:
             return None
         low, high = 0.0, _ALL
         for _ in range(_ROUNDS):
             coverages = np.linspace(low, high, _TRIED)
-            growth = self._growth(coverages, hosts)
+            growth = self._growth(coverages, among)
             last = np.flatnonzero(growth[:-1] > 0).max(initial=0)
             (low, high), (above, below) = coverages[last : last + 2], growth[last : last + 2]
             if abs(above - below) < 1e-5 * abs(self._linear.growth_rate or 0):

@@ -25,7 +25,11 @@ class Outcome:
         """The state in the long run; None if there is none, as when outbreaks recur for ever."""
         last, sizes = self.course.last, self.steady.sizes
         if self.course.ending == "settled":
-            polished = self.steady.polished(last) if last[self._sick].any() else None
+            polished = (
+                self.steady.polished(np.where(last > 1e-9 * sizes, last, 0.0))
+                if last[self._sick].any()
+                else None
+            )
             return last if polished is None else polished
         if self.course.ending == "over":
             rest = follow(self.linear, np.where(self._sick, 0.0, last))

@@ -105,7 +105,10 @@ class SteadyStates:
 
     def is_among(self, state: Floats, known: list[Floats]) -> bool:
         active = self._active
-        return any(np.allclose(state[active], other[active], rtol=1e-4, atol=0) for other in known)
+        return any(
+            np.allclose(state[active], other[active], 1e-4, 1e2 * _ABSENT * self.sizes[active])
+            for other in known
+        )
 
     def _distinct(self, states: Floats) -> list[Floats]:
         tried, found = list[Floats](), list[Floats]()
