@@ -11,6 +11,7 @@ NAMES = [
     "scaling",
     "mesh",
     "theory",
+    "domain",
     "gillespie",
     "kernels",
     "fit",

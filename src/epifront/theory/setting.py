@@ -59,6 +59,9 @@ class Setting:
                     "The figures for one place leave out the domain's edges: they are for land without end.",
                 )
             )
+        if obstacles:
+            text = "The figures for one place leave out the obstacles: they are for open ground."
+            self.notes.append(Caution("obstacles-left-out", text))
         self.dimensions = 1 if domain is None or domain.kind == "line" else 2
         self.written = self._disease_free(self.outbreak.background, self.outbreak.initial)
         self.expressions = state_expressions(model, self.written, "background")

@@ -25,11 +25,8 @@ class Outcome:
         """The state in the long run; None if there is none, as when outbreaks recur for ever."""
         last, sizes = self.course.last, self.steady.sizes
         if self.course.ending == "settled":
-            polished = (
-                self.steady.polished(np.where(last > 1e-9 * sizes, last, 0.0))
-                if last[self._sick].any()
-                else None
-            )
+            gone = last < 1e-8 * np.where(self._sick, last[self._sick].sum(), sizes)
+            polished = self.steady.polished(np.where(gone, 0.0, last)) if last[self._sick].any() else None
             return last if polished is None else polished
         if self.course.ending == "over":
             rest = follow(self.linear, np.where(self._sick, 0.0, last))
