@@ -97,7 +97,7 @@ class Coefficients:
         signs, crossing = self.equations.stoichiometry[self.equations.sick], self.crossings
         # V is summed by itself, since F − J would lose its small terms.
         others = np.tensordot(signs * ~crossing, self.flow_slopes, 1).transpose(2, 0, 1)
-        return self.gains(crossing), self.gains(-1.0 * crossing) - others
+        return self.gains(crossing), self.gains(-crossing.astype(float)) - others
 
     @cached_property
     def counted(self) -> "Coefficients":
