@@ -53,6 +53,8 @@ class Schedule:
     ) -> None:
         self._model, self._inputs, self._until = model, inputs, until
         self.timers = timers(model)
+        self.treatments = len(outbreak.interventions) + bool(shipments)
+        """How many values the `index` of an event that is no introduction may have."""
         self.events: dict[float, list[Event]] = {}
         """By time, with introductions first."""
         sudden = [Event(each, index) for index, each in enumerate(outbreak.interventions) if each.is_sudden]

@@ -75,14 +75,15 @@ def arrival_quantiles(times: Floats) -> dict[str, Floats]:
     them is NaN. `arrival_if_reached_q05` and its kin leave it out.
     """
     reached, found = np.isfinite(times), {}
-    every, some = np.where(reached, times, _NEVER), np.where(reached.any(axis=0), times, 0.0)
+    every = np.sort(np.where(reached, times, _NEVER), axis=0)
     for name, share in _QUANTILES.items():
         known = np.quantile(every, share, axis=0, method="higher") < _NEVER
         found[f"arrival_{name}"] = np.where(known, np.quantile(every, share, axis=0), np.nan)
+    counts = reached.sum(axis=0)
     for name, share in _QUANTILES.items():
-        found[f"arrival_if_reached_{name}"] = np.where(
-            reached.any(axis=0), np.nanquantile(some, share, axis=0), np.nan
-        )
+        found[f"arrival_if_reached_{name}"] = column = np.full(counts.shape, np.nan)
+        for count in np.unique(counts[counts > 0]):  # NumPy's nanquantile would take the towns one by one
+            column[counts == count] = np.quantile(every[:count, counts == count], share, axis=0)
     return found
 
 

@@ -162,7 +162,7 @@ class Run:
             arrival_time=np.full(size, np.nan),
             peak_time=np.full(size, np.nan),
             peak_infected=np.zeros(size),
-            treated=np.zeros(len(self.problem.outbreak.interventions) + bool(self.problem.shipments)),
+            treated=np.zeros(self.problem.schedule.treatments),
             left_behind=np.zeros(len(rows.tallies)),
             box=self.layout.whole,
             t=t,

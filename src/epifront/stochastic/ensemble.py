@@ -61,7 +61,9 @@ class Ensemble(Answer):
     ) -> "Ensemble":
         """That many runs, or the replicates in a range."""
 
-        def town_cells(grid: Grid | None) -> list[Any]:
+        def town_cells(grid: Grid | None) -> Any:
+            if outbreak.network:
+                return np.arange(len(outbreak.network.names))[:, None]
             towns = towns_of(outbreak.domain)
             return list(zip(*cells_of(towns, grid), strict=True)) if towns and grid else []
 
@@ -175,8 +177,8 @@ class Ensemble(Answer):
             "chance_reached": ("1", "share of the runs in which infection reaches the cell"),
             "arrival_time": (units.time, "mean time of arrival, in the runs that reach the cell"),
             "cases": (
-                f"{units.length}-{job.problem.cells.inside.ndim}",
-                "mean density of all infections so far",
+                "1" if job.outbreak.network else f"{units.length}-{job.problem.cells.inside.ndim}",
+                f"mean {'number' if job.outbreak.network else 'density'} of all infections so far",
             ),
         }
         fields = {name: (self.field(name), *about) for name, about in meanings.items() if job.grid}
@@ -199,7 +201,7 @@ class Ensemble(Answer):
         return found["mean"], found["interval"]
 
     def places(self, baseline: "Ensemble | None" = None) -> list[Place]:
-        """On a map, for each town: the probability that it is reached, and the quantiles of its arrival time.
+        """For each town or node: the probability that it is reached, and the quantiles of its arrival time.
 
         `arrival_time`, `arrival_low` and `arrival_high` are older names of `arrival_if_reached_q50`, `_q05` and
         `_q95`. With the `baseline` that had no interventions, `time_gained` is the difference between the medians.
@@ -213,14 +215,14 @@ class Ensemble(Answer):
 
     def _at_towns(self) -> dict[str, Floats]:
         times = self.outcomes.arrivals
-        chances = np.reshape(
-            [Chance.of(count, self.runs) for count in np.isfinite(times).sum(axis=0)], (-1, 3)
-        )
+        counts, which = np.unique(np.isfinite(times).sum(axis=0), return_inverse=True)
+        chances = np.reshape([Chance.of(count, self.runs) for count in counts], (-1, 3))[which]
         quantiles, older = arrival_quantiles(times), {"time": "q50", "low": "q05", "high": "q95"}
         return (
             dict(zip(("chance_reached", "chance_low", "chance_high"), chances.T, strict=True))
             | {f"arrival_{old}": quantiles[f"arrival_if_reached_{new}"] for old, new in older.items()}
             | quantiles
+            | ({"cases": self.field("cases")} if self.outbreak.network else {})
         )
 
 

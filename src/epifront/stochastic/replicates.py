@@ -28,9 +28,10 @@ Mapper = Callable[[Callable[[range], Outcomes], Sequence[range]], Iterable[Outco
 class Replicates:
     """Replicate k depends on the arguments and on k alone. Pickling carries only the arguments.
 
-    `watch` takes the grid and gives places, each a mask or an index into it; the outcomes say when infection
-    first reached each. With `brief`, nothing is kept but the end of each replicate, which comes soon after
-    infection has died out, has reached the last of the watched places, or has caused `enough_cases`.
+    `watch` takes the grid and gives places, each a mask or an index into it, or all as rows of cells' numbers;
+    the outcomes say when infection first reached each. With `brief`, nothing is kept but the end of each replicate,
+    which comes soon after infection has died out, has reached the last of the watched places, or has caused
+    `enough_cases`.
 
     `draw(k)` gives replicate k its own start and parameters. With rising times `count_at`, the outcomes hold each
     replicate's `new_cases` by period and cell, or the net gains of the compartment that is `counted`.
@@ -61,7 +62,8 @@ class Replicates:
         self.problem = Problem.of(outbreak, settings, self.spacing)
         self.grid, self.prepared = self.problem.grid, Preparation(self.problem, Rules(**rules))
         self.warnings = self.prepared.warnings
-        self.places = [self._cells(place) for place in watch(self.grid)] if watch else []
+        watched = watch(self.grid) if watch else []
+        self.places = watched if isinstance(watched, np.ndarray) else [*map(self._cells, watched)]
 
     def _cells(self, place: Any) -> Integers:
         inside = self.problem.cells.inside

@@ -57,15 +57,33 @@ def step_for(problem: Problem, start: Floats) -> float:
     sick, hosts = equations.sick[:, None], start[:, chosen]
     states = [np.where(sick, 1e-80, hosts), np.where(sick, hosts.sum(axis=0) / sick.sum(), hosts) / 2]
     pace = 0.0
-    for t in times if Varies.IN_TIME in model.varies() else times[:1]:
+    for t in (
+        times
+        if Varies.IN_TIME in model.varies() or (problem.outbreak.network and problem.inputs.changes)
+        else times[:1]
+    ):
         for state in states:
             here = equations.uniform(state, {**known(t), "t": t})
+            reach = (
+                _weights_in(problem, t)[:, chosen]
+                if problem.outbreak.network
+                else np.ones((len(model.contacts), 1))
+            )
+            here |= {
+                name: here[name] * weight for name, weight in zip(equations.contacts, reach, strict=True)
+            }
             direct, through = np.split(np.abs(equations.rate_slopes(here, chosen.shape)), [len(state)], 1)
             with np.errstate(invalid="ignore", over="ignore"):
-                sources = np.abs(equations.source_slopes(here, chosen.shape))
+                sources = np.abs(equations.source_slopes(here, chosen.shape)) * reach[:, None]
                 slopes = direct + np.einsum("fkc,kjc->fjc", through, sources)
             slopes = np.where(slopes < 1e12, slopes, 0.0)
             turnover = np.einsum("if,fjc->cij", np.abs(equations.stoichiometry), slopes)
             pace = max(pace, float(dominant(turnover).max()))
     longest = settings.until / 50
     return min(longest, 3 * math.sqrt(settings.tolerance) / pace) if pace else longest
+
+
+def _weights_in(problem: Problem, t: float) -> Floats:
+    """By contact and node. On a grid they would all be 1."""
+    kernels = (problem.weights.at(use.name, problem.inputs.at(t)) for use in problem.model.contacts)
+    return np.reshape([each(np.ones(problem.cells.count)) for each in kernels], (-1, problem.cells.count))

@@ -63,6 +63,10 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
         warnings.append(NO_ATTACK_RATE)
     if not outcomes.peak.any():
         warnings.append(NO_INFECTION)
+    if job.problem.shipments:
+        from epifront.problem.network.shipments import overdrawn
+
+        warnings += overdrawn(outcomes.moved[:, -1].mean(), each_run=True)
     speed = _speed(job, outcomes, arrival)
     if speed is None and grid is not None:
         warnings.append(
@@ -92,14 +96,14 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
         "stochastic": _between_runs(job, outcomes),
         "numerics": {
             "method": job.prepared.engine.method,
-            "spacing": None if grid is None else grid.spacing,
+            "spacing": None if grid is None or job.outbreak.network else grid.spacing,
             "cells": job.problem.cells.count,
             "largest_step": job.prepared.engine.step,
             "events": int(outcomes.events.sum()),
         },
         "interventions": [
-            {"name": each.label, "moved": None if each.scale else moved}
-            for each, moved in zip(job.outbreak.interventions, outcomes.moved.mean(axis=0), strict=True)
+            {"name": each.label, "moved": moved if each.treats else None}
+            for each, moved in zip(job.outbreak.interventions, outcomes.moved.mean(axis=0), strict=False)
         ],
         "warnings": warnings,
     }

@@ -48,8 +48,9 @@ def moving_rows(problem: "Problem") -> Integers:
     """Those that the network names, or else all of each kind of host that can be infected."""
     rows, named = problem.rows, problem.network.moving
     if named is not None:
-        return np.array(
-            [rows.index(one_of(each, rows.compartments, "compartment", "domain.moving")) for each in named]
+        chosen = {row for each in named for row in problem.model.groups.entries(each, key="domain.moving")}
+        return np.sort(
+            [rows.index(one_of(each, rows.compartments, "compartment", "domain.moving")) for each in chosen]
         )
     kinds = (own for own in rows.species.values() if rows.counted[own].any())
     return np.array(sorted(row for own in kinds for row in own), dtype=np.int64)

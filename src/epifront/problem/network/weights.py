@@ -40,7 +40,11 @@ class LinkKernel:
     def __call__(self, values: Floats) -> Floats:
         return self.weights.T @ values
 
-    among_cells = within = __call__
+    among_cells = __call__
+
+    def adjoint(self, values: Floats) -> Floats:
+        """For each node, the sum of the values in those that feel it."""
+        return self.weights @ values
 
 
 class Weights:
@@ -91,7 +95,7 @@ class Weights:
         if name not in self.migration:
             return Links(sparse.csr_array(self.grid.shape * 2))
         return Links(
-            sparse.csr_array(sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values))
+            sparse.csr_array(sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values).weights)
         )
 
     def leaving(self, name: str, values: Values) -> Floats:
@@ -105,11 +109,13 @@ class Weights:
             )
         return factor
 
-    def ways(self, name: str, values: Values) -> sparse.csr_array:
+    def ways(self, name: str, values: Values) -> LinkKernel:
         """Compartments whose migration differs only by a factor of the node get the same object."""
         with blaming(f"model.migration.{name}"):
             part = self.migration[name][1]
-            return self._kept(part, names_in(part), values, lambda: self._matrix(part, values, loops=False))
+            return self._kept(
+                part, names_in(part), values, lambda: LinkKernel(self._matrix(part, values, loops=False))
+            )
 
     def at(self, name: str, values: Values) -> LinkKernel:
         kernel = self._model.kernels[name]

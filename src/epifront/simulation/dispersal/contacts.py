@@ -25,7 +25,8 @@ class Contacts:
     def __init__(self, model: Model, layout: Layout, kernels: GridKernels, rim: Rim) -> None:
         self._model, self._layout, self._kernels, self._rim = model, layout, kernels, rim
         self._grid = grid = kernels.grid
-        edges = (edge for axis in grid.dims for name in model.compartments for edge in rim.along(axis, name))
+        axes = "xy"[: len(grid.shape)]
+        edges = (edge for axis in axes for name in model.compartments for edge in rim.along(axis, name))
         self._is_open = any(edge.kind != "closed" for edge in edges)
         self.steady = [
             Varies.IN_TIME not in model.varies(names_in(use)) and not model.flows_changing(use.args[0])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,11 @@ from epifront.space import Grid
 
 _MOST_WEIGHTS = 300_000
 _KEPT = 8  # of each kernel
+
+
+def kernels_of(problem: Problem) -> "GridKernels":
+    """A network's weights answer to the same calls."""
+    return cast("GridKernels", problem.weights) if problem.outbreak.network else GridKernels(problem)
 
 
 class GridKernels:
@@ -122,6 +127,8 @@ class GridKernel:
         """The same for values of either sign, in the list of cells."""
         gains, losses = (self._cells.unpack(part.clip(0)) for part in (values, -values))
         return self._cells.pack(self.within(gains) - (self.within(losses) if losses.any() else 0.0))
+
+    adjoint = among_cells  # a kernel is even
 
 
 def _clipped(ends: Floats, axis: int, low: float, high: float) -> tuple[Floats, Flags]:

@@ -68,7 +68,7 @@ class NetworkStepper:
         for name in model.migration:
             self._weights.leaving(name, {"t": 0.0, **values})
         matrices = [self._weights.at(use.name, values).weights for use in model.contacts]
-        matrices += [self._weights.ways(name, values) for name in model.migration]
+        matrices += [self._weights.ways(name, values).weights for name in model.migration]
         if not self._matrices or any(
             new is not old for new, old in zip(matrices, self._matrices, strict=True)
         ):

@@ -11,6 +11,7 @@ from epifront.problem import Intervention, Introduction, Problem
 from epifront.problem.schedule import Event
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
 from epifront.stochastic.algorithms.random_numbers import next_uniform
+from epifront.stochastic.dispersal.migration import ship
 
 _MOST_INDIVIDUALS = 1e13
 
@@ -54,6 +55,7 @@ class Events:
         self._problem, self._outbreak, self._cells = problem, problem.outbreak, problem.cells
         self._rows, model = problem.rows.index, problem.outbreak.model
         actions = [event.action for events in problem.schedule.events.values() for event in events]
+        actions = [each for each in actions if isinstance(each, Introduction | Intervention)]
         seeding = [
             each.time
             for each in actions
@@ -72,6 +74,9 @@ class Events:
         if isinstance(action, Introduction):
             for group, offset in self._groups(batch):
                 introduced[group] += self._introduce(action, batch, group, offset)
+            return
+        if not isinstance(action, Intervention):
+            moved[:, event.index] += ship(self._problem, action, batch)
             return
         cover = self._problem.covers[event.index]
         for group, offset in self._groups(batch, later=action.time > 0):

@@ -89,6 +89,8 @@ class Preparation:
                 "Events are too many to make one by one, so they are drawn in leaps while infectives are many.",
             )
             return
+        if self.problem.outbreak.network:
+            return
         hosts = self.expected.sum(axis=0)
         crowd = float(hosts @ hosts / hosts.sum()) if hosts.any() else math.inf
         if crowd < FEW_INDIVIDUALS and model.susceptible and not self.problem.model.contacts:

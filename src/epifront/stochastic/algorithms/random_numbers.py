@@ -67,6 +67,12 @@ def restart(stream: Pointer, key: np.uint64, cell: int) -> None:
 
 
 @inlined()
+def lot_for(key: np.uint64, cell: int) -> float:
+    """One uniform number of the cell's own, apart from those of `restart`, at a fifth of the cost."""
+    return float(np.int64(_mixed(key - np.uint64(cell + 1) * _GOLDEN) >> np.uint64(11))) * _UNIT
+
+
+@inlined()
 def random_bits(stream: Pointer) -> np.uint64:
     a, b, c, d = stream[0], stream[1], stream[2], stream[3]
     total = a + d

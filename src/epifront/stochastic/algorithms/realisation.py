@@ -21,7 +21,7 @@ class Realisation:
         prepared: Preparation,
         seed: int,
         replicates: range,
-        places: Sequence[Integers],
+        places: Sequence[Integers] | Integers,
         draw: Draw | None = None,
     ) -> None:
         self._prepared, self._replicates, self._places = prepared, replicates, places
@@ -34,7 +34,7 @@ class Realisation:
         )
         self.held, self._tallies = np.split(self._batch.individuals, [compartments], axis=1)
         self._lowest = np.full(count, np.inf)
-        self._moved = np.zeros((count, len(prepared.problem.outbreak.interventions)))
+        self._moved = np.zeros((count, prepared.problem.schedule.treatments))
         self._curves: list[Floats] = []
         self._new_cases = [np.zeros((0, 4), dtype=np.int64)]
         prepared.events.begin(self._batch, expected)
@@ -104,7 +104,7 @@ class Realisation:
         finished = self._tallies[:, 0].sum(axis=1) - self._introduced >= prepared.rules.enough_cases
         if t >= prepared.events.last_seeding and not prepared.can_return:
             finished |= ~self._is_infected()
-        if self._places:
+        if len(self._places):
             finished |= np.isfinite(self._batch.arrival[:, self._places[-1]]).any(axis=1)
         return finished
 
@@ -117,7 +117,11 @@ class Realisation:
         for index, column in enumerate(self._moved.T):
             column += tallies.get(f"moved {index}", 0.0)
         expected = self._first + records[:, ENTERED] + tallies.get("net births", 0.0)
-        arrivals = np.array([arrival[:, cells].min(axis=1, initial=np.inf) for cells in self._places])
+        arrivals = (
+            arrival.T[self._places].min(axis=1)
+            if isinstance(self._places, np.ndarray)
+            else np.array([arrival[:, cells].min(axis=1, initial=np.inf) for cells in self._places])
+        )
         reached = np.isfinite(arrival)
         ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.problem.settings.until * TICKS)
         rows, curves = self._prepared.problem.rows, np.stack(self._curves, axis=1)

@@ -13,13 +13,14 @@ import numpy as np
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel
 from epifront.problem import Problem
-from epifront.simulation.dispersal.grid_kernels import GridKernels
+from epifront.simulation.dispersal.grid_kernels import kernels_of
 from epifront.stochastic.algorithms.batch import LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
 from epifront.stochastic.algorithms.occupancy import Marks, marks_for, next_marked, unmark
 from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_walk import RandomWalk
 from epifront.stochastic.dispersal.distant_flows import DistantFlows
+from epifront.stochastic.dispersal.migration import Migration
 from epifront.stochastic.dispersal.random_jumps import RandomJumps
 
 
@@ -34,11 +35,12 @@ class TauLeaping:
         self._flows, self.step, self._arrival_individuals = flows, step, arrival_individuals
         model, grid = problem.model, problem.grid
         self.walkers = [RandomWalk(problem, name, arrival_individuals) for name in model.moving if grid]
-        kernels = GridKernels(problem) if grid else None
+        kernels = kernels_of(problem) if grid else None
         jumpers = [
             RandomJumps(problem, name, kernels, arrival_individuals) for name in model.dispersal if kernels
         ]
-        self._movers: list[RandomWalk | RandomJumps] = [*self.walkers, *jumpers]
+        migrants = [Migration(problem, name) for name in model.migration if grid]
+        self._movers: list[RandomWalk | RandomJumps | Migration] = [*self.walkers, *jumpers, *migrants]
         self._changes = {*problem.schedule.events, *problem.schedule.switches}
         self._timers = problem.schedule.timers
         self._distant, rest = None, np.ones(len(flows.rates), dtype=bool)

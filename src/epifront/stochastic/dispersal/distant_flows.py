@@ -107,7 +107,7 @@ class _Thrower:
         def changes(expressions: list[sp.Expr]) -> bool:
             """Between one step of thinning and the next."""
             return (
-                bool(names_in(*expressions) & {*model.moving, *model.dispersal})
+                bool(names_in(*expressions) & {*model.moving, *model.dispersal, *model.migration})
                 or any({*others} & {*model.flows_changing(each)} for each in expressions)
                 or changes_smoothly(expressions, problem.inputs.constants)
             )

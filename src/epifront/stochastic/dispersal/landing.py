@@ -1,4 +1,4 @@
-"""Where a thrown contact lands. The engines know only `Landings.masses`, `ground_of` and `land`."""
+"""Where a thrown contact lands. The engines know only `mass_of`, `ground_of` and `land`."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from epifront.arrays import Floats, Integers
 from epifront.jit import inlined, kernel
 from epifront.problem.cells import Cells
-from epifront.simulation.dispersal.crossing import Fences, share_over
+from epifront.simulation.dispersal.crossing import NO_FENCES, Fences, share_over
 from epifront.simulation.dispersal.grid_kernels import GridKernel
 from epifront.simulation.reactions.pointers import Pointer, pointer
+from epifront.space import Nodes
 from epifront.stochastic.algorithms.random_numbers import random_bits, uniform
+from epifront.stochastic.dispersal.along_links import NO_WAYS, Ways, target_of, ways_of
 
 LOST = -1
 """At sea, beyond an edge, or at an obstacle."""
@@ -40,10 +42,15 @@ class Landings(NamedTuple):
     periodic: Integers
     frame: Floats
     """The first centre and the spacing, along x and y."""
+    ways: Ways = NO_WAYS
+    """On a network these are all that counts, and `masses` are by kernel and node."""
 
 
 @lru_cache(maxsize=16)
 def landings_of(kernels: tuple[GridKernel, ...], cells: Cells) -> Landings:
+    if isinstance(cells.grid, Nodes):
+        ways, none, whole = ways_of(kernels), np.zeros((0, 0), np.int32), np.zeros(0, np.int64)
+        return Landings(ways.totals, whole, none, whole, NO_FENCES, none, none, whole, np.zeros(0), ways)
     tables, grid = [_alias_table(each) for each in kernels], kernels[0].grid
     return Landings(
         np.array([each.weights.sum() for each in kernels]),
@@ -100,6 +107,7 @@ def _aliases(keep: Floats) -> tuple[Floats, Integers]:
 class Ground(NamedTuple):
     """`Landings` as bare pointers."""
 
+    masses: Pointer
     starts: Pointer
     table: Pointer
     fenced: Pointer
@@ -111,11 +119,16 @@ class Ground(NamedTuple):
     columns: int
     periodic: Pointer
     frame: Pointer
+    cells: int
+    firsts: Pointer
+    targets: Pointer
+    shares: Pointer
 
 
 @inlined()
-def ground_of(landings: Landings) -> Ground:
+def ground_of(landings: Landings, cells: int) -> Ground:
     return Ground(
+        pointer(landings.masses, 0),
         pointer(landings.starts, 0),
         pointer(landings.table, 0),
         pointer(landings.fenced, 0),
@@ -127,12 +140,26 @@ def ground_of(landings: Landings) -> Ground:
         landings.numbers.shape[1],
         pointer(landings.periodic, 0),
         pointer(landings.frame, 0),
+        cells,
+        pointer(landings.ways.firsts, 0),
+        pointer(landings.ways.targets, 0),
+        pointer(landings.ways.shares, 0),
     )
+
+
+@inlined()
+def mass_of(ground: Ground, which: int, source: int) -> float:
+    """How much of a kernel `land` draws from."""
+    return ground.masses[which if ground.rows else which * ground.cells + source]
 
 
 @inlined()
 def land(ground: Ground, which: int, stream: Pointer, source: int) -> int:
     """The cell in which a contact from `source` lands by one of the kernels, or LOST."""
+    if not ground.rows:
+        return target_of(
+            ground.firsts, ground.targets, ground.shares, which * ground.cells + source, uniform(stream)
+        )
     bits, first = np.int64(random_bits(stream) >> np.uint64(1)), ground.starts[which]
     entry = _COLUMNS * (first + ((bits >> 33) * (ground.starts[which + 1] - first) >> 30))
     entry += 1 + 2 * (bits >> 2 & _CERTAIN >= ground.table[entry])

@@ -74,7 +74,7 @@ def _jump(
     stop: float,
 ) -> None:
     """`landed` is zeros. Only marked cells are looked at, and one row of `marks` may stand for every replicate."""
-    cells, ground, words = len(rates), ground_of(landings), np.empty(4, np.uint64)
+    cells, ground, words = len(rates), ground_of(landings, len(rates)), np.empty(4, np.uint64)
     for k in range(len(individuals)):
         stream, own = pointer(words, 0), marks_for(marks, k % len(marks))
         key, origin = (

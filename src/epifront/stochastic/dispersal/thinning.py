@@ -30,7 +30,7 @@ from epifront.stochastic.dispersal.calendar_queue import (
     enter,
     withdraw,
 )
-from epifront.stochastic.dispersal.landing import LOST, Ground, Landings, ground_of, land
+from epifront.stochastic.dispersal.landing import LOST, Ground, Landings, ground_of, land, mass_of
 
 _TICKS = 2**TICK_BITS
 _HEADROOM = 1.25  # of a bound that had to be raised
@@ -57,7 +57,7 @@ class _Replicate(NamedTuple):
     felt: Pointer
     routes: Pointer
     tallies: Pointer
-    masses: Pointer
+    ground: Ground
     bounds: Pointer
     marks: Pointer
     stream: Pointer
@@ -82,7 +82,7 @@ def _total(own: _Replicate, cell: int) -> float:
     """Leaves the rates in `values`, and gives the events that are expected in a step. NaN if a rate is unsound."""
     _evaluate(own, cell)
     for index in range(own.channels):
-        own.values[own.local + index] *= own.bounds[index] * own.masses[index]
+        own.values[own.local + index] *= own.bounds[index] * mass_of(own.ground, index, cell)
     total, sound = 0.0, True
     for index in range(own.local + own.channels):
         total, sound = total + own.values[index], sound & (own.values[index] >= 0)
@@ -148,7 +148,7 @@ def _reschedule(own: _Replicate, calendar: Calendar, cell: int, now: int, total:
 
 
 @subroutine
-def _follow(own: _Replicate, ground: Ground, calendar: Calendar, most: float) -> tuple[int, int, bool]:
+def _follow(own: _Replicate, calendar: Calendar, most: float) -> tuple[int, int, bool]:
     """Returns the tick reached, the events that changed the state, and whether only a bound stopped it."""
     events = 0
     for day in range(_TICKS >> calendar.shift):
@@ -163,7 +163,7 @@ def _follow(own: _Replicate, ground: Ground, calendar: Calendar, most: float) ->
             if route >= own.local:
                 _reschedule(own, calendar, cell, now, total)
                 needed = uniform(own.stream) * own.bounds[route - own.local]
-                cell = land(ground, route - own.local, own.stream, cell)
+                cell = land(own.ground, route - own.local, own.stream, cell)
                 if cell == LOST:
                     continue
                 _evaluate(own, cell)
@@ -208,7 +208,7 @@ def throw(
     replicate and channel, and NaN where they must be found afresh. `queue` is zeros, and is left so.
     """
     (count, rows, cells), channels, width = individuals.shape, bounds.shape[1], work.shape[1]
-    left, ground, stream = np.zeros(count), ground_of(landings), np.empty(4, np.uint64)
+    left, ground, stream = np.zeros(count), ground_of(landings, cells), np.empty(4, np.uint64)
     for index in range(len(scalars)):
         work[1, index] = scalars[index]
     for k in range(count):
@@ -237,7 +237,7 @@ def throw(
                 pointer(tallies, 0),
             ),
             *(
-                pointer(landings.masses, 0),
+                ground,
                 pointer(bounds, k * channels),
                 marks_for(marks, k),
                 pointer(stream, 0),
@@ -265,9 +265,7 @@ def throw(
                 if when and worth_it:
                     enter(calendar, cell, when)
                 cell = next_marked(own.marks, cell + 1)
-            now, events, again = (
-                _follow(own, ground, calendar, _OVERRUN * most) if worth_it else (now, 0, False)
-            )
+            now, events, again = _follow(own, calendar, _OVERRUN * most) if worth_it else (now, 0, False)
             for day in range((_TICKS >> shift) * (now < _TICKS)):
                 while calendar.days[day]:
                     withdraw(calendar, calendar.days[day] - 1)
