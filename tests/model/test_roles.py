@@ -53,6 +53,7 @@ def test_relapse_raises_r0_and_is_said():
         ("-> S : -b*S*I; -> I : b*S*I - g*I; -> R : g*I", "S>I I>R"),
         ("S -> : b*S*I; -> I : (b*S - g - m)*I; -> R : g*I", "S>I I>R I>"),
         ("S -> I : b*S*I - g*I", "S>I I>S"),
+        ("-> C : b*S*I; -> S : -b*S*I; -> I : b*S*I - g*I", ">C S>I I>"),
         ("I -> S : (g - b*S)*I", "S>I I>S"),
         (
             "S -> : b*S*I; -> E : (1 - p)*b*S*I; -> I : p*b*S*I + s*E; E -> : (s + m)*E; I -> R : g*I",

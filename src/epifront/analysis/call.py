@@ -455,7 +455,7 @@ class Analysis(Answer):
                 reservoirs(self.model)
             )
             yield Caution("no-r0", f"There is no R₀: {why}. The growth rate gives the threshold.")
-        if self.linearisation.grows and self.critical_coverage is None:
+        if self.linearisation.grows and self.model.susceptible and self.critical_coverage is None:
             yield Caution(
                 "no-coverage", "There is no critical coverage: infection lasts with every host vaccinated."
             )

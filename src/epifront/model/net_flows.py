@@ -74,12 +74,16 @@ def as_transfers(
         for term in _signed_terms(read(rate), state, turned=source in infected)
     ]
     changed = _join_jumps(parts)
+    # A tally such as "-> C : b*S*I" must not take the hosts that the infected gain.
+    infected_first = sorted(parts, key=lambda part: part.target not in infected)
     turned = [
         part for part in parts if part.rate != 0 and (part.source, part.target) != routes[part.flow][:2]
     ]
     # Crowding, as in r u − r u², is a loss of infectives that no threshold depends on.
     is_net = any(part.flow in doubtful and not _is_crowding(part, state) for part in turned)
-    changed |= {part.flow for part in turned if is_net} | _join(parts, state, None if is_net else infected)
+    changed |= {part.flow for part in turned if is_net} | _join(
+        infected_first, state, None if is_net else infected
+    )
     return [
         text
         for index, written in enumerate(texts)
