@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution, except_coded
-from epifront.errors import ComputationError, finite
+from epifront.errors import ComputationError, InputError, finite
 from epifront.model import Model, State
 from epifront.model.roles import hosts, reservoirs, vectors
 from epifront.problem import Obstacle
@@ -66,12 +66,25 @@ def analyse(
 
     Conditions that vary are held as they are `at` one place (by default the domain's median) and `time`.
     Without a domain, `initial` and `introductions` seed the final state and the peak. `tail` asks for the
-    speed from a start that falls as exp(−tail × distance).
+    speed from a start that falls as exp(−tail × distance). A network gives a `NetworkAnalysis`.
     """
     tail = None if tail is None else finite(tail, "tail", above=0)
-    setting = Setting(model, background, domain, initial, at, time, layers, start, units, obstacles)
+    parts = model, background, domain, initial, at, time, layers, start, units, obstacles
+    if isinstance(domain, Domain) and domain.kind == "network":
+        return _on_network(parts, {"at": at, "tail": tail}, units or Units())
+    setting = Setting(*parts)
     setting.require_linearisation()
     return Analysis(setting, initial or {}, introductions, tail, units or Units())
+
+
+def _on_network(parts: tuple[Any, ...], idle: Mapping[str, object], units: Units) -> Any:
+    from epifront.analysis.network import NetworkAnalysis, NetworkSetting
+
+    for key in (key for key, value in idle.items() if value is not None):
+        raise InputError("a network is analysed as a whole, and has no front", "Leave it out.", key=key)
+    setting = NetworkSetting(*parts)
+    setting.require_linearisation()
+    return NetworkAnalysis(setting, units)
 
 
 class Analysis(Answer):

@@ -37,14 +37,21 @@ def problem_on(setting: Setting, grid: Grid, **changes: Any) -> Problem:
     return Problem.of(outbreak, Settings(1.0)).on(grid)
 
 
-class _Trial:
+class Trial:
     """The eigenvalue problems on one grid. `fineness` scales the number of steps through the seasons."""
 
-    def __init__(self, setting: Setting, period: float | None, grid: Grid, fineness: float = 1.0) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        period: float | None,
+        grid: Grid,
+        fineness: float = 1.0,
+        assembler: type[Assembler] = Assembler,
+    ) -> None:
         self.grid, self._setting, self._period, self._fineness = grid, setting, period, fineness
         self.problem = problem_on(setting, grid)
         self.hosts = self.problem.cells.pack(self.problem.start)
-        self._counted = Assembler(self.problem, setting.linear.coefficients.counted.model)
+        self._counted = assembler(self.problem, setting.linear.coefficients.counted.model)
 
     @cached_property
     def _calendar(self) -> tuple[Calendar, Callable[[Floats], Floats]]:
@@ -90,7 +97,7 @@ class _Trial:
 
     def divisor_of(self, flows: list[bool]) -> float | None:
         """R₀ with only some flows counted as new infections."""
-        return self._divisor(Assembler(self.problem, self._setting.model, flows))
+        return self._divisor(type(self._counted)(self.problem, self._setting.model, flows))
 
     def _divisor(self, assembler: Assembler) -> float | None:
         operator = self._mean(assembler) if self._period else assembler.at(self._setting.time, self.hosts)
@@ -110,7 +117,7 @@ class _Trial:
         total = by_type[np.isin(model.infected, hosts(model))].sum(axis=0)
         return self.problem.cells.unpack(total / (total.max() or 1.0), np.nan)
 
-    def gap(self, other: "_Trial") -> float:
+    def gap(self, other: "Trial") -> float:
         """How much two grids differ: in R₀ as a share of it, or else in the growth rate beside the flows' rates."""
         if self.r0 and other.r0:
             return abs(other.r0 / self.r0 - 1)
@@ -176,7 +183,7 @@ def domain_threshold(setting: Setting, period: float | None) -> DomainThreshold:
     return DomainThreshold(
         trial.r0,
         trial.growth.value,
-        _coverage(setting, trial),
+        coverage_of(setting, trial),
         error,
         trial.grid,
         trial.concentration,
@@ -184,7 +191,7 @@ def domain_threshold(setting: Setting, period: float | None) -> DomainThreshold:
     )
 
 
-def _refined(setting: Setting, period: float | None) -> tuple[_Trial, float]:
+def _refined(setting: Setting, period: float | None) -> tuple[Trial, float]:
     """Finer cells until two grids agree. Where infection keeps to one part, the cells go there."""
     assert setting.domain is not None
     ground: Domain = setting.domain
@@ -201,22 +208,22 @@ def _refined(setting: Setting, period: float | None) -> tuple[_Trial, float]:
     if is_map and ground.spacing:  # a run's own cells, if the land's are few enough
         share = ground.grid(spacing).inside.mean()
         spacing = max(ground.spacing, spacing_for(most / share))
-    coarse, trial = None, _Trial(setting, period, ground.grid(spacing))
+    coarse, trial = None, Trial(setting, period, ground.grid(spacing))
     for _ in range(8):
         if ground.kind in ("line", "plane") and (part := _gathered(trial)):
             ground, coarse = part, None
             spacing = spacing_for(usual)
         else:
-            error = trial.gap(coarse or _Trial(setting, period, ground.grid(2 * spacing), 0.5))
+            error = trial.gap(coarse or Trial(setting, period, ground.grid(2 * spacing), 0.5))
             error /= 1 if is_map else 3  # a map's cells are too rough for second order
             if error < _AIM[dimensions] or is_map or spacing / 2 < spacing_for(most):
                 return trial, error
             coarse, spacing = trial, spacing / 2
-        trial = _Trial(setting, period, ground.grid(spacing))
-    return trial, trial.gap(_Trial(setting, period, ground.grid(2 * spacing), 0.5))
+        trial = Trial(setting, period, ground.grid(spacing))
+    return trial, trial.gap(Trial(setting, period, ground.grid(2 * spacing), 0.5))
 
 
-def _gathered(trial: _Trial) -> Line | Plane | None:
+def _gathered(trial: Trial) -> Line | Plane | None:
     """The part of the grid that holds all but a trace of infection, if that is a small part."""
     grid, model = trial.grid, trial.problem.model
     if model.advection or not model.is_spatial:
@@ -231,7 +238,7 @@ def _gathered(trial: _Trial) -> Line | Plane | None:
     return part if part.cell_count(1.0) < grid.sizes.sum() / 4 ** len(ranges) else None
 
 
-def _coverage(setting: Setting, trial: _Trial) -> float | None:
+def coverage_of(setting: Setting, trial: Trial) -> float | None:
     if trial.growth.value <= 0:
         return 0.0
     if not Vaccination(setting.linear).is_proportional:
@@ -244,7 +251,7 @@ def _coverage(setting: Setting, trial: _Trial) -> float | None:
     return 1 - 1 / divisor if divisor else None
 
 
-def _doubts(setting: Setting, trial: _Trial, error: float, period: float | None) -> Iterator[Caution]:
+def _doubts(setting: Setting, trial: Trial, error: float, period: float | None) -> Iterator[Caution]:
     model, problem = setting.model, trial.problem
     if error > _DOUBTFUL:
         yield Caution(

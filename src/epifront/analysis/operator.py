@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Contact:
-    """The gain `caught` × K(Σ `sent` × density), with both by infected compartment and cell. K is even."""
+    """The gain `caught` × K(Σ `sent` × density), with both by infected compartment and cell.
+
+    K is even, unless it has a transpose `T`.
+    """
 
     name: str
     caught: Floats
@@ -57,7 +60,10 @@ class Rates:
         return sum((each @ densities for each in self.far), np.zeros_like(densities))
 
     def transposed(self) -> "Rates":
-        far = tuple(replace(each, caught=each.sent, sent=each.caught) for each in self.far)
+        far = tuple(
+            replace(each, caught=each.sent, sent=each.caught, kernel=getattr(each.kernel, "T", each.kernel))
+            for each in self.far
+        )
         return Rates(self.near.T.tocsc(), far)
 
 

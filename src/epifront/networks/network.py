@@ -221,6 +221,11 @@ class Network(Domain):
                 found.append(Caution("links-repeated", f"{text}. Their rates are added."))
         return found
 
+    @property
+    def label(self) -> str:
+        parts = {"links": self.links, "dated movements": self.movements}
+        joined = " and ".join(f"{len(each):,} {name}" for name, each in parts.items() if each)
+        return f"A network of {len(self.names):,} nodes" + f", with {joined}" * bool(joined)
+
     def __repr__(self) -> str:
-        moves = f" and {len(self.movements):,} movements" if self.movements else ""
-        return f"<Network of {len(self.names):,} nodes, with {len(self.links):,} links{moves}>"
+        return f"<{self.label.removeprefix('A ').capitalize()}>"

@@ -50,7 +50,9 @@ def draw_basemap(
     coast, abroad, lines, towns = _geography(place, view)
     frame = Path([(left, bottom), (left, top), (right, top), (right, bottom), (left, bottom)], closed=True)
     # The frame runs clockwise and the coast against it, which cuts the land out of the sea.
-    axes.add_artist(PathPatch(Path.make_compound_path(frame, coast), facecolor=SEA, lw=0, zorder=3))
+    axes.add_artist(
+        PathPatch(Path.make_compound_path(frame, coast), facecolor=SEA, lw=0, zorder=3, gid="sea")
+    )
     axes.add_artist(PathPatch(abroad, facecolor=_ABROAD, lw=0, zorder=3.05))
     axes.add_artist(PathPatch(coast, fill=False, edgecolor="#5d6b78", lw=0.6, joinstyle="round", zorder=3.1))
     for kind, points in lines.items():

@@ -40,6 +40,8 @@ def _movement(model: Model, name: str, dimensions: int) -> list[str]:
         if velocity != 0:
             flux = rf"{_factor(velocity, model)}\,{own}"
             terms.append(rf"-\,\frac{{\partial}}{{\partial {axis}}}\left({flux}\right)")
+    if name in model.migration:
+        terms.append(rf"+\,\mathrm{{M}}\,{own}")
     for pull in model.taxis.get(name, ()):
         flux = rf"{_factor(pull.strength, model)}\,{own}\,\nabla {latex(symbol(pull.up))}"
         terms.append(rf"-\,\nabla\cdot\left({flux}\right)")

@@ -20,12 +20,14 @@ from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
 from epifront.problem.landscape.cautions import gaps_of
 from epifront.report.labels import HALO
+from epifront.report.network_maps import NetworkMap, positions, view_of
 from epifront.report.style import INK, WIDTH, legend
 from epifront.report.wording import number
-from epifront.space import Domain, Grid
+from epifront.space import Domain, Grid, Nodes
 
 if TYPE_CHECKING:
     from epifront.geo import Map
+    from epifront.networks import Network
     from epifront.problem import Outbreak
 
 LAND = "#fbfaf7"
@@ -62,8 +64,19 @@ def draw_map(
     the field, and over anything else that is drawn with a zorder below 3. A plane gets axes in the unit `length`.
     An `outbreak` brings its domain, its obstacles and its main layer.
     Each of `marks`, a (name, x, y), gets a star; each of `regions`, a share of every cell, an outline.
+    On a network, a mark is a name and a node's number.
     """
     image, domain = None, domain or (outbreak.domain if outbreak else None)
+    if isinstance(grid, Nodes):
+        nodes, starred = NetworkMap(cast("Network", domain)), [int(mark[1]) for mark in marks]
+        axes.set_facecolor(LAND)
+        drawn: Any = nodes.draw(
+            axes, values, mpl.colormaps.get_cmap(cmap), norm, length, starred, regions, TREATED
+        )
+        if drawn and label:
+            colour_bar(axes, drawn, label)
+        legend(axes)
+        return drawn
     if values is not None:
         shown = np.ma.masked_invalid(past_the_coast(values, grid))
         image = axes.imshow(
@@ -95,7 +108,10 @@ def draw_map(
 
 def map_height(grid: Grid) -> float:
     """The height in inches of a figure that one map fills."""
-    left, right, bottom, top = _view(grid) if grid.kind == "map" else extent(grid)
+    if isinstance(grid, Nodes):
+        left, right, bottom, top = view_of(positions(grid))
+    else:
+        left, right, bottom, top = _view(grid) if grid.kind == "map" else extent(grid)
     return float(np.clip(WIDTH * (top - bottom) / (right - left), 1.8, 5.2)) + 1.0
 
 

@@ -118,11 +118,15 @@ class Page:
         """A section with the equations, flows and parameters. `moving=False` leaves movement out."""
         section = self.section("The model")
         dimensions = 0 if moving is False else domain.dimensions if domain else 2 * model.is_spatial
+        of_nodes = domain is not None and domain.kind == "network"
+        mixed = "sum of u over the nodes" if of_nodes else "mean of u over the surroundings"
         several = len(model.compartments) > 1
         section.text(
             f"The compartments are {listed(model.compartments)}." * several,
             f"The infected are those in {listed(model.infected)}." * (several and bool(model.susceptible)),
-            "K ∗ u is the mean of u over the surroundings, weighted by the kernel K." * bool(model.contacts),
+            f"K ∗ u is the {mixed}, weighted by the kernel K." * bool(model.contacts),
+            "Each node has these equations. M u is the net gain by migration."
+            * bool(of_nodes and model.migration),
         )
         if len(model.flows) <= _MOST_FLOWS_TYPESET:
             for pieces in equations(model, dimensions):
@@ -222,7 +226,7 @@ def _is_figure(text: str) -> bool:
 def _as_written(model: Model) -> list[str]:
     lines = [flow.text for flow in model.flows]
     lines += [f"{name} = {text}" for name, text in model.written["definitions"].items()]
-    for kind in ("diffusion", "ecological_diffusion", "advection", "taxis", "kernels"):
+    for kind in ("diffusion", "ecological_diffusion", "advection", "taxis", "migration", "kernels"):
         lines += [f"{kind}.{name}: {_plain(given)}" for name, given in model.written.get(kind, {}).items()]
     return lines
 

@@ -89,7 +89,7 @@ def find(name: str, case: Case, options: Mapping[str, Path]) -> Path:
     for index in range(len(outbreak.obstacles)):
         for each in ("permeability", "crossing", "time", "until", "at"):
             keys[f"obstacle[{index}].{each}"] = ("obstacles", index, each)
-    if outbreak.domain is not None:
+    if outbreak.domain is not None and not outbreak.network:
         keys["domain.spacing"] = ("domain", "spacing")
     short = dict(options)
     for table, held in (("initial", outbreak.initial), ("background", outbreak.background)):

@@ -34,7 +34,7 @@ _ATTRIBUTES = {
     ),
     *("final_state", "final_size", "peak", "scales", "critical", "critical_coverage", "elasticity"),
 }
-_ABOUT_THE_SPEED = ("no-front-when-mixed", "front-too-short", "only-reverse-front")
+_ABOUT_THE_SPEED = ("no-front-on-network", "no-front-when-mixed", "front-too-short", "only-reverse-front")
 
 
 class Question(ABC):
@@ -113,6 +113,8 @@ class _Analyse(Question):
         return ("interventions", *["introductions"] * bool(case.outbreak.domain))
 
     def usual_answers(self, case: Case) -> list[str]:
+        if case.outbreak.network:
+            return ["r0", "growth_rate"]
         if not (model := case.outbreak.model).is_spatial:
             return ["r0", "growth_rate", "final_size.share"]
         return ["speed", *["reverse_speed"] * bool(model.advection), "r0"]
@@ -120,7 +122,9 @@ class _Analyse(Question):
     def ask(self, case: Case, answers: Sequence[str]) -> Reply:
         analysis = self._call(case)
         wanted = {re.split(r"[.\[]", name)[0] for name in answers}
-        if not wanted <= _ATTRIBUTES:
+        if not (
+            wanted <= _ATTRIBUTES and all(hasattr(type(analysis), n) or n in vars(analysis) for n in wanted)
+        ):
             return Reply(analysis.summary)
         summary = {name: getattr(analysis, name) for name in wanted}
         notes = analysis.assumptions
@@ -159,7 +163,7 @@ class _Run(Question):
             "cases",
             "peak.infected",
             "peak.time",
-            *["front.speed"] * bool(domain and domain.kind != "map"),
+            *["front.speed"] * bool(domain and domain.kind not in ("map", "network")),
         ]
 
     def ask(self, case: Case, answers: Sequence[str]) -> Reply:

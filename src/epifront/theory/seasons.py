@@ -61,7 +61,7 @@ def period_in_time(setting: Setting) -> float | None:
     model, outbreak = setting.model, setting.outbreak
     layers = [
         outbreak.layers[name]
-        for name in model.layers
+        for name in outbreak.layers
         if Varies.IN_TIME in model.varies({name} & model.names_used)
     ]
     if not all(layer.repeats for layer in layers):

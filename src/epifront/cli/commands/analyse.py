@@ -1,18 +1,21 @@
 """`epifront analyse`: the threshold, the speed, and what they depend on."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import epifront as ef
-from epifront.cli.job import job
+from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Source, open_scenario
 from epifront.cli.place import At, Time, flags, location
 from epifront.cli.terminal import quantity
 
 if TYPE_CHECKING:
     from epifront.analysis import Analysis
+    from epifront.analysis.network import NetworkAnalysis
+
+_MOST_LINKS = 100_000
 
 Tail = Annotated[
     float | None,
@@ -37,6 +40,9 @@ def command(
     with job("analyse", scenario, out, no_report, as_json) as work:
         with flags("tail", "at", "time"):
             analysis = ef.analyse(scenario, at=location(at), time=time, tail=tail)
+        if scenario.outbreak.network:
+            _answer_for_network(cast("NetworkAnalysis", analysis), work)
+            return
         work.answer(analysis.summary, _rows(analysis))
         rows = [
             (name, *point)
@@ -55,6 +61,26 @@ def command(
                 "concentration.tif", whole, whole.concentration, "Infected density, as a share of its peak"
             )
         work.report(analysis)
+
+
+def _answer_for_network(analysis: "NetworkAnalysis", work: Job) -> None:
+    whole, summary = analysis.whole_domain, analysis.summary
+    of = "of the network" + ", with seasons" * bool(analysis.period)
+    rows = {
+        f"R₀ {of}": quantity(whole.r0, "", 6),
+        f"Growth rate {of}": quantity(whole.growth_rate, f"per {analysis.units.time}", 6),
+        "Critical coverage": _share(whole.critical_coverage),
+        "Nodes, by share of R₀": _named({each["name"]: each["share"] for each in summary["nodes"][:4]}),
+        "Busiest links": ", ".join(f"{each['origin']} → {each['target']}" for each in summary["links"][:3])
+        or None,
+        "Groups, by share of R₀": _named(analysis.by_group),
+        "Elasticity of R₀": _named(analysis.elasticity["r0"]),
+    }
+    work.answer(summary, iter(rows.items()))
+    work.table("places.csv", analysis.places())
+    if links := analysis.links(_MOST_LINKS):
+        work.table("links.csv", links)
+    work.report(analysis)
 
 
 def _rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:

@@ -54,6 +54,7 @@ def _write_files(found: "Risk", work: Job) -> None:
     found.save(work.stage / "risk.nc")
     if found.grid.kind == "map":
         work.map("risk.tif", found, found.establishment, "Chance of a major outbreak")
+    if found.grid.kind in ("map", "network"):
         work.table("risk_places.csv", found.places())
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from epifront.problem.outbreak import Outbreak
     from epifront.problem.problem import Problem
 
+_FEW_HOSTS = 20
+
 
 def check_columns(model: Model, layers: Collection[str], network: "Network") -> None:
     own = {"compartment": model.compartments, "kernel": model.kernels, "layer": layers}
@@ -107,6 +109,14 @@ def about_network(problem: "Problem") -> Iterator[Caution]:
             f"The links have no column 'rate', so each has the rate 1. If '{next(iter(links.columns))}' holds"
         )
         yield Caution("links-unweighted", f"{text} their rates, name it with domain.rate.")
+    near = [use.name for use in model.contacts if not model.kernels[use.name].follows_links]
+    if near and len(network.names) > 1 and (problem.start[problem.rows.hosts].sum(axis=0) == 1).all():
+        yield Caution(
+            "self-contact",
+            f"{near[0]} includes a node's contact with itself. If each node is one host, such as a farm, equations "
+            'then let it infect itself; stochastic runs do not. To leave that out, use links = "all" and a kernel '
+            'such as { links = "exp(-distance / 2)" }.',
+        )
     if follows_links and links.since is not None:
         yield from _about_dates(problem)
     if network.movements:
@@ -118,11 +128,27 @@ def about_network(problem: "Problem") -> Iterator[Caution]:
             yield Caution(
                 "movements-end", f"The movements end at time {days[-1]:g}, and nobody is moved after it."
             )
-    if any(each.close for each in problem.outbreak.interventions) and (
-        near := [use.name for use in model.contacts if not model.kernels[use.name].follows_links]
-    ):
+    if any(each.close for each in problem.outbreak.interventions) and near:
         yield Caution(
             "kernel-not-closed", f"Closing links does not touch {near[0]}, which goes by distance alone."
+        )
+
+
+def about_theory(problem: "Problem", time: float | None) -> Iterator[Caution]:
+    """What thresholds and branching processes take for granted. With a `time`, the links are those of that time."""
+    if problem.shipments:
+        text = "Dated movements are taken as migration at their mean rates. Their order may matter: check with runs."
+        yield Caution("movements-averaged", text)
+    if time is not None and problem.weights.inputs:
+        yield Caution(
+            "frozen-in-time", f"The links change by date, and are taken as they are at t = {time:g}."
+        )
+    hosts = problem.start[problem.rows.hosts].sum(axis=0)
+    if len(hosts) > 1 and 0 < (typical := float(hosts @ hosts / (hosts.sum() or 1))) < _FEW_HOSTS:
+        yield Caution(
+            "small-nodes",
+            f"A typical host's node holds only {typical:.2g}. If those are whole hosts, the neighbours of an "
+            "infective are soon used up, and this overstates the spread: go by stochastic runs.",
         )
 
 

@@ -17,6 +17,7 @@ from epifront.networks.links import LinkTable
 from epifront.problem.inputs import Stepwise, Values
 from epifront.problem.landscape.obstacles import model_times
 from epifront.problem.links import Links
+from epifront.problem.network.shipments import moving_rows
 
 if TYPE_CHECKING:
     from epifront.networks import Network
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
 
 SINCE = "links since"
 """The input that holds the time at which the links last changed."""
+
+MOST_FACTORISED = 1_500
+"""Unknowns. Distant links fill a factorisation in, so larger systems are solved by iteration."""
 
 _FAINTEST = 1e-12  # of a kernel's highest weight
 _KEPT = 12
@@ -41,6 +45,10 @@ class LinkKernel:
         return self.weights.T @ values
 
     among_cells = __call__
+
+    @property
+    def T(self) -> "LinkKernel":
+        return LinkKernel(self.weights.T)
 
     def adjoint(self, values: Floats) -> Floats:
         """For each node, the sum of the values in those that feel it."""
@@ -91,12 +99,25 @@ class Weights:
         return {SINCE: Stepwise(times, [0.0, *times].__getitem__)}
 
     def links(self, name: str, values: Values) -> Links:
-        """One compartment's migration."""
-        if name not in self.migration:
-            return Links(sparse.csr_array(self.grid.shape * 2))
-        return Links(
-            sparse.csr_array(sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values).weights)
-        )
+        """One compartment's migration, with any dated movements as if they were spread evenly over their time."""
+        rates = sparse.csr_array(self.grid.shape * 2)
+        if name in self.migration:
+            rates += sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values).weights
+        if self._problem.shipments and self._problem.rows.index(name) in moving_rows(self._problem):
+            rates += self._kept("trade", set(), values, lambda: self._trade(values))
+        return Links(sparse.csr_array(rates))
+
+    def _trade(self, values: Values) -> sparse.csr_array:
+        problem, moves = self._problem, self._network.movements
+        assert moves is not None
+        dates = [each.time for each in problem.shipments]
+        span = (dates[-1] - dates[0]) * len(dates) / (len(dates) - 1) if dates[1:] else max(dates[0], 1.0)
+        moves = moves.only(model_times(moves.since, problem.outbreak.start, problem.outbreak.units) >= 0)
+        held = problem.start[moving_rows(problem)].sum(axis=0)
+        # A market starts empty, and holds at least what it sends at one time.
+        np.maximum.at(held, moves.origins, moves.amounts)
+        rates = moves.amounts * self.share_open(moves, values) / (span * held[moves.origins].clip(1e-300))
+        return self._sparse(rates, moves.origins, moves.targets)
 
     def leaving(self, name: str, values: Values) -> Floats:
         """In each node, the factor on all the `ways` out of it."""

@@ -103,7 +103,9 @@ def _whereabouts(section: Section, result: "Assimilation") -> None:
     assert grid is not None
     caption = "The infected today, as the mean of the ensemble."
     label = f"Infected per {length}{'²' * (grid.kind != 'line')}"
-    if grid.y is None:
+    if grid.kind == "network":
+        label = "Infected"
+    elif grid.y is None:
         with section.chart("infected", caption) as axes:
             axes.plot(grid.x, result.field(), color=ACCENT)
             axes.set(xlabel=f"Distance ({length})", ylabel=label)

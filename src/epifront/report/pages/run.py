@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from epifront.simulation import Result
 
 # These explain keys of the summary that the page leaves out, and would only puzzle its reader.
-_ABOUT_KEYS = ("no-attack-rate", "no-front-when-mixed", "only-reverse-front")
+_ABOUT_KEYS = ("no-attack-rate", "no-front-when-mixed", "no-front-on-network", "only-reverse-front")
 
 
 def run_page(
@@ -42,7 +42,7 @@ def run_page(
         curves.add_curves(page, run)
     findings.add_species(page, run)
     control.add_interventions(page, run)
-    if run.domain:
+    if run.domain and run.kind != "network":
         front.add_front(page, run)
         if not is_patchy:
             _add_local_theory(page, run)

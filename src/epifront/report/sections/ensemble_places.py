@@ -21,13 +21,20 @@ def add_sections(page: Page, result: "Ensemble", baseline: "Ensemble | None", ru
     section = page.section("Where it reaches, and when")
     heads = result.job.prepared.arrival_individuals
     who = "one infected individual" if heads == 1 else f"{number(heads)} infected individuals"
-    section.text(f"A cell counts as reached when it first holds {who}.")
+    section.text(f"A {_cell(run)} counts as reached when it first holds {who}.")
     if run.dimensions == 1:
         _add_lines(section, result, baseline, run)
     else:
         _add_maps(section, result, run)
-    if towns := result.places(baseline)[:MOST_TOWNS]:
+    places = result.places(baseline)
+    if run.kind == "network":
+        places.sort(key=lambda place: (-place["chance_reached"], place["arrival_time"] or 0))
+    if towns := places[:MOST_TOWNS]:
         _add_towns(page, towns, run, result.runs > 1)
+
+
+def _cell(run: RunView) -> str:
+    return "node" if run.kind == "network" else "cell"
 
 
 def _add_lines(section: Section, result: "Ensemble", baseline: "Ensemble | None", run: RunView) -> None:
@@ -53,15 +60,15 @@ def _add_maps(section: Section, result: "Ensemble", run: RunView) -> None:
         result.field("arrival_time"),
     )
     if result.runs > 1:
-        caption = (
-            f"The share of the runs that reach each cell. Blank ground is reached in none.{run.marks_caption}"
-        )
+        caption = f"The share of the runs that reach each {_cell(run)}; blank for none.{run.marks_caption}"
         with section.chart("reached", caption, height=height) as axes:
             shown = np.where(chance > 0, chance, np.nan)
             image = run.draw_map(axes, shown, label="Chance of being reached", norm=Normalize(0, 1))
             image.colorbar.ax.xaxis.set_major_formatter(PercentFormatter(1))
     if np.isfinite(arrival).any():
-        caption = "The time of arrival" + ", averaged over the runs that reach each cell" * (result.runs > 1)
+        caption = "The time of arrival" + f", averaged over the runs that reach each {_cell(run)}" * (
+            result.runs > 1
+        )
         with section.chart("arrival", f"{caption}.{run.marks_caption}", height=height) as axes:
             run.draw_map(axes, arrival, label=f"Arrival ({run.units.times})", cmap=ARRIVAL)
 
@@ -71,7 +78,7 @@ def _add_towns(page: Page, towns: list[dict[str, Any]], run: RunView, several: b
         ends = [run.time_text(town[name]) for name in ("arrival_low", "arrival_high")]
         return MISSING if MISSING in ends else " to ".join(ends)
 
-    columns: dict[str, list[Any]] = {"Town": [town["name"] for town in towns]}
+    columns: dict[str, list[Any]] = {run.place.capitalize(): [town["name"] for town in towns]}
     if several:
         columns["Reached"] = [percent(town["chance_reached"]) for town in towns]
         columns["95% interval"] = [
@@ -85,10 +92,13 @@ def _add_towns(page: Page, towns: list[dict[str, Any]], run: RunView, several: b
     if "time_gained" in towns[0]:
         columns["Reached without"] = [percent(town["baseline_chance_reached"]) for town in towns]
         columns[f"Gained ({run.units.times})"] = [run.time_text(town["time_gained"]) for town in towns]
-    caption = "Largest first, each read from the cell at its centre."
-    caption += " Arrival is the median of the runs that reach the town." * several
-    page.section("Towns").table(list(columns), zip(*columns.values(), strict=True), caption, show=12)
-    if several and (largest := towns[0])["arrival_time"] is not None:
+    is_map = run.kind == "map"
+    caption = "Largest first, each read from the cell at its centre." if is_map else "The likeliest first."
+    caption += f" Arrival is the median of the runs that reach the {run.place}." * several
+    page.section(f"{run.place.capitalize()}s").table(
+        list(columns), zip(*columns.values(), strict=True), caption, show=12
+    )
+    if is_map and several and (largest := towns[0])["arrival_time"] is not None:
         page.finding(
             f"{largest['name']}, the largest town, is reached in {percent(largest['chance_reached'])} of the runs:",
             f"nine times in ten from {run.when(run.cut(largest['arrival_low']))}",

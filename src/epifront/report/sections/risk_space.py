@@ -23,21 +23,22 @@ def add_sections(page: Page, found: "Risk") -> None:
     field, grid, length = found.summary["establishment"], found.grid, found.units.length
     domain: Any = found.outbreak.domain
     assert grid is not None
-    towns = found.places()
+    towns, is_line, of_nodes = found.places(), domain.dimensions == 1, domain.kind == "network"
     _add_findings(page, field, towns)
     section = page.section("Where it can take off")
     section.text(
         f"For each point, this is the chance that one individual in {field['compartment']} put there starts a line of",
         "infection that never dies out while susceptibles last. It allows for where that individual and all its",
         "successors go, and so it can be above 0 where R₀ is below 1.",
-        f"It was solved on {field['cells']:,} cells, {quantity(field['spacing'], length)} wide.",
+        f"It was solved on {field['cells']:,} cells, {quantity(field['spacing'], length)} wide."
+        * (not of_nodes),
     )
     spots = [domain.locate(each.at) for each in found.outbreak.introductions]
     caption = "The chance of a major outbreak from one infective." + " A star marks an introduction." * bool(
         spots
     )
-    with section.chart("risk", caption, height=3.2 if grid.y is None else map_height(grid)) as axes:
-        if grid.y is None:
+    with section.chart("risk", caption, height=3.2 if is_line else map_height(grid)) as axes:
+        if is_line:
             _draw_line(axes, found, grid, [x for (x,) in spots])
         else:
             image: Any = draw_map(
@@ -51,7 +52,13 @@ def add_sections(page: Page, found: "Risk") -> None:
                 marks=[("", *spot) for spot in spots],
             )
             image.colorbar.ax.xaxis.set_major_formatter(PercentFormatter(1))
-    if towns:
+    if of_nodes:
+        towns.sort(key=lambda node: -node["establishment"])
+        chances = [(node["name"], percent(node["establishment"])) for node in towns[:MOST_TOWNS]]
+        page.section("Nodes").table(
+            ["Node", "Chance from one infective"], chances, "The highest first.", show=12
+        )
+    elif towns:
         rows = [
             (town["name"], town["population"] or None, percent(town["establishment"]))
             for town in towns[:MOST_TOWNS]
@@ -68,15 +75,21 @@ def _add_findings(page: Page, field: dict[str, Any], towns: list[dict[str, Any]]
     elif field["highest"] - field["lowest"] < 0.005 * field["highest"]:
         page.finding(f"From one infective the chance is {percent(field['mean'], 3)}, wherever it is put.")
     else:
-        where = ", ".join(
-            f"{axis} = {number(round(value, 1))}"
-            for axis, value in zip("xy", field["highest_at"], strict=False)
+        at = field["highest_at"]
+        where = (
+            ""
+            if isinstance(at, str)
+            else ", ".join(
+                f"{axis} = {number(round(value, 1))}" for axis, value in zip("xy", at, strict=False)
+            )
         )
         worst = max(towns, key=lambda town: town["establishment"], default=None)
         page.finding(
             f"From one infective the chance runs from {percent(field['lowest'])} to {percent(field['highest'])},",
             "depending on where it is put.",
-            f"Of the towns it is highest in {worst['name']}." if worst else f"It is highest near {where}.",
+            f"Of the {'towns' if where else 'nodes'} it is highest in {worst['name']}."
+            if worst
+            else f"It is highest near {where}.",
         )
     page.key_figure("Highest", percent(field["highest"], 3), note="from one infective")
     page.key_figure("On average", percent(field["mean"], 3), note="from a host taken at random")

@@ -46,7 +46,7 @@ def is_unsteady(change: float, hosts: float, pace: float) -> bool:
 def hosts_change(problem: Problem, hosts: Floats, values: Mapping[str, Any], pace: float) -> bool:
     """Whether flows or interventions change the hosts before infection can have established itself."""
     outbreak, equations = problem.outbreak, equations_of(problem.model)
-    if not all(each.is_standing or each.scale for each in outbreak.interventions):
+    if not all(each.is_standing or not each.treats for each in outbreak.interventions):
         return True
     clear, free = np.where(equations.sick[:, None], 0.0, hosts), equations.active & ~equations.sick
     rates = [problem.model.net_rates[name] for name in np.array(equations.compartments)[free]]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from epifront.arrays import Floats
-from epifront.problem import Introduction, Problem
+from epifront.problem import Intervention, Problem
 from epifront.problem.events import apply_event
 from epifront.problem.schedule import Event
 from epifront.theory.equations import equations_of
@@ -39,7 +39,7 @@ class HostCourse:
             self._stretches.append(CubicSpline(times, states))
 
     def _apply(self, event: Event) -> None:
-        if not isinstance(event.action, Introduction):
+        if isinstance(event.action, Intervention):
             apply_event(self._problem, event, state := self._problem.cells.unpack(self._state))
             self._state = self._problem.cells.pack(state)
 

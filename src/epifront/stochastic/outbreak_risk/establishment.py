@@ -63,7 +63,10 @@ def survival_in_seasons(at: Callable[[float], "BackwardEquation"], times: Floats
 
 
 class BackwardEquation:
-    """`walks` and `jumps` are by type, and `kernels` by contact."""
+    """`walks` and `jumps` are by type, and the adjoints of the `kernels` by contact.
+
+    If the infected `walks_far`, their arrivals are left out of the factorisation, as those of jumps are.
+    """
 
     def __init__(
         self,
@@ -71,20 +74,25 @@ class BackwardEquation:
         walks: Mapping[int, Links] | None = None,
         kernels: Sequence[Smoother] = (),
         jumps: Mapping[int, Jumps] | None = None,
+        *,
+        walks_far: bool = False,
     ) -> None:
         walks, jumps = walks or {}, jumps or {}
-        self.reaches_far = bool(kernels or jumps)
+        self.reaches_far = bool(kernels or jumps or walks_far)
+        self._far = {j: each.rates for j, each in walks.items() if walks_far}
         self.process, self._kernels, self._jumps = process, kernels, jumps
         types, cells = process.deaths.shape
         blocks = [
             walks[j].generator if j in walks else sparse.csr_array((cells, cells)) for j in range(types)
         ]
+        for j, rates in self._far.items():
+            blocks[j] = blocks[j] - rates
         for j, each in jumps.items():
             blocks[j] = blocks[j] - sparse.diags_array(each.leaving[each.kernel.grid.inside])
         self._linear = sparse.block_diag(blocks) - _MORTAL * process.pace * sparse.eye_array(types * cells)
 
     def _distant(self, p: Floats) -> Floats:
-        """The rate of births elsewhere whose lines survive. Kernels are even, so each is its own adjoint."""
+        """The rate of births elsewhere whose lines survive."""
         process, total = self.process, np.zeros_like(p)
         for smooth, sent, caught in zip(self._kernels, process.sent, process.caught, strict=False):
             if sent.any():
@@ -94,6 +102,8 @@ class BackwardEquation:
     def _landed(self, p: Floats) -> Floats:
         """The rate of jumps after which the line survives."""
         total = np.zeros_like(p)
+        for j, rates in self._far.items():
+            total[j] = rates @ p[j]
         for j, each in self._jumps.items():
             total[j] = each.rate[each.kernel.grid.inside] * each.kernel.among_cells(p[j])
         return total

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.cautions import Caution
+from epifront.cautions import Caution, except_coded
 from epifront.errors import InputError, blaming
 from epifront.model import Model, Varies
-from epifront.problem import Introduction, Outbreak, Problem, Settings
+from epifront.problem import Intervention, Introduction, Outbreak, Problem, Settings
 from epifront.problem.events import apply_event
 from epifront.problem.links import Walk
+from epifront.problem.network.checks import about_theory
+from epifront.problem.network.weights import MOST_FACTORISED
 from epifront.simulation.dispersal.contacts import Contacts
-from epifront.simulation.dispersal.grid_kernels import GridKernels
+from epifront.simulation.dispersal.grid_kernels import kernels_of
 from epifront.simulation.dispersal.jumps import Jumps
 from epifront.simulation.layout import Layout
 from epifront.simulation.movement import Rim
-from epifront.space import Domain
+from epifront.space import Domain, Nodes
 from epifront.stochastic.checks import check_not_net, check_signs
 from epifront.stochastic.outbreak_risk import assumptions
 from epifront.stochastic.outbreak_risk.branching_process import TRACE, Branching
@@ -41,6 +43,9 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
     front = front_spacing(standing, Settings(1))
     land = _Land(Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(domain, front)))
     warnings = [*land.problem.warnings, *passing]
+    if outbreak.network:
+        warnings += about_theory(land.problem, None)
+        warnings = except_coded(warnings, "movements-end")
     process = land.process(warnings)
     if process is None:
         return Risk(outbreak, options.units, None, [*warnings, assumptions.NOT_LINEAR], {}, grid=land.grid)
@@ -115,10 +120,10 @@ class _Land:
         self.problem, self.outbreak, self.model = problem, outbreak, model
         self.domain, self.grid, self.cells = domain, grid, problem.cells
         self._inputs_in_cells, self._sick = problem.inputs.sampled(self.cells.pack), problem.rows.infected
-        self._kernels, state = GridKernels(problem), problem.start.copy()
+        self._kernels, state = kernels_of(problem), problem.start.copy()
         self._introduce(state, [each.time == 0 for each in outbreak.introductions])
         for event in problem.schedule.events.get(0, ()):
-            if not isinstance(event.action, Introduction):
+            if isinstance(event.action, Intervention):
                 with blaming(event.key):
                     apply_event(problem, event, state)
         self.seeds_by_time = {}
@@ -175,6 +180,7 @@ class _Land:
         return bool(
             Varies.IN_TIME in model.varies(model.names_used | obstacles.names)
             or obstacles.changes
+            or (self.outbreak.network and self.problem.weights.inputs)
             or assumptions.hosts_change(
                 self.problem, self.cells.pack(self.state), self._packed(0.0), process.pace
             )
@@ -186,22 +192,25 @@ class _Land:
         jumps = {name: Jumps.of(model, name, self._kernels, values) for name in model.dispersal}
         doubts: list[Caution] = []
         for index, name in enumerate(model.infected):
-            if name in model.moving:
+            if self.outbreak.network:
+                walks[index] = self.problem.links(name, values)
+            elif name in model.moving:
                 walk = Walk(model, name, self.cells, self.domain.edges)
                 hops = walk.hops(values)
                 walks[index] = hops.links
                 doubts += walk.doubts(hops)
         if warnings is not None:
-            movers = dict.fromkeys([*model.moving, *jumps])
+            movers = model.compartments if self.outbreak.network else dict.fromkeys([*model.moving, *jumps])
             if restless := ", ".join(
                 name for name in movers if self._is_restless(name, values, process.pace)
             ):
                 text = f"Movement soon changes the density of {restless}, which the map of risk leaves out."
                 doubts.append(Caution("moving-hosts", text))
             warnings += doubts
-        kernels = [self._kernels.at(use.name, values).among_cells for use in model.contacts]
+        kernels = [self._kernels.at(use.name, values).adjoint for use in model.contacts]
         by_type = {j: jumps[name] for j, name in enumerate(model.infected) if name in jumps}
-        return BackwardEquation(process, walks, kernels, by_type)
+        far = bool(self.outbreak.network) and process.deaths.size > MOST_FACTORISED
+        return BackwardEquation(process, walks, kernels, by_type, walks_far=far)
 
     def survival_in_time(self, warnings: list[Caution]) -> dict[float, Floats]:
         """At time 0 and at each introduction, looking ever further ahead until that changes nothing."""
@@ -238,9 +247,10 @@ class _Land:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
         if name in self.model.infected:
             return False
-        hops = Walk(self.model, name, self.cells, self.domain.edges).hops(values)
         individuals = self.cells.pack(values[name]) * self.cells.sizes
-        change = individuals @ hops.links.generator + hops.inflow
+        change = individuals @ self.problem.links(name, values).generator
+        if not self.outbreak.network:
+            change += Walk(self.model, name, self.cells, self.domain.edges).hops(values).inflow
         if name in self.model.dispersal:
             slope = Jumps.of(self.model, name, self._kernels, values).slope(values[name])
             change += self.cells.pack(slope) * self.cells.sizes
@@ -255,15 +265,17 @@ class _Land:
         name = _first_stage(self.model, self.outbreak)
         chance, grid = chances[self.model.infected.index(name)], self.grid
         weights = self.hosts if self.hosts.any() else self.cells.sizes
+        if isinstance(grid, Nodes):
+            where = {"highest_at": grid.names[chance.argmax()], "spacing": None}
+        else:
+            at = [self.cells.pack(grid.variables[axis])[chance.argmax()] for axis in grid.dims[::-1]]
+            where = {"highest_at": at, "spacing": grid.spacing}
         return {
             "compartment": name,
             "mean": float(chance @ weights / weights.sum()),
             "lowest": chance.min(),
             "highest": chance.max(),
-            "highest_at": [
-                self.cells.pack(grid.variables[axis])[chance.argmax()] for axis in grid.dims[::-1]
-            ],
-            "spacing": grid.spacing,
+            **where,
             "cells": self.cells.count,
         }
 

@@ -11,23 +11,34 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
-from PIL import Image
+from numpy.typing import NDArray
+from PIL import Image, ImageChops, ImageDraw
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.files import replacing
 from epifront.report.fonts import make_legible
 from epifront.report.maps import HEAT, LAND, colour_bar, extent, map_height, past_the_coast
+from epifront.report.network_maps import NetworkMap
 from epifront.report.page import Section, data_address
 from epifront.report.sections.run.view import RunView
 from epifront.report.style import chart, colours, legend, render, settle, styled
 
 _MOST_FRAMES = 61
 _MOST_PIXELS = 760  # along the longer side
+_NETWORK_PIXELS = 1_100
 _MOST_BYTES = 11_000_000
 _SHADES = 48
 _PASSED = "#d9d5cc"
 _GIF_DPI = 110
+_GROUNDS = (
+    LAND,
+    "#dde8f0",
+    "#ffffff",
+    "#e4e4e4",
+)  # round nodes: land and sea; and a node not reached, large or small
+
+Codes = NDArray[np.uint8]
 
 
 class Film:
@@ -37,7 +48,7 @@ class Film:
         self.run = run
         peaks = run.result.field("peak_infected")
         reached = np.isfinite(run.result.field("arrival_time")) & (peaks > 0)
-        self.scale: Any = density_scale(peaks[reached], float(np.nanmax(peaks)))
+        self.scale: Any = self._scale(peaks[reached], float(np.nanmax(peaks)))
         self.chosen = run.frames(_MOST_FRAMES)
         with chart(height=map_height(run.grid)) as self.axes:
             run.draw_map(self.axes)
@@ -46,9 +57,13 @@ class Film:
         settle(self.figure)
         self.axes.apply_aspect()
 
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        return extent(self.run.grid)
+
     def corners(self) -> Floats:
         """The left, top, right and bottom of the frames, as shares of the figure from its top left."""
-        left, right, bottom, top = extent(self.run.grid)
+        left, right, bottom, top = self.extent
         points = self.axes.transData.transform([(left, top), (right, bottom)]) / self.figure.bbox.size
         return np.abs(points - (0, 1)).ravel()
 
@@ -57,7 +72,12 @@ class Film:
         run = self.run
         reached = np.isfinite(run.result.field("arrival_time"))
         peak_time = self._shrunk(np.where(reached, run.result.field("peak_time"), np.nan))
-        shades = [to_rgb(LAND), to_rgb(_PASSED), *HEAT(np.linspace(0, 1, _SHADES))[:, :3]]
+        shades = [
+            to_rgb(LAND),
+            to_rgb(_PASSED),
+            *HEAT(np.linspace(0, 1, _SHADES))[:, :3],
+            *map(to_rgb, _GROUNDS),
+        ]
         palette = np.rint(255 * np.array(shades)).astype(np.uint8).tobytes()
         faintest = self.scale.vmin or self.scale.vmax / _SHADES / 2
         for index in self.chosen:
@@ -65,9 +85,15 @@ class Film:
             seen = density >= faintest
             codes = (peak_time < run.frame_times[index]).astype(np.uint8)
             codes[seen] = 2 + np.clip(self.scale(density[seen]).data * _SHADES, 0, _SHADES - 1)
-            picture = Image.fromarray(codes[::-1])
+            picture = Image.fromarray(self._painted(codes)[::-1])
             picture.putpalette(palette)
             yield picture
+
+    def _scale(self, peaks: Floats, highest: float) -> Normalize:
+        return density_scale(peaks, highest)
+
+    def _painted(self, codes: Codes) -> Codes:
+        return codes
 
     def _shrunk(self, values: Floats) -> Floats:
         """The field on fewer pixels where the grid is large, each the mean of the known cells under it."""
@@ -84,9 +110,50 @@ class Film:
         return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
 
 
+class NetworkFilm(Film):
+    """The sea is painted into the frames, because over them it would hide the nodes on a coast."""
+
+    def __init__(self, run: RunView) -> None:
+        super().__init__(run)
+        self._map = NetworkMap(run.domain)
+        self._nodes = self._map.pixels(_NETWORK_PIXELS)
+        rows, columns = self._nodes.shape
+        self._ground = np.full(self._nodes.shape, 2 + _SHADES, np.uint8)
+        for sea in [each for each in self.axes.patches if each.get_gid() == "sea"]:
+            left, right, bottom, top = self.extent
+            land = Image.new("1", (columns, rows))
+            for ring in sea.get_path().to_polygons()[1:]:
+                piece = Image.new("1", land.size)
+                points = (ring - (left, bottom)) * (columns / (right - left), rows / (top - bottom))
+                ImageDraw.Draw(piece).polygon(points.ravel().tolist(), 1)
+                land = ImageChops.logical_xor(land, piece)
+            self._ground += ~np.asarray(land)
+            sea.remove()
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        return self._map.view
+
+    def _scale(self, peaks: Floats, highest: float) -> Normalize:
+        """A node has a colour from the moment that it is reached."""
+        threshold = self.run.summary["arrival_threshold"] or highest
+        return LogNorm(threshold, highest) if highest > _SHADES * threshold else Normalize(0, highest or 1)
+
+    def _shrunk(self, values: Floats) -> Floats:
+        return values
+
+    def _painted(self, codes: Codes) -> Codes:
+        codes[codes == 0] = 4 + _SHADES + (not self._map.is_outlined)
+        return np.where(self._nodes < 0, self._ground, codes[self._nodes])
+
+
+def _film(run: RunView) -> Film:
+    return NetworkFilm(run) if run.kind == "network" else Film(run)
+
+
 def add_player(section: Section, run: RunView, caption: str) -> None:
     """The map with its slider and play button."""
-    film = Film(run)
+    film = _film(run)
     frames = {}
     for index, picture in zip(film.chosen, film.pictures(), strict=True):
         buffer = io.BytesIO()
@@ -126,7 +193,7 @@ def density_scale(peaks: Floats, highest: float) -> Normalize:
 
 
 def _map_stills(run: RunView) -> Iterator[Image.Image]:
-    film = Film(run)
+    film = _film(run)
     overlay = Image.open(io.BytesIO(render(film.figure, "png", _GIF_DPI, transparent=True)))
     left, top, right, bottom = np.rint(film.corners() * (overlay.size * 2)).astype(int).tolist()
     for picture, heading in zip(film.pictures(), _headings(run, film.chosen), strict=True):

@@ -1,5 +1,6 @@
 """A run with interventions, beside the same run without them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ from epifront.report.page import Page, Section
 from epifront.report.sections.run.maps import MOST_TOWNS
 from epifront.report.sections.run.view import RunView, pairs, position_text, some
 from epifront.report.wording import MISSING, duration, listed, percent, quantity, rounded
-from epifront.space import Band, Disc
+from epifront.space import Band, Disc, Region
 
 if TYPE_CHECKING:
     from epifront.problem import Intervention
@@ -87,7 +88,15 @@ def _compare(section: Section, run: RunView, baseline: RunView) -> None:
         found = {"Cases": rounded(each.cases)} if each.is_epidemic else {}
         found["Most infected at once"] = rounded(summary["peak"]["infected"])
         found[f"Time of that peak ({run.units.time})"] = run.time_text(summary["peak"]["time"])
-        return found | ({"Share of the ground reached": percent(each.reached_share)} if has_ground else {})
+        return found | (
+            {
+                f"Share of the {'nodes' if run.kind == 'network' else 'ground'} reached": percent(
+                    each.reached_share
+                )
+            }
+            if has_ground
+            else {}
+        )
 
     treated, untreated = measures(run), measures(baseline)
     rows = [(name, treated[name], untreated[name]) for name in treated]
@@ -112,7 +121,7 @@ def _compare_towns(section: Section, run: RunView) -> None:
     if rows:
         unit = run.units.time
         columns = [
-            "Town",
+            run.place.capitalize(),
             f"Arrival with ({unit})",
             f"Arrival without ({unit})",
             f"Gained ({run.units.times})",
@@ -125,6 +134,8 @@ def _describe(intervention: "Intervention", run: RunView) -> str:
         source, target = intervention.route(run.model)
         part = percent(intervention.share, 3)
         action = f"Moves {part} of {source} to {target}" if target else f"Removes {part} of {source}"
+    elif intervention.close:
+        action = f"Closes {_closed(intervention.close)}"
     elif intervention.scale:
         action = f"Multiplies {listed(f'{name} by {factor}' for name, factor in intervention.scale.items())}"
     else:
@@ -134,13 +145,27 @@ def _describe(intervention: "Intervention", run: RunView) -> str:
     if intervention.until is not None:
         period = f"from {run.when(intervention.time)} to {run.when(intervention.until)}"
     else:
-        period = f"from {run.when(intervention.time)}" if intervention.scale else run.on(intervention.time)
+        period = (
+            f"from {run.when(intervention.time)}" if not intervention.treats else run.on(intervention.time)
+        )
     return ", ".join(filter(None, [action, _where(intervention.region, run), period])) + "."
+
+
+def _closed(close: Any) -> str:
+    if isinstance(close, float):
+        return "the links" if close == 1 else f"{percent(close)} of each link"
+    return f"the links by {close}" if isinstance(close, str) else some([f"{a}–{b}" for a, b in close])
 
 
 def _where(region: Any, run: RunView) -> str:
     if region is None:
         return "everywhere" if run.domain else ""
+    if isinstance(region, Mapping):
+        return f"where {pairs(region)}"
+    if run.kind == "network" and not isinstance(region, Region):
+        names = [*map(str, [region] if isinstance(region, str) else region)]
+        if (run.domain.table.numbers_of(names) >= 0).all():
+            return f"at {some(names)}"
     if isinstance(region, Disc):
         return f"within {quantity(region.radius, run.units.length)} of {position_text(region.at)}"
     if isinstance(region, Band):

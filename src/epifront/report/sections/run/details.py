@@ -32,7 +32,7 @@ def add_checks(page: Page, run: RunView) -> None:
             "Tolerance asked for": percent(numerics["tolerance"]),
             "Estimated error": None if estimate is None else percent(estimate),
             "Method": f"{numerics['method']}, {numerics['scheme']} scheme",
-            "Nodes" if is_mesh else "Cells": run.domain
+            "Nodes" if is_mesh else "Cells": numerics["spacing"]
             and f"{numerics['cells']:,}, at a spacing of {quantity(numerics['spacing'], units.length)}",
             "Time steps": f"{numerics['steps']:,}, the longest {duration(numerics['largest_step'], units)}",
         }
@@ -46,7 +46,7 @@ def inputs(run: RunView) -> dict[str, object]:
         source = domain.population_file.name if domain.population_file else "estimated from towns"
         found["Population"] = source if domain.peopled else None
         found["Boundary"] = domain.boundary_file.name if domain.boundary_file else None
-    if domain:
+    if domain and run.kind != "network":
         spec = domain.edges.spec
         found["Edges"] = spec if isinstance(spec, str | float | int) else _nested(spec)
     return found | {
@@ -73,6 +73,8 @@ def _setting(run: RunView) -> str:
     domain, length = run.domain, run.units.length
     if domain is None:
         return "One well-mixed population"
+    if run.kind == "network":
+        return str(domain.label)
     if run.kind == "map":
         size = f"{rounded(domain.land.area)} km²"
         return f"An approximate map of {size}" if domain.approximate else f"A map of {size}"

@@ -115,16 +115,16 @@ def towns(run: RunView) -> str:
     first = largest[0]
     reached = [town for town in largest if town["arrival_time"] is not None]
     if not reached and len(largest) > 1:
-        return f"None of the {len(largest)} largest towns is reached by {run.when(run.until)}."
+        return f"None of the {len(largest)} largest {run.place}s is reached by {run.when(run.until)}."
     fate = (
         "is not reached" if first not in reached else f"is reached {run.on(run.cut(first['arrival_time']))}"
     )
-    opening = f"{first['name']}, the largest town, {fate}."
+    opening = f"{first['name']}, the largest {run.place}, {fate}."
     if len(largest) == 1:
         return opening
     if len(reached) < len(largest):
         count = f"{len(reached)} {'is' if len(reached) == 1 else 'are'}"
-        return f"{opening} Of the {len(largest)} largest towns, {count} reached by the end of the run."
+        return f"{opening} Of the {len(largest)} largest {run.place}s, {count} reached by the end of the run."
     last = max(reached, key=lambda town: town["arrival_time"])
     if last is first:
         return f"{opening} It is the last of the {len(largest)} largest."
@@ -213,7 +213,7 @@ def is_renewed(run: RunView) -> bool:
 
 
 def _ground(run: RunView) -> str:
-    return {"map": "land", "line": "line"}.get(run.kind, "area")
+    return {"map": "land", "line": "line", "network": "nodes"}.get(run.kind, "area")
 
 
 def _share(share: float) -> str:

@@ -36,7 +36,7 @@ class Way:
 
 def ways(run: RunView) -> list[Way]:
     """The directions worth telling apart: one where the front goes one way, or alike both ways."""
-    if not run.domain:
+    if not run.domain or run.kind == "network":
         return []
     ahead = _way(run, "", " towards +x", 1)
     if run.kind in ("map", "radial") or "reverse_front_position" not in run.result.curve_values:

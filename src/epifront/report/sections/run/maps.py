@@ -21,7 +21,8 @@ _MOST_CONTOUR_CELLS = 320  # along the longer side; finer lines would be lost in
 
 
 def add_spread(page: Page, run: RunView) -> None:
-    caption = f"The density of {run.subject}. Drag the slider, or press play. Grey is where "
+    shown = run.total_name if run.kind == "network" else f"density of {run.subject}"
+    caption = f"The {shown}. Drag the slider, or press play. Grey is where "
     caption += f"it has come and gone.{run.marks_caption}"
     add_player(page.section("How it spreads"), run, caption)
 
@@ -31,10 +32,17 @@ def add_arrival(page: Page, run: RunView) -> None:
     arrival, grid = run.result.field("arrival_time"), run.grid
     level = quantity(run.summary["arrival_threshold"], run.per_size)
     meaning = f"A place counts as reached when the density of {run.subject} there first comes to {level}."
+    if run.kind == "network":
+        meaning = f"A node counts as reached when it first holds {number(run.summary['arrival_threshold'])} infected."
     if not run.reached_share or np.nanmax(arrival) == np.nanmin(arrival):
         section.text(meaning, "Nowhere is reached" + (" after the start." if run.reached_share else "."))
         return
     section.text(meaning)
+    if run.kind == "network":
+        caption = "The time of arrival." + " Blank nodes are not reached." * (run.reached_share < 1)
+        with section.chart("arrival", caption + run.marks_caption, height=map_height(grid)) as axes:
+            run.draw_map(axes, arrival, label=f"Arrival ({run.units.times})", cmap=ARRIVAL)
+        return
     ticks = MaxNLocator(9, steps=[1, 2, 2.5, 5, 10]).tick_values(np.nanmin(arrival), np.nanmax(arrival))
     levels = np.unique(np.clip(ticks, 0, run.until))
     if levels.size > 2 and levels[-1] - levels[-2] < 0.5 * (levels[1] - levels[0]):
@@ -70,8 +78,8 @@ def add_towns(page: Page, run: RunView) -> None:
         return
     unit = run.units.time
     columns: dict[str, Sequence[object]] = {
-        "Town": [town["name"] for town in towns],
-        "Inhabitants": [town["population"] or None for town in towns],
+        run.place.capitalize(): [town["name"] for town in towns],
+        "Inhabitants" if run.kind == "map" else "Population": [town["population"] or None for town in towns],
         f"Arrival ({unit})": [run.time_text(town["arrival_time"]) for town in towns],
     }
     if any(town.get("arrival_date") for town in towns):
@@ -85,14 +93,17 @@ def add_towns(page: Page, run: RunView) -> None:
             if len(run.towns) > len(towns)
             else "Largest first"
         )
-        + ", each read from the cell at its centre. A dash is an arrival or a peak that does not come within the run."
+        + ", each read from the cell at its centre" * (run.kind == "map")
+        + ". A dash is an arrival or a peak that does not come within the run."
     )
     if run.is_epidemic:
         caption += " The attack rate is all cases in the run over the starting population"
         caption += ", and counts repeated and newborn cases too." if findings.is_renewed(run) else "."
         if any(town["attack_rate"] is None for town in towns):
-            caption += " It has a dash where nobody lives in that cell."
-    page.section("Towns").table(list(columns), zip(*columns.values(), strict=True), caption, show=12)
+            caption += " It has a dash where nobody lives there."
+    page.section(f"{run.place.capitalize()}s").table(
+        list(columns), zip(*columns.values(), strict=True), caption, show=12
+    )
 
 
 def add_local_maps(section: Section, run: RunView) -> None:

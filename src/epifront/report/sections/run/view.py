@@ -117,6 +117,8 @@ class RunView:
     def local(self) -> LocalTheory:
         """Linear theory in each cell, before any infection and intervention."""
         outbreak = self.outbreak
+        if outbreak.network:  # a node's surroundings are not like itself
+            return LocalTheory(self.grid, *np.full((3, *self.grid.shape), np.nan))
         healthy = {name: text for name, text in outbreak.initial.items() if name not in self.model.infected}
         grid = (self.result.grid if self.domain else None) or Grid("line", np.zeros(1), 1)
         return local_theory(self.model, {**healthy, **outbreak.background}, outbreak.landscape.laid_on(grid))
@@ -148,9 +150,14 @@ class RunView:
 
     @cached_property
     def towns(self) -> list[dict[str, Any]]:
-        return (
-            self.result.places(self.baseline.result if self.baseline else None) if self.kind == "map" else []
-        )
+        """Largest first."""
+        places = self.result.places(self.baseline.result if self.baseline else None)
+        return sorted(places, key=lambda place: -place["population"]) if self.kind == "network" else places
+
+    @property
+    def place(self) -> str:
+        """What the `towns` are called."""
+        return "node" if self.kind == "network" else "town"
 
     @cached_property
     def sources(self) -> list[tuple[str, tuple[float, ...]]]:
@@ -183,8 +190,9 @@ class RunView:
 
     @property
     def marks_caption(self) -> str:
+        marked = "nodes outlined" if self.kind == "network" else "area outlined and tinted"
         return " A star marks an introduction." * bool(self.sources) + (
-            " Interventions act in the area outlined and tinted in blue." * bool(self.regions)
+            f" Interventions act in the {marked} in blue." * bool(self.regions)
         )
 
     def when(self, time: float) -> str:
@@ -227,6 +235,8 @@ class RunView:
 
     @property
     def per_size(self) -> str:
+        if self.kind == "network":
+            return "in a node"
         return f"per {self.units.length}{'' if self.kind == 'line' else '²'}"
 
     @property
