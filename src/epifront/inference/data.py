@@ -96,7 +96,9 @@ class Data:
 
     @property
     def _may_be_line_list(self) -> bool:
-        uncounted = self.value is None or (self.value == "1" and not self.combine)
+        uncounted = self.value is None or (
+            isinstance(self.value, str) and self.value == "1" and not self.combine
+        )
         return isinstance(self.time, str) and uncounted and not self.columns
 
     @property

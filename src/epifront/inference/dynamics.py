@@ -5,14 +5,15 @@ A state has a row for each compartment and then one for the cases so far.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import InputError, blaming
+from epifront.errors import EpifrontError, InputError, blaming
+from epifront.inference.trajectories import follow_each
 from epifront.inference.unknowns import SEED, seeds
 from epifront.model import names_in, numeric
 from epifront.problem import Introduction, Outbreak, Problem, Settings
@@ -69,10 +70,24 @@ class Dynamics(ABC):
     def path(self, state: Floats, times: Floats, values: Values) -> Floats:
         """The state at each of the ascending `times`, from `state` at the first."""
 
+    def paths(self, states: Floats, times: Floats, values: Mapping[str, Floats], tolerance: float) -> Floats:
+        """A path from each of `states`, each under values of its own; NaN throughout where it cannot be followed.
+
+        `tolerance` is the relative error allowed in a step of a well-mixed population.
+        """
+        paths = np.full((len(states), times.size, *states.shape[1:]), np.nan)
+        for at, state in enumerate(states):
+            with suppress(EpifrontError):
+                paths[at] = self.path(state, times, member(values, at))
+        return paths
+
     def advance(self, states: Floats, start: float, stop: float, values: Mapping[str, Floats]) -> Floats:
-        """Many states at `stop`, each under values of its own."""
+        """Many states at `stop`, as finely as a filter needs them. A failure is raised."""
         times = np.array([start, stop])
-        return np.array([self.path(state, times, member(values, at))[1] for at, state in enumerate(states)])
+        found = self.paths(states, times, values, 1e-5)[:, 1]
+        for at in np.flatnonzero(np.isnan(found.reshape(len(found), -1)[:, 0])).tolist():
+            found[at] = self.path(states[at], times, member(values, at))[1]
+        return found
 
 
 class Mixed(Dynamics):
@@ -108,23 +123,21 @@ class Mixed(Dynamics):
             pass
         return path
 
-    def advance(self, states: Floats, start: float, stop: float, values: Mapping[str, Floats]) -> Floats:
+    def paths(self, states: Floats, times: Floats, values: Mapping[str, Floats], tolerance: float) -> Floats:
         """As for any dynamics, but without the cost of setting up each member's call."""
-        schedule, flows = self.problem.schedule, self._trajectory
-        breaks = (*schedule.events, *self.problem.inputs.changes_within(start, stop))
-        if any(start < t <= stop for t in breaks) or schedule.timers & set(values):
-            return super().advance(states, start, stop, values)
-        times = np.array(schedule.stops(start, [stop]), dtype=float)
+        schedule, flows, start = self.problem.schedule, self._trajectory, float(times[0])
+        breaks = (*schedule.events, *self.problem.inputs.changes_within(start, float(times[-1])))
+        if any(start < t <= times[-1] for t in breaks) or schedule.timers & set(values):
+            return super().paths(states, times, values, tolerance)
+        stops = np.array(schedule.stops(start, times.tolist()), dtype=float)
         given = np.tile(flows.scalars(self.problem.inputs.at(start)), (len(states), 1))
         for column, name in enumerate(flows.source.scalars, start=2):
             given[:, column] = values.get(name, given[:, column])
-        paths = np.repeat(states[:, None], times.size, axis=1)
-        small = ~flows.infected * (1e-9 * states.max())
-        solver = partial(adaptive.follow_cell, flows.address, working_memory(flows.rows, given.shape[1]))
-        for path, scalars in zip(paths, given, strict=True):
-            if solver(path, times, scalars, small, flows.infected, 1e-7)[0] != adaptive.DONE:
-                return super().advance(states, start, stop, values)  # which explains the failure
-        return paths[:, -1]
+        paths, outcomes = np.repeat(states[:, None], stops.size, axis=1), np.zeros(len(states), np.int64)
+        small, memory = ~flows.infected * (1e-9 * states.max()), working_memory(flows.rows, given.shape[1])
+        follow_each(flows.address, memory, paths, stops, given, small, flows.infected, tolerance, outcomes)
+        paths[outcomes != adaptive.DONE] = np.nan
+        return paths if stops.size == times.size else paths[:, stops.searchsorted(times)]
 
 
 class Spatial(Dynamics):

@@ -21,6 +21,9 @@ from epifront.model import names_in
 from epifront.problem import Introduction, Settings
 from epifront.problem.inputs import Values
 from epifront.theory.linear.coefficients import Coefficients
+from epifront.theory.linear.next_generation import reproduction_number
+
+_MOST_AT_ONCE = 100_000  # values of the states that are linearised together
 
 
 class Study:
@@ -90,29 +93,44 @@ class Study:
     def population(self, state: Floats) -> float:
         return float(self.dynamics.total(state[: len(self.original.model.compartments)]).sum())
 
-    def _linearised(self, state: Floats, values: Values, t: float) -> Coefficients:
-        """The infected compartments' equations in each cell of one state, or in each of many well-mixed ones."""
-        dynamics, grid = self.dynamics, self.dynamics.grid
-        constants = {**dynamics.problem.inputs.at(t), **values, "t": t}
-        if grid is None:
-            return Coefficients(dynamics.model, state[:-1].reshape(len(state) - 1, -1), constants, 1)
-        inside = {
-            name: np.broadcast_to(value, grid.shape)[grid.inside] if np.ndim(value) else value
-            for name, value in constants.items()
-        }
-        return Coefficients(dynamics.model, state[:-1, grid.inside], inside, len(grid.shape))
+    def _in_cells(self, states: Floats) -> Floats:
+        """A row for each of a state's rows, and a column for each cell of each state in turn."""
+        grid = self.dynamics.grid
+        return (
+            states.T
+            if grid is None
+            else states[:, :, grid.inside].swapaxes(0, 1).reshape(states.shape[1], -1)
+        )
 
-    def reproduction(self, state: Floats, values: Values, t: float, *, early: bool = False) -> Floats:
-        """R in each well-mixed state, or on a domain its mean over the infected. `early` gives R₀.
+    def _linearised(self, states: Floats, values: Values, t: float) -> Coefficients:
+        """The infected compartments' equations in each cell of each state. A value is a number, or one a state."""
+        grid, cells = self.dynamics.grid, self._in_cells(states)
+        constants = {**self.dynamics.problem.inputs.at(t), "t": t}
+        for name, field in constants.items():
+            if grid is not None and np.ndim(field):
+                constants[name] = np.tile(np.broadcast_to(field, grid.shape)[grid.inside], len(states))
+        for name, value in values.items():
+            constants[name] = np.repeat(value, cells.shape[1] // len(states)) if np.ndim(value) else value
+        return Coefficients(
+            self.dynamics.model, cells[:-1], constants, 1 if grid is None else len(grid.shape)
+        )
+
+    def reproduction(self, states: Floats, values: Values, t: float, *, early: bool = False) -> Floats:
+        """R in each of `states`, which on a domain is its mean over the infected. `early` gives R₀.
 
         The next-generation matrix leaves the infected out of the population. Unless `early`, it is corrected
         by the ratio of the true rate of infection to the linearised one.
         """
-        linear = self._linearised(self._healed(state) if early else state, values, t)
-        equations, model = linear.equations, linear.model
-        grid = self.dynamics.grid
-        numbers, infected = linear.r0, state[self.dynamics.sick]
-        infected = infected.reshape(len(infected), -1) if grid is None else infected[:, grid.inside]
+        if len(states) > 1 and states.size > _MOST_AT_ONCE:
+            halves = (slice(len(states) // 2), slice(len(states) // 2, None))
+            parts = (
+                (states[rows], {k: v[rows] if np.ndim(v) else v for k, v in values.items()})
+                for rows in halves
+            )
+            return np.concatenate([self.reproduction(*part, t, early=early) for part in parts])
+        linear = self._linearised(self._healed(states) if early else states, values, t)
+        equations, model, grid = linear.equations, linear.model, self.dynamics.grid
+        numbers, infected = linear.r0, self._in_cells(states)[self.dynamics.sick]
         if not early:
             new = np.array([flow in model.infections for flow in model.flows], dtype=bool)
             rates = equations.rates(
@@ -125,18 +143,31 @@ class Study:
             numbers = numbers * ratio
         if grid is None:
             return numbers
-        weights = infected.sum(axis=0) * grid.sizes[grid.inside]
-        weights = weights if weights.any() else grid.sizes[grid.inside]
-        known = np.isfinite(numbers) & (weights > 0)
-        return np.array([np.average(numbers[known], weights=weights[known]) if known.any() else np.nan])
+        numbers, weights = numbers.reshape(len(states), -1), infected.sum(axis=0).reshape(len(states), -1)
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, 1.0) * grid.sizes[grid.inside]
+        weights *= np.isfinite(numbers)
+        with np.errstate(invalid="ignore"):
+            return (np.nan_to_num(numbers) * weights).sum(axis=1) / weights.sum(axis=1)
 
-    def _healed(self, state: Floats) -> Floats:
-        """The state with its infected hosts made susceptible again."""
-        model, healed = self.original.model, state.copy()
+    def generation_time(self) -> float | None:
+        """The mean time from an infection to those that it causes, at the start and where R₀ is largest."""
+        linear = self._linearised(self._healed(self.dynamics.start({})[None]), {}, 0.0).counted
+        if not (numbers := np.nan_to_num(linear.r0)).any():
+            return None
+        new, losses = (each[None, numbers.argmax()] for each in linear.generations)
+        # Discounting at a small rate ε lowers R by a share of ε times that mean.
+        rate = 1e-7 * np.abs(losses).max()
+        discounted = reproduction_number(new, losses + rate * np.eye(losses.shape[-1]))
+        found = float(numbers.max() / discounted[0] - 1) / rate
+        return float(f"{found:.4g}") if found > 0 else None
+
+    def _healed(self, states: Floats) -> Floats:
+        """The states with their infected hosts made susceptible again."""
+        model, healed = self.original.model, states.copy()
         row = model.compartments.index
         for name in model.infected:
             if source := Introduction(compartment=name).route(model)[0]:
-                healed[row(source)] += state[row(name)]
+                healed[:, row(source)] += states[:, row(name)]
         return healed
 
 

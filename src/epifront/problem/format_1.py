@@ -86,18 +86,9 @@ def filter_mark(*things: Any) -> str:
 
 
 def filter_marks(outbreak: Outbreak) -> dict[str, str]:
-    model, domain = outbreak.model, outbreak.domain
-    events = [(each.label, each.time, each.until, each.share, each.scale) for each in outbreak.interventions]
+    model = outbreak.model
     formulas = {name: text for name, text in model.written["parameters"].items() if isinstance(text, str)}
-    start = (
-        dict(outbreak.background),
-        dict(outbreak.initial),
-        domain and domain.kind,
-        domain and domain.spacing,
-    )
     return {
         "model": filter_mark({**model.written, "parameters": formulas}),
         "parameters": filter_mark(sorted(model.parameters.items())),
-        "start or domain": filter_mark(*start),
-        "introductions or interventions": filter_mark(_events(outbreak)[0], events),
     }

@@ -33,12 +33,13 @@ def same(one, other):
     return all(one.summary[key] == other.summary[key] for key in keys)
 
 
-def test_the_default_beats_same_as_today_on_baleares_at_one_day(sir, baleares):
+def test_the_default_beats_same_as_today_on_baleares(sir, baleares):
     result = ef.assimilate(sir(N=1.2e6, beta=0.3, gamma=0.1, F=10), baleares, **REPORTED)
     day, week = result.scores
     assert (day["lead"], day["same_as_today"]) == (1, pytest.approx(22.9, abs=0.05))
     assert day["error"] < 22
     assert (week["lead"], week["same_as_today"]) == (7, pytest.approx(98, abs=0.1))
+    assert week["error"] < week["same_as_today"]
     assert min(day["coverage"], week["coverage"]) > 0.8
     assert result.warnings == []
     assert result.forecast[-1]["date"] == "2020-05-24"
@@ -142,17 +143,90 @@ def test_a_model_that_cannot_follow_the_data_is_said_to_diverge(model, daily):
 
 def test_inflation_widens_and_the_seed_decides(model, daily):
     def width(**settings):
-        return np.ptp(ef.assimilate(model, daily[:8], **settings, **QUICK).intervals["beta"])
+        result = ef.assimilate(model, daily[:12], kind="incidence", drift=0, **settings, **QUICK)
+        return np.ptp(result.intervals["beta"])
 
     assert width() == width() != width(seed=1)
     assert width(inflation=1.2) > 1.2 * width()
 
 
+@pytest.mark.parametrize("inflation", [1, 1.2, 2])
+def test_steady_growth_is_believed_and_inflation_does_not_run_away(model, solved, inflation):
+    susceptible, ill, _ = solved(0.4, 0.2, 1e6, 10, 42)
+    counts = np.random.default_rng(0).poisson(-np.diff(susceptible))
+    keys = {"kind": "incidence", "inflation": inflation, **QUICK}
+    result = ef.assimilate(model, time=range(1, 36), value=counts[:35], **keys)
+    assert result.reproduction_number == pytest.approx(2 * susceptible[35] / 1e6, rel=0.1)
+    assert result.estimates["I"] == pytest.approx(ill[35], rel=0.15)
+    assert result.forecast[-1]["low"] < counts[-1] < result.forecast[-1]["high"]
+
+
 def test_zeros_and_a_late_outbreak_are_followed(model):
     counts = [0] * 25 + [3, 5, 9, 12, 20, 26, 41, 55, 80, 110]
-    result = ef.assimilate(model, time=range(1, 36), value=counts, kind="incidence", **QUICK)
-    assert result.forecast[0]["value"] == pytest.approx(150, rel=0.2)
-    assert result.reproduction_number > 1
+    checked, unchecked = (
+        ef.assimilate(model, time=range(1, 36), value=counts, kind="incidence", reversion=each, **QUICK)
+        for each in (None, False)
+    )
+    assert unchecked.forecast[0]["value"] == pytest.approx(150, rel=0.2)
+    assert checked.forecast[0]["low"] < 150 < checked.forecast[0]["high"]
+    assert checked.reproduction[-1, 1] > 1
+    assert checked.forecast[-1]["value"] < unchecked.forecast[-1]["value"]
+
+
+def test_a_first_guess_that_is_far_off_is_forgotten(model, daily):
+    near, far = (
+        ef.assimilate(model, daily[:15], kind="incidence", initial={"S": "N - I", "I": ill}, leads=[])
+        for ill in (100, 0.01)
+    )
+    assert far.reproduction_number == pytest.approx(near.reproduction_number, rel=0.1)
+
+
+@pytest.mark.parametrize("error", [0.05, 0.4])
+def test_the_reporting_error_is_learnt(model, error):
+    counts = np.random.default_rng(0).negative_binomial(error**-2, 1 / (1 + 1000 * error**2), 60)
+    result = ef.assimilate(model, time=range(1, 61), value=counts, kind="incidence", **QUICK)
+    assert result.learnt["error"]["count"] == pytest.approx(error, rel=0.35)
+
+
+def test_a_quiet_weekend_is_not_read_as_a_fall(model):
+    days = pd.date_range(end="2024-03-31", periods=35)  # a Sunday
+    factors = np.array([2.0, 1.2, 1.1, 1.1, 1.1, 0.5, 0])
+    counts = pd.Series(np.random.default_rng(0).poisson(300 * factors[days.weekday]), days, name="cases")
+    result = ef.assimilate(model, counts, kind="incidence", **QUICK)
+    assert list(result.learnt["weekdays"]["cases"].values()) == pytest.approx(factors, abs=0.1)
+    assert result.reproduction_number == pytest.approx(1, abs=0.15)
+    assert [row["value"] for row in result.forecast] == pytest.approx(300 * factors, rel=0.2, abs=5)
+    earlier = ef.assimilate(model, counts[:25], kind="incidence", **QUICK)
+    assert same(ef.assimilate(model, counts, kind="incidence", state=earlier, **QUICK), result)
+
+
+def test_late_reports_are_not_read_as_a_fall(model):
+    random = np.random.default_rng(0)
+    onsets = random.uniform(0, 30, 30 * 400)
+    known = np.histogram(onsets[onsets + random.gamma(4, 1, onsets.size) < 30], range(31))[0]
+    naive, mended = (
+        ef.assimilate(model, time=range(1, 31), value=known, kind="incidence", delay=delay, **QUICK)
+        for delay in (None, "gamma(mean=4, sd=2)")
+    )
+    assert naive.reproduction_number < 0.5
+    assert mended.reproduction_number == pytest.approx(1, abs=0.15)
+    assert mended.forecast[0]["value"] == pytest.approx(400, rel=0.15)
+    with pytest.raises(ef.InputError, match="only counts of new events can be late"):
+        ef.assimilate(model, time=range(1, 31), value=known, delay="0:3", **QUICK)
+
+
+def test_the_hubverse_rows_are_the_forecasts_quantiles(model, daily):
+    weeks = daily[1:36].resample("W-FRI").sum()  # each is dated by its last day
+    result = ef.assimilate(model, weeks, kind="incidence", stamp="end", forecast=14, **QUICK | {"leads": []})
+    table = pd.DataFrame(result.hubverse)
+    assert set(table.reference_date) == {"2024-04-05"}
+    assert table.target_end_date.unique().tolist() == ["2024-04-12", "2024-04-19"]
+    first = table[table.horizon == 1].set_index("output_type_id").value
+    assert (len(first), first.is_monotonic_increasing) == (23, True)
+    assert first[[0.5, 0.025, 0.975]].tolist() == [
+        result.forecast[0][key] for key in ("value", "low", "high")
+    ]
+    assert np.median(result.draws(5000)[:, 0, 0]) == pytest.approx(first[0.5], rel=0.05)
 
 
 def test_a_falling_total_is_reported_and_not_taken_in(model, daily):

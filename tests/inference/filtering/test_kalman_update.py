@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from epifront.inference.filtering.update import gaspari_cohn, update, update_locally
+from epifront.inference.filtering.update import gaspari_cohn, update, update_in_stages, update_locally
 
 
 @pytest.fixture
@@ -21,6 +21,13 @@ def test_the_mean_is_kalmans_and_the_anomalies_take_half_the_gain(problem):
     after = update(members, members @ reads.T, observed, variances)
     assert after.mean(axis=0) == pytest.approx(mean + gain @ (observed - reads @ mean), abs=1e-12)
     assert after - after.mean(axis=0) == pytest.approx((members - mean) @ (np.eye(5) - gain @ reads / 2).T)
+
+
+def test_stages_come_near_kalmans_variance_after_a_sharp_observation():
+    members = np.array([[-5.0], [0.0], [5.0]])
+    after = update_in_stages(members, members, np.array([4.0]), np.ones(1))
+    assert after.mean() == pytest.approx(4 * 25 / 26, rel=0.02)
+    assert after.std(ddof=1) == pytest.approx((25 / 26) ** 0.5, rel=0.15)  # a single update leaves 2.6
 
 
 def test_lorenz_96_is_tracked_as_closely_as_published():

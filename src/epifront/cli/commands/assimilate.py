@@ -39,6 +39,7 @@ def command(
             summary = result.summary
         result.save(work.stage / _STATE)
         write_rows(work, "forecast.csv", summary["forecast"])
+        write_rows(work, "forecast-hubverse.csv", result.hubverse)
         write_rows(work, "history.csv", summary["history"])
         work.report(result)
         work.answer(
@@ -60,6 +61,7 @@ def _rows(summary: Mapping[str, Any], learnt: list[str], units: Units) -> list[t
                 f"{each['series']}, {each['lead']:.3g} {units.time if each['lead'] == 1 else units.times} ahead",
                 f"mean error {quantity(each['error'], digits=3)} "
                 f"(same as today: {quantity(each['same_as_today'], digits=3)}), "
+                f"relative WIS {quantity(each['relative_wis'], digits=2) or '–'}, "
                 f"{each['coverage']:.0%} within the interval",
             )
             for each in summary["scores"]

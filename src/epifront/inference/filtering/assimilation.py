@@ -1,5 +1,6 @@
 """What the filter knows after the last row."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,15 +10,19 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
-from epifront.errors import one_of
-from epifront.inference.filtering.cycle import SURPRISE, Cycle
-from epifront.inference.filtering.ensemble import LEVEL, spread_of
-from epifront.inference.filtering.memory import Memory
+from epifront.errors import one_of, whole_number
+from epifront.inference.filtering.cycle import Cycle
+from epifront.inference.filtering.ensemble import LEVEL
+from epifront.inference.filtering.memory import FilterState
+from epifront.inference.filtering.quantiles import LEVELS, MIDDLE_AND_ENDS
 from epifront.inference.filtering.scores import Record, record, warm_up
+from epifront.inference.observations import Channel
 from epifront.problem.towns import Place, at_towns, town_table
 from epifront.results import Answer, plain
 
 _RECENT = 14
+_SURPRISE = 3.5  # standard deviations
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Assimilation(Answer):
@@ -26,7 +31,7 @@ class Assimilation(Answer):
     _page = "assimilate"
 
     def __init__(
-        self, cycle: Cycle, memory: Memory, horizon: float, taken: int, notes: Sequence[Caution]
+        self, cycle: Cycle, memory: FilterState, horizon: float, taken: int, notes: Sequence[Caution]
     ) -> None:
         self._cycle, self._horizon, self._taken, self._remarked = cycle, horizon, taken, notes
         self.memory = memory
@@ -67,7 +72,7 @@ class Assimilation(Answer):
         names = self.outbreak.model.compartments
         totals = self._cycle.study.dynamics.total(self.memory.ensemble.states[:, : len(names)])
         return {name: track[-1] for name, track in self.tracks.items()} | dict(
-            zip(names, spread_of(totals), strict=True)
+            zip(names, self.memory.ensemble.spread_of(totals), strict=True)
         )
 
     @property
@@ -83,18 +88,58 @@ class Assimilation(Answer):
         """The members' mean density of a compartment today, or of all the infected. NaN at sea."""
         model = self.outbreak.model
         names = model.infected if name is None else [one_of(name, model.compartments, "compartment")]
-        mean = (
-            self.memory.ensemble.states[:, [model.compartments.index(each) for each in names]].sum(1).mean(0)
-        )
+        ensemble, rows = self.memory.ensemble, [model.compartments.index(each) for each in names]
+        mean = np.average(ensemble.states[:, rows].sum(axis=1), axis=0, weights=ensemble.member_weights)
         return mean if self.grid is None else np.where(self.grid.inside, mean, np.nan)
 
+    @property
+    def _leads(self) -> list[float]:
+        step = self.tuning.step
+        return [step * count for count in range(1, max(1, round(self._horizon / step)) + 1)]
+
     @cached_property
+    def _quantiles(self) -> Floats:
+        memory = self.memory
+        return self._cycle.forecast(memory.ensemble, memory.diary, self._leads, self.tuning.forecast_members)
+
+    @property
     def ahead(self) -> tuple[Floats, Floats]:
         """The forecast's times, and for each time and channel the median, low and high."""
-        leads = self.tuning.step * np.arange(1, max(1, round(self._horizon / self.tuning.step)) + 1)
-        return self.time + leads, self._cycle.forecast(
-            self.memory.ensemble, self.memory.diary, leads.tolist()
+        return self.time + np.array(self._leads), self._quantiles[..., MIDDLE_AND_ENDS]
+
+    def draws(self, count: int = 2_000) -> Floats:
+        """Paths that the reports may take: by draw, time of the forecast, and series or region."""
+        memory, count = self.memory, whole_number(count, "count", 1, 1e7)
+        found = self._cycle.reports(
+            memory.ensemble, memory.diary, self._leads, self.tuning.forecast_members, count
         )
+        rows = np.random.default_rng(self.tuning.seed).permutation(len(found[0]))[:count]
+        return np.stack(found, axis=1)[rows]
+
+    @property
+    def hubverse(self) -> list[dict[str, Any]]:
+        """The forecast in the hubs' quantile format. A period is dated by its last day; without dates, times stand."""
+        clock = self.rows.clock
+
+        def last_day(time: float, channel: Channel) -> str | float:
+            counted = channel.kind == "incidence" and channel.period * (clock.units.days or 0) > 0.99
+            return clock.date(time - counted / (clock.units.days or 1)) or plain(time)
+
+        return [
+            {
+                "reference_date": last_day(self.time, channel),
+                "target": channel.name,
+                "horizon": horizon,
+                "target_end_date": last_day(self.time + lead, channel),
+                "location": channel.region or "all",
+                "output_type": "quantile",
+                "output_type_id": level,
+                "value": value,
+            }
+            for at, channel in enumerate(self.rows.channels)
+            for horizon, lead in enumerate(self._leads, start=1)
+            for level, value in zip(LEVELS.tolist(), self._quantiles[horizon - 1, at].tolist(), strict=True)
+        ]
 
     @property
     def forecast(self) -> list[dict[str, Any]]:
@@ -126,7 +171,7 @@ class Assimilation(Answer):
 
     @property
     def scores(self) -> list[dict[str, Any]]:
-        """For each series and lead: the mean absolute error, that of "same as today", and the coverage."""
+        """For each series and lead: the mean absolute error and the weighted interval score, beside the baseline's."""
         names = {channel.series: channel.name for channel in self.rows.channels}
         return [
             {"series": name, "lead": each.lead, **each.score(self.rows.of_series[each.rows] == series)}
@@ -157,10 +202,9 @@ class Assimilation(Answer):
         return ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)
 
     def _doubts(self) -> Iterator[Caution]:
-        misses, resets = np.array(self.memory.diary.misses).transpose(2, 0, 1)
-        recent = misses[1:][-_RECENT:]
+        recent = np.array(self.memory.diary.misses)[1:][-_RECENT:]
         recent = recent[~np.isnan(recent)]
-        wild = int((np.abs(recent) > SURPRISE).sum())
+        wild = int((np.abs(recent) > _SURPRISE).sum())
         if recent.size >= 4 and (wild > max(2, recent.size / 5) or np.median(np.abs(recent)) > 2):
             yield (
                 Caution(
@@ -168,15 +212,6 @@ class Assimilation(Answer):
                     f"The filter has diverged: its last {recent.size} forecasts missed by "
                     f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
                     "Check the model and observes, or raise assimilate.drift, inflation or error.",
-                )
-            )
-        began = np.cumsum(~np.isnan(misses), axis=0) > 1
-        if (later := ((resets == 1) & began).any(axis=1)).any():
-            yield (
-                Caution(
-                    "reset",
-                    f"The data lay far outside the forecast at {self._when(self.stamp(self.times[later]))}, "
-                    "and the number infected was set afresh from them.",
                 )
             )
         if (falling := self._cycle.counts < 0).any():
@@ -220,6 +255,37 @@ class Assimilation(Answer):
             )
 
     @cached_property
+    def learnt(self) -> dict[str, Any]:
+        """What the series have shown: `drift`, the probability of `reverting`, `error`, `weekdays`."""
+        tuning, ensemble, reporting = self.tuning, self.memory.ensemble, self._cycle.reporting
+        weights, regimes = ensemble.weights, tuning.regimes
+        usual = float(np.exp(weights @ np.log(regimes.drifts)))
+        sizes = {each.name: usual * self._cycle.members.unit(each) for each in self._cycle.members.parameters}
+        errors = np.exp(weights @ (ensemble.errors @ np.log(reporting.errors)))
+        channels = {channel.name: (at, channel) for at, channel in enumerate(self.rows.channels)}
+        factors = self._cycle.weekdays.factors(self.time)
+        return {
+            "drift": {name: sizes[name] if given is None else given for name, given in tuning.drift.items()},
+            "reverting": float(weights @ regimes.reverts) * (self.reproduction_number is not None),
+            "error": {
+                name: tuning.error or float(errors[each.series]) for name, (_, each) in channels.items()
+            },
+            "weekdays": {
+                name: self._by_weekday(factors[:, at], each)
+                for name, (at, each) in channels.items()
+                if np.ptp(factors[:, at])
+            },
+        }
+
+    def _by_weekday(self, factors: Floats, channel: Channel) -> dict[str, float]:
+        clock, found = self.rows.clock, {}
+        for time in self.time + np.arange(1, 8) / (clock.units.days or 1):
+            date = clock.date(time - channel.lag)
+            day = datetime.date.fromisoformat(date[:10]).weekday() if date else self._cycle.weekdays.of(time)
+            found[day, _WEEKDAYS[day] if date else f"day {day}"] = factors[self._cycle.weekdays.of(time)]
+        return {name: float(found[day, name]) for day, name in sorted(found)}
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         clock, tuning, reach = self.rows.clock, self.tuning, self._cycle.reach
         return plain(
@@ -236,16 +302,18 @@ class Assimilation(Answer):
                 "forecast": self.forecast,
                 "scores": self.scores,
                 "scored_from": self.scored_from,
+                "learnt": self.learnt,
                 "history": self.history,
                 "observations": len(self.rows),
                 "new_times": self._taken,
                 "settings": {
                     "members": tuning.members,
                     "scale": "log" if tuning.logarithmic else "linear",
+                    "drift": self.learnt["drift"],
                     **{
-                        key: getattr(tuning, key)
-                        for key in ("drift", "spread", "noise", "error", "inflation", "seed")
+                        key: getattr(tuning, key) for key in ("spread", "noise", "error", "inflation", "seed")
                     },
+                    "delay": tuning.delay and tuning.delay.text,
                     "localisation": reach and reach.radius,
                 },
                 "data": self.rows.summary,

@@ -12,11 +12,11 @@ from epifront.cautions import Caution
 from epifront.errors import InputError, finite, one_of
 from epifront.inference.clock import Clock
 from epifront.inference.data import Data, read_all
-from epifront.inference.draft import Draft
+from epifront.inference.draft import Draft, transmission_of
 from epifront.inference.filtering.assimilation import Assimilation
 from epifront.inference.filtering.cycle import Cycle
 from epifront.inference.filtering.ensemble import Members
-from epifront.inference.filtering.memory import Memory, merged, rows_of
+from epifront.inference.filtering.memory import FilterState, Memory, merged, rows_of
 from epifront.inference.filtering.tuning import tuned
 from epifront.inference.observations import Observations
 from epifront.inference.study import Study, run_settings
@@ -71,6 +71,9 @@ def assimilate(
     tolerance: float | None = None,
     step: float | None = None,
     arrival_threshold: float | None = None,
+    reversion: bool | None = None,
+    weekdays: bool = True,
+    delay: str | None = None,
     **data_keys: Any,
 ) -> Assimilation:
     """Follow the data row by row, with transmission that drifts, and forecast from the last row.
@@ -97,6 +100,7 @@ def assimilate(
     drifts: dict[str, float | None] = (
         dict(drift) if isinstance(drift, Mapping) else {draft.transmission(): drift}
     )
+    scaler = transmission_of(outbreak) if isinstance(drift, Mapping) else next(iter(drifts))
     for name in drifts:
         one_of(name, draft.parameters, "parameter", "assimilate.drift")
     names = [*drifts, *([free] if isinstance(free, str) else free), *(spread or {})]
@@ -112,27 +116,30 @@ def assimilate(
     study.refuse_idle(sought, "assimilate.free")
     chosen: dict[str, Any] = {"members": members, "scale": scale, "drift": drifts, "spread": spread or {}}
     chosen |= {"noise": noise, "error": error, "inflation": inflation, "localisation": localisation}
-    chosen |= {"leads": leads, "seed": seed}
-    tuning = tuned(study, sought, **chosen)
+    chosen |= {"leads": leads, "seed": seed, "reversion": reversion, "weekdays": weekdays, "delay": delay}
+    tuning = tuned(study, sought, transmission=scaler if scaler in drifts else None, **chosen)
     horizon = max([7 * tuning.step, *tuning.leads]) if forecast is None else forecast
     if finite(horizon, "assimilate.forecast", above=0) > 1_000 * tuning.step:
         raise InputError("that is over 1,000 rows ahead", "Give a shorter time.", key="assimilate.forecast")
-    cycle = Cycle(study, Members(study, sought, tuning.drift, logarithmic=tuning.logarithmic), tuning)
+    cycle = Cycle(study, Members(study, sought, logarithmic=tuning.logarithmic), tuning)
 
-    chosen["unknowns"] = sought
-    marks = fingerprint(outbreak, study.dynamics.grid) | _own_marks(study, chosen, mark)
-    notes = [] if memory is None else _why_not_go_on(memory, cycle, marks, chosen, revised)
-    ensemble, diary = cycle.begin() if memory is None or notes else (memory.ensemble, memory.diary.copy())
-    known = len(diary.times)
+    marks = fingerprint(outbreak, study.dynamics.grid)
+    marks |= {"series": mark(*_series_of(study)), "settings of the filter": mark(chosen, sought)}
+    notes = [] if memory is None else _why_not_go_on(memory, cycle, marks, revised)
+    if isinstance(memory, FilterState) and not notes:
+        ensemble, diary = memory.ensemble, memory.diary.copy()
+    else:
+        ensemble, diary = cycle.begin()
     ensemble = cycle.run(ensemble, diary, progress or (lambda share: None))
-    if len(diary.times) == known:
+    # Revised rows make every time new; a state that is merely old does not.
+    new = len(diary.times) - (0 if memory is None or revised else min(len(memory.times), len(diary.times)))
+    if not new and not notes:
         notes = [
             Caution("no-new-rows", "The data hold no row after those of the state, so nothing has changed.")
         ]
-    today = Memory(
-        ensemble, diary, [rows_of(each) for each in series], marks, _seen(cycle, ensemble.time, mark)
-    )
-    return Assimilation(cycle, today, horizon, len(diary.times) - known, notes)
+    rows = [rows_of(each) for each in series]
+    today = FilterState(diary.times, rows, marks, ensemble, diary, _seen(cycle, ensemble.time))
+    return Assimilation(cycle, today, horizon, new, notes)
 
 
 def _with_remembered(specs: Sequence[Data], memory: Memory | None) -> tuple[list[Series], list[str]]:
@@ -142,48 +149,50 @@ def _with_remembered(specs: Sequence[Data], memory: Memory | None) -> tuple[list
     return [series for series, _ in pairs], sorted({time for _, times in pairs for time in times})
 
 
-def _own_marks(study: Study, chosen: Mapping[str, Any], digest: Callable[..., str]) -> dict[str, str]:
+def _series_of(study: Study) -> tuple[list[Any], list[Any]]:
     where = [sorted((each.where or {}).items()) for each in study.data]
-    return {
-        "series": digest([(each.observes, each.kind, each.period, each.stamp) for each in study.data], where),
-        "settings of the filter": digest(chosen),
-    }
+    return [(each.observes, each.kind, each.period, each.stamp) for each in study.data], where
 
 
-def _seen(cycle: Cycle, time: float, digest: Callable[..., str]) -> str:
-    rows = cycle.rows
-    past = rows.only(rows.times <= time)
-    kinds = (
-        [(each.region, each.period) for each in rows.channels],
-        [(each.unit, each.whole) for each in cycle.channels],
-    )
+def _seen(cycle: Cycle, time: float) -> str:
+    rows, reporting = cycle.rows, cycle.reporting
+    known = rows.times <= time
+    kinds = [(each.region, each.period) for each in rows.channels], reporting.units, reporting.whole
     places = np.float32(cycle.study.covers), np.float32(cycle.members.first), cycle.study.settings
     # As lists, because a count must not be rounded to single precision.
-    columns = (each.tolist() for each in (past.channel, past.opens, past.times, past.values))
-    return digest(*columns, kinds, cycle.tuning.step, *places)
+    columns = (
+        each[known].tolist() for each in (rows.channel, rows.opens, rows.times, rows.values, cycle.complete)
+    )
+    return mark(*columns, kinds, cycle.tuning.step, *places)
 
 
 def _why_not_go_on(
-    memory: Memory, cycle: Cycle, marks: dict[str, str], chosen: Mapping[str, Any], revised: Sequence[str]
+    memory: Memory, cycle: Cycle, marks: dict[str, str], revised: Sequence[str]
 ) -> list[Caution]:
     """Nothing, if the state holds; else why every row is filtered again. Another set-up's state is refused."""
-    outbreak, digest = cycle.study.original, mark
-    if memory.format == 1:  # it has no mark of the ground, which can be trusted only if there is none
-        digest = format_1.filter_mark
-        marks = format_1.filter_marks(outbreak) | _own_marks(cycle.study, chosen, digest)
-        marks |= {GROUND: "unknown"} if outbreak.domain or outbreak.interventions else {}
-    changed = differing(memory.setup, marks)
+    if not isinstance(
+        memory, FilterState
+    ):  # only its rows are used, so only what they are rows of must match
+        marks = {"series": format_1.filter_mark(*_series_of(cycle.study))}
+        marks |= format_1.filter_marks(cycle.study.original)
+        changed = [part for part, now in marks.items() if memory.setup.get(part) != now]
+    else:
+        changed = differing(memory.setup, marks)
     for part in (part for part in changed if part != GROUND):
         raise InputError(
             f"the state does not match this scenario: they differ in their {part}",
             "Leave it out to filter from the beginning.",
             key="state",
         )
-    if not changed and memory.seen == _seen(cycle, memory.ensemble.time, digest):
-        return []
     if revised:
         more = f" and {len(revised) - 4} more" * (len(revised) > 4)
         why = f"Rows were revised since the state was saved ({', '.join(revised[:4])}{more})"
+    elif not isinstance(memory, FilterState):
+        why = "The state was saved by an earlier release, whose filter differs"
+    elif not changed and memory.seen == _seen(cycle, memory.ensemble.time):
+        return []
+    elif cycle.tuning.delay:
+        why = "The last rows of the state are more complete than they were"
     else:
         why = "The times, regions, amounts or numerics may not be as they were when the state was saved"
     return [Caution("filtered-again", f"{why}, so every row was filtered again from the beginning.")]

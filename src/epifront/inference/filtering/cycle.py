@@ -1,46 +1,33 @@
-"""The filter's cycle: forecast to the next data, correct, take notes. Nothing in it looks at later rows."""
+"""The filter's cycle: forecast to the next data, weigh, correct, take notes. Nothing in it looks at later rows.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+The statistical model has three parts: `regimes` and `disturbances` for how the epidemic strays from its equations,
+and `reporting` with `ascertainment` for how the data stray from the epidemic.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
-from epifront.arrays import Flags, Floats, Integers
-from epifront.inference.dynamics import member
-from epifront.inference.filtering.ensemble import Ensemble, Members, spread_of
+from epifront.arrays import Floats, Integers
+from epifront.inference.filtering.ascertainment import Weekdays, completeness
+from epifront.inference.filtering.disturbances import Disturbances
+from epifront.inference.filtering.ensemble import Ensemble, Members, unrelated
 from epifront.inference.filtering.forward import Forward
 from epifront.inference.filtering.memory import Diary
+from epifront.inference.filtering.quantiles import LEVELS, quantiles_of
+from epifront.inference.filtering.regimes import MEMORY, systematic
 from epifront.inference.filtering.regions import Reach
-from epifront.inference.filtering.reset import Reset
-from epifront.inference.filtering.scatter import Scatter, counts_of
+from epifront.inference.filtering.reporting import Reporting, unit_of
 from epifront.inference.filtering.tuning import Tuning
-from epifront.inference.filtering.update import inflate, update, update_locally
+from epifront.inference.filtering.update import inflate, update, update_in_stages, update_locally
 from epifront.inference.study import Study
 
-SURPRISE = 3.5
-"""A miss of more standard deviations than this is no accident."""
-
-_LEARNING, _KEPT = 0.25, 0.96
-_AGILITY = (0.6, 4.0)
-_BEGIN, _CARRY, _RESET, _FORECAST = range(4)
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One time's rows against the members, on the filter's scale."""
-
-    expected: Floats
-    observed: Floats
-    variances: Floats
-
-    @property
-    def total(self) -> Floats:
-        return self.expected.var(axis=0, ddof=1) + self.variances
-
-    @property
-    def misses(self) -> Floats:
-        """In standard deviations."""
-        return (self.observed - self.expected.mean(axis=0)) / np.sqrt(self.total)
+_BEGIN, _MIX, _CARRY, _FORECAST = range(4)
+_LEAST = 1e-3  # counts: what is expected of a row however few are infected
+_DRAWS = 4  # reports for each member of a forecast
+_FEWEST_DRAWS = 1_000
 
 
 class Cycle:
@@ -50,14 +37,23 @@ class Cycle:
         # The errors of running totals pile up, so the filter takes in what each row adds.
         self.counts = rows.increases(rows.values)
         self.opens = np.where(rows.earlier >= 0, rows.times[rows.earlier], rows.opens)
-        self.usable = (self.counts >= 0) & ~(rows.of_kind("cumulative") & (rows.earlier < 0))
-        self.channels = [
-            counts_of(rows.times[own], self.counts[own], channel.kind != "prevalence")
-            for at, channel in enumerate(rows.channels)
-            for own in [self.usable & (rows.channel == at)]
-        ]
-        self._scatter = Scatter(self.channels, tuning.error, logarithmic=tuning.logarithmic)
-        self._forward = Forward(study, members, self._scatter, tuning)
+        self.complete = completeness(rows, self.opens, tuning.delay)
+        self.usable = (
+            (self.counts >= 0) & ~(rows.of_kind("cumulative") & (rows.earlier < 0)) & (self.complete > 0)
+        )
+        own = [self.counts[self.usable & (rows.channel == at)] for at in range(len(rows.channels))]
+        self.reporting = Reporting(
+            np.array([channel.series for channel in rows.channels]),
+            np.array(
+                [unit_of(v, each.kind != "prevalence") for v, each in zip(own, rows.channels, strict=True)]
+            ),
+            np.array([(values % 1 == 0).all() for values in own]),
+            tuning.error if tuning.logarithmic else None,
+        )
+        settled = self.usable & (self.complete > 0.95) & tuning.weekdays
+        self.weekdays = Weekdays(rows, np.where(settled, self.counts, np.nan), self.opens)
+        self._disturb = Disturbances(study, members, tuning)
+        self._forward = Forward(study, self._disturb, self.reporting, self.weekdays, tuning)
         grid = study.dynamics.grid
         self.reach = None if grid is None else Reach(grid, study.covers, tuning.localisation)
 
@@ -66,114 +62,176 @@ class Cycle:
         return np.random.default_rng([self.tuning.seed, purpose, len(diary.times)])
 
     def begin(self) -> tuple[Ensemble, Diary]:
-        tuning = self.tuning
-        diary = Diary(accrued_at=[0.0], accrued=[np.zeros((tuning.members, len(self.channels)))])
-        random = self._random(_BEGIN, diary)
-        ensemble = self.members.draw(tuning.members, tuning.spread, random)
-        return self.members.stirred(ensemble, tuning.seed_spread, random), diary
+        tuning, members, diary, regimes = self.tuning, self.members, Diary(), len(self.tuning.regimes)
+        random, count = self._random(_BEGIN, diary), tuning.members
+        draws = unrelated(random.standard_normal((count, len(members.unknowns))), [], 1)
+        states, values = members.draw(tuning.spread, draws)
+        shifts = unrelated(random.standard_normal((count, len(self._disturb.shares))), list(draws.T), 1)
+        ensemble = Ensemble(
+            time=0.0,
+            states=members.scaled(states, np.exp(tuning.seed_spread * self._disturb.over_cells(shifts))),
+            values=values,
+            regime=np.zeros(count, np.int64),
+            centre=np.full(count, np.nan),
+            accrued=np.zeros((count, 1, len(self.rows.channels))),
+            accrued_at=np.zeros(1),
+            weights=tuning.regimes.prior,
+            errors=np.tile(self.reporting.prior, (regimes, len(self.rows.series), 1)),
+            per_count=min(1.0, 1e-6 * self.study.population(members.first)) or 1.0,
+            usual=0.0,
+        )
+        return replace(
+            ensemble.take(np.tile(np.arange(count), regimes)), regime=np.arange(regimes).repeat(count)
+        ), diary
 
     def run(self, ensemble: Ensemble, diary: Diary, progress: Callable[[float], None]) -> Ensemble:
         """Take in every time that the diary does not yet hold."""
         times = np.unique(self.rows.times)[len(diary.times) :].tolist()
         for done, time in enumerate(times, start=1):
-            ensemble = self._take_in(ensemble, diary, time)
-            diary.times.append(time)
-            diary.agility.append(_agility(diary) if self.tuning.adapts else 1.0)
-            diary.tracks.append(self._tracks(ensemble))
-            diary.forecasts.append(self.forecast(ensemble, diary, self.tuning.leads))
+            ensemble = self._noted(self._take_in(ensemble, diary, time), diary)
+            diary.forecasts.append(
+                self.forecast(ensemble, diary, self.tuning.leads, self.tuning.scoring_members)
+            )
             progress(done / len(times))
         return ensemble
 
-    def forecast(self, ensemble: Ensemble, diary: Diary, leads: list[float]) -> Floats:
-        return self._forward.forecast(ensemble, diary, leads, self._random(_FORECAST, diary))
+    def reports(
+        self, ensemble: Ensemble, diary: Diary, leads: Sequence[float], members: int, draws: int
+    ) -> list[Floats]:
+        return list(self._forward.reports(ensemble, leads, members, draws, self._random(_FORECAST, diary)))
+
+    def forecast(self, ensemble: Ensemble, diary: Diary, leads: Sequence[float], members: int) -> Floats:
+        """The quantiles of what each channel may report after each lead."""
+        found = (
+            self.reports(ensemble, diary, leads, members, max(_FEWEST_DRAWS, _DRAWS * members))
+            if leads
+            else []
+        )
+        return np.array([*map(quantiles_of, found)]).reshape(len(leads), len(self.rows.channels), LEVELS.size)
 
     def _take_in(self, before: Ensemble, diary: Diary, time: float) -> Ensemble:
         rows = np.flatnonzero((self.rows.times == time) & self.usable)
-        channels, observed, legs = self.rows.channel[rows], self.counts[rows], len(diary.accrued)
+        channels, opens = self.rows.channel[rows], self.opens[rows]
+        stops = sorted({time, *opens[opens > before.time].tolist()})
+        units = self.reporting.units[channels]
+        shown = self.complete[rows] * self.weekdays.factors(time)[self.weekdays.of(time), channels]
 
-        def attempt(start: Ensemble) -> tuple[Ensemble, Floats]:
-            del diary.accrued[legs:], diary.accrued_at[legs:]
-            stops = np.array([*self.opens[rows], time])
-            ensemble = self._forward.carry(start, diary, stops, self._random(_CARRY, diary))
-            return ensemble, self._forward.expected(ensemble, diary, channels, self.opens[rows])
+        def forecast(start: Ensemble) -> tuple[Ensemble, Floats]:
+            random = self._random(_CARRY, diary)
+            ensemble = self._forward.carry(start, stops, lambda now: self._noise(now, random), random)
+            return ensemble, np.maximum(self._forward.expected(ensemble, channels, opens), 0) / units
 
-        ensemble, expected = attempt(before)
-        notes = np.full((len(self.channels), 2), np.nan)
+        before, counts = (
+            self._mixed(before, time - before.time, self._random(_MIX, diary)),
+            self.counts[rows] / units,
+        )
+        if rows.size and self.tuning.seeks_start and np.isnan(diary.misses).all():
+            before = self._started(before, channels, counts, lambda start: forecast(start)[1] * shown)
+        ensemble, expected = forecast(before)
+        misses = np.full(len(self.rows.channels), np.nan)
         if rows.size:
-            misses = self._compare(expected, observed, channels, time).misses
-            lost = self._lost(diary, channels, misses, expected, observed)
-            if lost.any():
-                reset = Reset(
-                    self.study, self.members, channels[lost], lambda start: attempt(start)[1][:, lost]
-                )
-                wanted = observed[lost] + 0.2 * self._scatter.units[channels[lost]]
-                start = reset(before, wanted, self._random(_RESET, diary))
-                ensemble, expected = attempt(start)
-                lost &= start is not before
-            notes[channels] = np.column_stack([misses, lost])
-            ensemble = self._corrected(ensemble, self._compare(expected, observed, channels, time), channels)
-        diary.misses.append(notes)
+            ensemble = replace(ensemble, per_count=self._per_count(ensemble, expected, channels))
+            ensemble, misses[channels] = self._corrected(ensemble, channels, counts, expected * shown)
+        diary.misses.append(misses)
+        return self._forward.forgetting(ensemble)
+
+    def _mixed(self, ensemble: Ensemble, span: float, random: np.random.Generator) -> Ensemble:
+        """Each regime takes over as many members from the others as the chain may have come from them."""
+        regimes, size = self.tuning.regimes, self.tuning.members
+        if not span:
+            return ensemble
+        weights, origins = regimes.origins(ensemble.weights, span)
+        places = random.permutation(size)
+        rows = np.concatenate([size * systematic(shares, size, random) + places for shares in origins])
+        ending = -np.expm1(-span / (MEMORY * self.tuning.generation))
+        errors = (1 - ending) * np.tensordot(origins, ensemble.errors, 1) + ending * self.reporting.prior
+        return replace(ensemble.take(rows), regime=ensemble.regime, weights=weights, errors=errors)
+
+    def _noise(self, ensemble: Ensemble, random: np.random.Generator) -> Floats:
+        infected = self.study.dynamics.total(self.members.infected(ensemble.states))
+        known = [*self.members.columns(ensemble), np.log(infected + 1e-200)]
+        return unrelated(
+            random.standard_normal((len(ensemble), self._disturb.size)), known, ensemble.weights.size
+        )
+
+    def _started(
+        self, ensemble: Ensemble, channels: Integers, counts: Floats, expect: Callable[[Ensemble], Floats]
+    ) -> Ensemble:
+        """With the first infected scaled, region by region, to lead to the first rows: a flat prior on their number.
+
+        The update could only move the members along their own differences, and a first guess may be far beyond them.
+        """
+        regions = np.ones((channels.size, 1)) / channels.size
+        if self.reach is not None:
+            regions = np.eye(len(self.rows.channels))[channels]
+
+        def gaps(start: Ensemble) -> Floats:
+            return np.log((counts + 0.5) / (np.median(expect(start), axis=0) + 0.5))
+
+        gap = gaps(ensemble)
+        for _ in range(3):
+            factors = np.exp(self._disturb.over_cells(gap[None] @ regions))
+            trial = replace(ensemble, states=self.members.scaled(ensemble.states, factors))
+            left = gaps(trial)
+            if np.abs(left).sum() > 0.9 * np.abs(gap).sum():  # the series does not follow the infected
+                break
+            ensemble, gap = trial, left
         return ensemble
 
-    def _compare(self, expected: Floats, observed: Floats, channels: Integers, time: float) -> Comparison:
-        scatter = self._scatter
-        variances = scatter.variances(channels, np.median(expected, axis=0), time)
-        scaled = scatter.scaled(expected, channels)
-        if self.tuning.logarithmic:  # on average, the logarithm of a count falls short of that of its mean
-            scaled -= np.minimum(variances / 2, 0.3 * (scaled - np.log(scatter.units[channels])))
-        return Comparison(scaled, scatter.scaled(observed, channels), variances)
+    def _per_count(self, ensemble: Ensemble, expected: Floats, channels: Integers) -> float:
+        """From the series that counts the most."""
+        infected = self.study.dynamics.total(self.members.infected(ensemble.states)).mean()
+        most = np.bincount(self.reporting.series[channels], expected.mean(axis=0)).max()
+        return float(infected / most) if infected > 0 and most > _LEAST else ensemble.per_count
 
-    def _lost(
-        self, diary: Diary, channels: Integers, misses: Floats, expected: Floats, observed: Floats
-    ) -> Flags:
-        """The rows that no small correction can meet."""
-        units = self._scatter.units[channels]
-        last = np.array([_last_miss(diary, channel) for channel in channels])
-        bad_start = np.isnan(last) & (np.abs(misses) > 1.5)
-        surprised_again = (np.abs(misses) > SURPRISE) & (last * np.sign(misses) > SURPRISE - 1)
-        unforeseen = (observed >= 2 * units) & (np.quantile(expected, 0.9, axis=0) < units / 5)
-        return (bad_start | surprised_again | unforeseen) & self.tuning.logarithmic
-
-    def _corrected(self, ensemble: Ensemble, rows: Comparison, channels: Integers) -> Ensemble:
-        variances = rows.variances
-        if self.tuning.error is None:  # one wild row must not throw the filter
-            variances = variances + rows.total * np.maximum((rows.misses / SURPRISE) ** 2 - 1, 0)
+    def _corrected(
+        self, ensemble: Ensemble, channels: Integers, counts: Floats, expected: Floats
+    ) -> tuple[Ensemble, Floats]:
+        """Also each row's miss in standard deviations."""
+        tuning, weights, errors = self.tuning, ensemble.weights, ensemble.errors
+        expected = expected.reshape(weights.size, -1, channels.size)
+        logs = np.log(expected + _LEAST)
+        means, doubts = logs.mean(axis=1), logs.var(axis=1, ddof=1) + 1e-12
+        observed, variances, likelihood, errors = self.reporting.weigh(
+            channels, counts, means, doubts, errors
+        )
+        squares = (ensemble.errors @ self.reporting.errors**2)[:, self.reporting.series[channels]]
+        levels = np.exp(means)
+        predicted, scatter = logs, levels + squares * levels**2
+        misses = np.log((counts + 1) / (levels + 1)) / np.sqrt(doubts + (scatter + 1) / (levels + 1) ** 2)
+        if not tuning.logarithmic:
+            if tuning.absolute_error is not None:
+                scatter = (
+                    np.broadcast_to(tuning.absolute_error / self.reporting.units[channels], means.shape) ** 2
+                )
+            predicted, observed, variances = expected, np.broadcast_to(counts, means.shape), scatter
+            total = variances + expected.var(axis=1, ddof=1)
+            misses = (counts - expected.mean(axis=1)) / np.sqrt(total)
+            likelihood = -(misses**2 + np.log(total)).sum(axis=1) / 2
+        method = update_in_stages if tuning.logarithmic else update
 
         def correct(variables: Floats) -> Floats:
-            given = variables, rows.expected, rows.observed, variances
+            given = variables, predicted, observed, variances
             if self.reach is None:
-                return inflate(update(*given), self.tuning.inflation)
-            tapers = self.members.over_variables(self.reach.tapers[channels])
-            overlaps = self.reach.overlaps[np.ix_(channels, channels)]
-            return inflate(update_locally(*given, tapers, overlaps), self.tuning.inflation)
+                moved = method(*given)
+            else:
+                tapers = self.members.over_variables(self.reach.tapers[channels])
+                moved = update_locally(
+                    *given, tapers, self.reach.overlaps[np.ix_(channels, channels)], method
+                )
+            return moved if tuning.inflation == 1 else inflate(moved, tuning.inflation, variables)
 
-        return self.members.corrected(ensemble, correct)
+        later = special.softmax(np.log(weights) + likelihood)
+        return replace(
+            self.members.corrected(ensemble, correct), weights=later, errors=errors
+        ), weights @ misses
 
-    def _tracks(self, ensemble: Ensemble) -> Floats:
-        study, states, values = self.study, ensemble.states, ensemble.values
-        if study.dynamics.grid is None:
-            numbers = study.reproduction(states.T, values, ensemble.time)
-        else:
-            each = (
-                study.reproduction(state, member(values, at), ensemble.time)
-                for at, state in enumerate(states)
-            )
-            numbers = np.concatenate(list(each))
-        infected = study.dynamics.total(states[:, study.dynamics.sick].sum(axis=1))
-        return spread_of(np.column_stack([numbers, infected, *values.values()]))
-
-
-def _last_miss(diary: Diary, channel: int) -> float:
-    misses = (notes[channel, 0] for notes in reversed(diary.misses))
-    return next((miss for miss in misses if not np.isnan(miss)), np.nan)
-
-
-def _agility(diary: Diary) -> float:
-    """A filter that misses on the same side twice running is too slow, and one that alternates is too quick."""
-    if len(diary.misses) < 3:
-        return 1.0
-    products = np.prod(np.clip([notes[:, 0] for notes in diary.misses[-2:]], -2, 2), axis=0)
-    if np.isnan(products).all():
-        return diary.agility[-1]
-    agility = diary.agility[-1] ** _KEPT * np.exp(_LEARNING * np.nanmean(products))
-    return float(np.clip(agility, *_AGILITY))
+    def _noted(self, ensemble: Ensemble, diary: Diary) -> Ensemble:
+        """Write R, the infected and the parameters in the diary, and give each member its centre of reversion."""
+        study, states, values, time = self.study, ensemble.states, ensemble.values, ensemble.time
+        numbers = study.reproduction(states, values, time)
+        infected = study.dynamics.total(self.members.infected(states))
+        diary.times.append(time)
+        diary.tracks.append(ensemble.spread_of(np.column_stack([numbers, infected, *values.values()])))
+        share = max(1 / len(diary.times), self.tuning.step / (MEMORY * self.tuning.generation))
+        return self._disturb.centred(ensemble, numbers, diary.tracks[-1][1, 0], share)

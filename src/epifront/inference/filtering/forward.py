@@ -1,86 +1,118 @@
 """The ensemble carried forward, and what it then expects to be observed."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from epifront.arrays import Floats, Integers
-from epifront.inference.filtering.ensemble import Ensemble, Members, spread_of
-from epifront.inference.filtering.memory import Diary
-from epifront.inference.filtering.scatter import Scatter
+from epifront.inference.filtering.ascertainment import Weekdays
+from epifront.inference.filtering.disturbances import Disturbances
+from epifront.inference.filtering.ensemble import Ensemble
+from epifront.inference.filtering.regimes import systematic
+from epifront.inference.filtering.reporting import Reporting
 from epifront.inference.filtering.tuning import Tuning
 from epifront.inference.study import Study
 
-_DRAWS = 2_000
 _MOST_LEGS = 20
-_CALM = 0.5
-"""The share of our drift that goes on in a forecast. The whole is sized to catch up with sudden changes."""
 
 
 class Forward:
-    def __init__(self, study: Study, members: Members, scatter: Scatter, tuning: Tuning) -> None:
-        self._study, self._members, self._scatter, self._tuning = study, members, scatter, tuning
+    def __init__(
+        self, study: Study, disturb: Disturbances, reporting: Reporting, weekdays: Weekdays, tuning: Tuning
+    ) -> None:
+        self._study, self._disturb, self._tuning = study, disturb, tuning
+        self._reporting, self._weekdays = reporting, weekdays
         channels = study.observations.channels
         self._accrues = np.array([channel.kind != "prevalence" for channel in channels])
         self._running = np.array([channel.kind == "cumulative" for channel in channels])
         self._periods = np.array([channel.period for channel in channels])
 
-    def carry(self, ensemble: Ensemble, diary: Diary, stops: Floats, random: np.random.Generator) -> Ensemble:
-        """Through the stops, adding to the diary's running totals. Parameters go on drifting in a long gap."""
-        study, members, tuning = self._study, self._members, self._tuning
-        agility = diary.agility[-1] if diary.agility else 1.0
-        for first, last in pairwise(np.unique([ensemble.time, *stops[stops > ensemble.time]])):
-            legs = int(np.clip(np.round((last - first) / tuning.step), 1, _MOST_LEGS))
-            for start, stop in pairwise(np.linspace(first, last, legs + 1).tolist()):
-                ensemble = members.drifted(ensemble, agility**2 * (stop - start), random)
-                ensemble = members.stirred(ensemble, tuning.noise * (stop - start) ** 0.5, random)
+    def carry(
+        self,
+        ensemble: Ensemble,
+        stops: Sequence[float],
+        noise: Callable[[Ensemble], Floats],
+        random: np.random.Generator,
+    ) -> Ensemble:
+        """Through the ascending stops, in legs of about a row. `noise` gives each leg's draws."""
+        study = self._study
+        for first, last in pairwise([ensemble.time, *(stop for stop in stops if stop > ensemble.time)]):
+            legs = min(max(round((last - first) / self._tuning.step), 1), _MOST_LEGS)
+            for start, stop in pairwise(
+                [*(first + (last - first) * leg / legs for leg in range(legs)), last]
+            ):
+                ensemble = self._disturb(ensemble, stop - start, noise(ensemble), random)
                 states = study.dynamics.advance(ensemble.states, start, stop, ensemble.values)
+                accrued, at = ensemble.accrued, ensemble.accrued_at
                 if self._accrues.any():
                     gain = study.observer.increase(
                         ensemble.states, states, ensemble.values, (start + stop) / 2
                     )
-                    diary.accrued_at.append(stop)
-                    diary.accrued.append(diary.accrued[-1] + gain)
-                ensemble = replace(ensemble, time=stop, states=states)
+                    accrued = np.concatenate([accrued, accrued[:, -1:] + gain[:, None]], axis=1)
+                    at = np.append(at, stop)
+                ensemble = replace(ensemble, time=stop, states=states, accrued=accrued, accrued_at=at)
         return ensemble
 
-    def expected(self, ensemble: Ensemble, diary: Diary, channels: Integers, opens: Floats) -> Floats:
+    def forgetting(self, ensemble: Ensemble) -> Ensemble:
+        """Without the running totals that no later row can reach back to."""
+        since = np.minimum(
+            self._latest(ensemble.time)[0], ensemble.time - self._periods + self._tuning.step / 2
+        )
+        first = ensemble.accrued_at.searchsorted(since.min(initial=np.inf, where=self._accrues), "right") - 1
+        kept = ensemble.accrued[:, max(first, 0) :]
+        return replace(ensemble, accrued=kept - kept[:, :1], accrued_at=ensemble.accrued_at[max(first, 0) :])
+
+    def expected(self, ensemble: Ensemble, channels: Integers, opens: Floats) -> Floats:
         """What each member expects of these channels now: a level, or what has accrued since `opens`."""
         found = self._study.observer.levels(ensemble.states, ensemble.values, ensemble.time)[:, channels]
-        for since in np.unique(opens[self._accrues[channels]]):
-            place = float(np.interp(since, diary.accrued_at, np.arange(len(diary.accrued))))
-            below, above = diary.accrued[int(place)], diary.accrued[int(np.ceil(place))]
-            columns = self._accrues[channels] & (opens == since)
-            found[:, columns] = (diary.accrued[-1] - below - place % 1 * (above - below))[
-                :, channels[columns]
-            ]
+        accrued, accrues = ensemble.accrued[:, :, channels], self._accrues[channels]
+        for since in set(opens[accrues].tolist()):
+            place = float(np.interp(since, ensemble.accrued_at, np.arange(ensemble.accrued_at.size)))
+            below, above = accrued[:, int(place)], accrued[:, int(np.ceil(place))]
+            gain = accrued[:, -1] - below - place % 1 * (above - below)
+            found = np.where(accrues & (opens == since), gain, found)
         return found
 
-    def forecast(
-        self, ensemble: Ensemble, diary: Diary, leads: list[float], random: np.random.Generator
-    ) -> Floats:
-        """What each channel may read after each lead, with the scatter of the observations."""
-        now, step, running = ensemble.time, self._tuning.step, self._running
-        diary = diary.copy()
-        if self._tuning.adapts:
-            diary.agility.append(_CALM)
-        channels, copies = np.arange(running.size), -(-_DRAWS // len(ensemble.states))
-        since, means = self._latest(now)
-        draws, found = means, []
-        steps = step * np.arange(1, round(max(leads, default=0) / step) + 1)
-        wanted = np.round(leads, 9)
-        for lead in np.union1d(wanted, np.round(steps, 9)):
-            ensemble = self.carry(ensemble, diary, np.array([now + lead]), random)
-            opens = np.where(running, since, ensemble.time - self._periods)
-            expected = self.expected(ensemble, diary, channels, opens)
-            since, means = np.full(running.size, ensemble.time), expected + running * means
+    def reports(
+        self,
+        ensemble: Ensemble,
+        leads: Sequence[float],
+        members: int,
+        draws: int,
+        random: np.random.Generator,
+    ) -> Iterator[Floats]:
+        """For each lead, `draws` rows or more of what the channels may report, from so many `members`."""
+        now, step, running, regimes = ensemble.time, self._tuning.step, self._running, self._tuning.regimes
+        errors, factors = np.tensordot(ensemble.weights, ensemble.errors, 1), self._weekdays.factors(now)
+        ensemble = ensemble.take(systematic(ensemble.member_weights, members, random))
+        channels, copies = np.arange(running.size), -(-draws // members)
+        since, drawn = self._latest(now)
+
+        def noise(_: Ensemble) -> Floats:
+            half = random.standard_normal((-(-members // 2), self._disturb.size))
+            return np.hstack([half, -half]).reshape(-1, half.shape[1])[:members]  # in opposite pairs
+
+        wanted = {round(lead, 9) for lead in leads}
+        steps = (round(step * count, 9) for count in range(1, round(max(leads, default=0) / step) + 1))
+        for lead in sorted(wanted.union(steps)):
+            regime = regimes.switched(ensemble.regime, now + lead - ensemble.time, random)
+            ensemble = self.carry(replace(ensemble, regime=regime), [now + lead], noise, random)
             if lead in wanted or running.any():
-                draws = self._scatter.draw(np.tile(expected, (copies, 1)), now, random) + running * draws
+                means = self.expected(
+                    ensemble, channels, np.where(running, since, ensemble.time - self._periods)
+                )
+                means = np.tile(means * factors[self._weekdays.of(ensemble.time)], (copies, 1))
+                drawn = self._reported(means, errors, random) + running * drawn
+                since = np.full(running.size, ensemble.time)
             if lead in wanted:
-                middle, (_, low, high) = np.median(means, axis=0), spread_of(draws).T
-                found.append(np.column_stack([middle, np.minimum(low, middle), np.maximum(high, middle)]))
-        return np.array(found).reshape(len(leads), running.size, 3)
+                yield drawn
+
+    def _reported(self, means: Floats, errors: Floats, random: np.random.Generator) -> Floats:
+        if self._tuning.absolute_error is None:
+            return self._reporting.draw(means, errors, random)
+        return np.maximum(random.normal(means, self._tuning.absolute_error), 0)
 
     def _latest(self, now: float) -> tuple[Floats, Floats]:
         """When each channel was last observed, and its value then."""

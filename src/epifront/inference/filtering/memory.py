@@ -18,25 +18,22 @@ from epifront.tables import Series
 from epifront.tables.times import show
 
 FORMAT = 2
-_DIARY = ("times", "tracks", "forecasts", "misses", "agility", "accrued_at", "accrued")
+_DIARY = ("times", "tracks", "forecasts", "misses")
+_NUMBERS = ("time", "per_count", "usual")
+_ARRAYS = ("states", "regime", "centre", "accrued", "accrued_at", "weights", "errors")
 
 
 @dataclass
 class Diary:
-    """What the filter noted at each time with data. The last axis of a quantity is (median, low, high)."""
+    """What the filter noted at each time with data."""
 
     times: list[float] = field(default_factory=list)
     tracks: list[Floats] = field(default_factory=list)
-    """R, the infected, and each parameter."""
+    """R, the infected, and each parameter, as (median, low, high)."""
     forecasts: list[Floats] = field(default_factory=list)
-    """By lead and channel."""
+    """Quantiles, by lead and channel."""
     misses: list[Floats] = field(default_factory=list)
-    """By channel: the forecast's miss in standard deviations, and whether the infected were reset."""
-    agility: list[float] = field(default_factory=list)
-    """The factor on the drift from then on."""
-    accrued_at: list[float] = field(default_factory=list)
-    accrued: list[Floats] = field(default_factory=list)
-    """Each member's running totals, at the end of every leg."""
+    """By channel: the forecast's miss in standard deviations."""
 
     def copy(self) -> Self:
         return replace(self, **{name: list(getattr(self, name)) for name in _DIARY})
@@ -44,32 +41,17 @@ class Diary:
 
 @dataclass(frozen=True, eq=False)
 class Memory:
-    ensemble: Ensemble
-    diary: Diary
+    """What any format of state holds. One of format 1 is no more than this, because its filter was another."""
+
+    times: list[float]
+    """Those that were taken in."""
     rows: list[dict[str, Any]]
     """For each series, its times, values and regions as they were read."""
     setup: dict[str, str]
     """A mark of each thing that the user chose."""
-    seen: str
-    """A mark of the observations so far, and of the defaults that were drawn from them."""
-    format: int = FORMAT
 
-    def save(self, path: str | PathLike[str]) -> None:
-        ensemble = self.ensemble
-        header = {"format": self.format, "time": ensemble.time, "values": list(ensemble.values)}
-        header |= {"series": len(self.rows), "setup": self.setup, "seen": self.seen}
-        arrays: dict[str, Any] = {name: np.array(getattr(self.diary, name)) for name in _DIARY}
-        arrays |= {
-            f"rows_{at}_{key}": column for at, rows in enumerate(self.rows) for key, column in rows.items()
-        }
-        values = np.array(list(ensemble.values.values()))
-        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
-            np.savez_compressed(
-                file, header=json.dumps(header), states=ensemble.states, values=values, **arrays
-            )
-
-    @classmethod
-    def load(cls, path: str | PathLike[str]) -> Self:
+    @staticmethod
+    def load(path: str | PathLike[str]) -> "Memory":
         again = "Leave it out to filter from the beginning."
         with blaming("state", file=path):
             if not Path(path).is_file():
@@ -78,26 +60,50 @@ class Memory:
                 with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                     header = json.loads(str(arrays["header"]))
                     refuse_newer(header["format"], FORMAT, "state")
-                    return cls._of(header, arrays)
+                    return _stored(header, arrays)
             except InputError:
                 raise
             except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
                 raise InputError("this is not a filter's state, or is damaged", again) from None
 
-    @classmethod
-    def _of(cls, header: dict[str, Any], arrays: Any) -> Self:
-        values = dict(zip(header["values"], arrays["values"], strict=True))
-        return cls(
-            Ensemble(float(header["time"]), arrays["states"], values),
-            Diary(**{name: list(arrays[name]) for name in _DIARY}),
-            [
-                {key: arrays[f"rows_{at}_{key}"] for key in ("times", "values", "regions")}
-                for at in range(header["series"])
-            ],
-            dict(header["setup"]),
-            header["seen"],
-            header["format"],
-        )
+
+@dataclass(frozen=True, eq=False)
+class FilterState(Memory):
+    ensemble: Ensemble
+    diary: Diary
+    seen: str
+    """A mark of the observations so far, and of the defaults that were drawn from them."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        ensemble = self.ensemble
+        header = {"format": FORMAT, "values": list(ensemble.values)}
+        header |= {name: getattr(ensemble, name) for name in _NUMBERS}
+        header |= {"series": len(self.rows), "setup": self.setup, "seen": self.seen}
+        arrays: dict[str, Any] = {name: np.array(getattr(self.diary, name)) for name in _DIARY}
+        arrays |= {name: getattr(ensemble, name) for name in _ARRAYS}
+        arrays |= {
+            f"rows_{at}_{key}": column for at, rows in enumerate(self.rows) for key, column in rows.items()
+        }
+        values = np.array(list(ensemble.values.values()))
+        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, header=json.dumps(header), values=values, **arrays)
+
+
+def _stored(header: dict[str, Any], arrays: Any) -> Memory:
+    times, setup = arrays["times"].tolist(), dict(header["setup"])
+    rows = [
+        {key: arrays[f"rows_{at}_{key}"] for key in ("times", "values", "regions")}
+        for at in range(header["series"])
+    ]
+    if header["format"] == 1:
+        return Memory(times, rows, setup)
+    ensemble = Ensemble(
+        values=dict(zip(header["values"], arrays["values"], strict=True)),
+        **{name: header[name] for name in _NUMBERS},
+        **{name: arrays[name] for name in _ARRAYS},
+    )
+    diary = Diary(**{name: list(arrays[name]) for name in _DIARY})
+    return FilterState(times, rows, setup, ensemble, diary, header["seen"])
 
 
 def rows_of(series: Series) -> dict[str, Any]:

@@ -3,9 +3,13 @@
 Only covariances with the observations are formed, never that of the state with itself.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from epifront.arrays import Floats
+
+_STAGES = np.arange(1, 7) ** 2 / 91  # shares of an observation's weight, which add up to 1
 
 
 def update(
@@ -14,32 +18,63 @@ def update(
     """The mean moves by the Kalman gain, and the anomalies by half of it.
 
     `predicted` is what each member expects of `observed`, whose errors are independent with `variances`.
-    `taper` scales the correction of each variable.
+    `taper` scales the correction of each variable. A leading axis holds separate ensembles.
     """
-    expected = predicted.mean(axis=0)
-    anomalies, scatter = members - members.mean(axis=0), predicted - expected
-    covariance = scatter.T @ scatter / (len(members) - 1) + np.diag(variances)
-    misses = observed - expected - scatter / 2
-    weights = np.linalg.solve(covariance, misses.T).T
-    return members + weights @ (scatter.T @ anomalies * (taper / (len(members) - 1)))
+    count, expected = members.shape[-2], predicted.mean(axis=-2, keepdims=True)
+    scatter = predicted - expected
+    covariance = scatter.mT @ scatter / (count - 1) + variances[..., None] * np.eye(variances.shape[-1])
+    misses = observed[..., None, :] - expected - scatter / 2
+    weights = misses @ np.linalg.inv(covariance)
+    return members + weights @ (scatter.mT @ (members - members[..., :1, :]) * (taper / (count - 1)))
+
+
+def update_in_stages(
+    members: Floats, predicted: Floats, observed: Floats, variances: Floats, taper: Floats | float = 1.0
+) -> Floats:
+    """The same, with the observations' weight given a part at a time (Emerick and Reynolds, 2013).
+
+    One update can at most halve the anomalies, which leaves far too much doubt after a sharp observation. The
+    stages act on the predictions alone, and the other variables follow by regression on them.
+    """
+    corrected = predicted
+    for share in _STAGES:
+        corrected = update(corrected, corrected, observed, variances / share)
+    scatter = predicted - predicted.mean(axis=-2, keepdims=True)
+    squares = scatter.mT @ scatter
+    ridge = 1e-10 * squares * np.eye(squares.shape[-1]) + 1e-20 * variances[..., None] * np.eye(
+        squares.shape[-1]
+    )
+    slopes = np.linalg.solve(squares + ridge, scatter.mT @ (members - members[..., :1, :]))
+    return members + (corrected - predicted) @ (slopes * taper)
 
 
 def update_locally(
-    members: Floats, predicted: Floats, observed: Floats, variances: Floats, tapers: Floats, overlaps: Floats
+    members: Floats,
+    predicted: Floats,
+    observed: Floats,
+    variances: Floats,
+    tapers: Floats,
+    overlaps: Floats,
+    method: Callable[..., Floats] = update,
 ) -> Floats:
-    """The same, one observation at a time, each reaching only as far as its row of `tapers`.
+    """One observation at a time, each reaching only as far as its row of `tapers`.
 
     `overlaps` says likewise how far each observation corrects what is expected of the others.
     """
-    both = np.hstack([members, predicted])
+    both, size = np.concatenate([members, predicted], axis=-1), members.shape[-1]
     for at, taper in enumerate(np.hstack([tapers, overlaps])):
-        near, own = np.flatnonzero(taper), [members.shape[1] + at]
-        both[:, near] = update(both[:, near], both[:, own], observed[[at]], variances[[at]], taper[near])
-    return both[:, : members.shape[1]]
+        near, row = np.flatnonzero(taper), (observed[..., [at]], variances[..., [at]])
+        both[..., near] = method(both[..., near], both[..., [size + at]], *row, taper[near])
+    return both[..., :size]
 
 
-def inflate(members: Floats, factor: float) -> Floats:
-    return members + (factor - 1) * (members - members.mean(axis=0))
+def inflate(members: Floats, factor: float, before: Floats | None = None) -> Floats:
+    """No variable gets wider than it was `before` the update: what the data cannot see would grow without end."""
+    anomalies, factors = members - members.mean(axis=-2, keepdims=True), np.array(factor)
+    if before is not None:
+        now, then = (each.std(axis=-2, keepdims=True) for each in (members, before))
+        factors = np.clip(np.divide(then, now, out=np.ones_like(now), where=now > 0), 1, factor)
+    return members + (factors - 1) * anomalies
 
 
 def gaspari_cohn(distance: Floats) -> Floats:

@@ -55,7 +55,7 @@ class Prediction:
         """R₀, R just after each change, the attack rate at the data's end and at the forecast's; then the rows."""
         study, path, stops = self._study, self._reading.path(values), self._reading.stops
         start = path[0]
-        numbers = [study.reproduction(start, values, t, early=True)[0] for t in (0.0, *self._changes)]
+        numbers = [study.reproduction(start[None], values, t, early=True)[0] for t in (0.0, *self._changes)]
         cases = study.dynamics.total(path[np.searchsorted(stops, [self.end - 1e-9, stops[-1]]), -1])
         people = study.population(start)
         attack = cases / people if people and study.original.model.susceptible else [np.nan] * 2

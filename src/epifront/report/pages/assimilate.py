@@ -38,6 +38,7 @@ def assimilate_page(
     if result.grid is not None:
         _whereabouts(page.section("Where it is now"), result)
     _transmission(page.section("Transmission over time"), result)
+    _reporting(page.section("Reporting"), result)
     if result.records:
         _scores(page.section("How past forecasts fared"), result)
     data_section(page, rows)
@@ -69,6 +70,8 @@ def _opening(page: Page, result: "Assimilation") -> None:
             f"R is now {number(result.reproduction_number)} ({span(ends_of_r)}): the outbreak is {trend}."
         )
         page.key_figure("R now", result.reproduction_number, note=span(ends_of_r))
+        if low > 1 and result.learnt["reverting"] > 0.5:
+            page.finding("The forecast expects this growth to be checked soon, as growth usually is.")
     verdicts = []
     for score in [each for each in summary["scores"] if each["forecasts"]][:2]:
         lead, error, naive = duration(score["lead"], units), score["error"], score["same_as_today"]
@@ -85,6 +88,8 @@ def _forecast(section: Section, result: "Assimilation") -> None:
     since = result.times[-_RECENT_ROWS:][0]
     recent = rows.only(rows.times >= since)
     caption = "The data and the forecast, with a band that should hold 95% of what is reported."
+    if result.tuning.delay:
+        caption += " The last rows are still incomplete; the forecast is of complete counts."
     with panels(section, "forecast", caption, rows, result.stamp(times[-1])) as drawn:
         for at, axes in drawn:
             draw_rows(axes, recent, at, label="Observed")
@@ -134,14 +139,42 @@ def _transmission(section: Section, result: "Assimilation") -> None:
     )
 
 
+def _reporting(section: Section, result: "Assimilation") -> None:
+    learnt = result.learnt
+    if result.tuning.absolute_error is not None:
+        section.text(f"The error of each row was given as {number(result.tuning.absolute_error)}.")
+    else:
+        section.text(
+            *(
+                f"Beyond chance, “{name}” strays by about {percent(size)} a row."
+                for name, size in learnt["error"].items()
+            )
+        )
+    for name, factors in learnt["weekdays"].items():
+        caption = (
+            f"What “{name}” shows on each day of the week, against an average day. R is corrected for it."
+        )
+        section.table(["Day", "Factor"], list(factors.items()), caption)
+
+
 def _scores(section: Section, result: "Assimilation") -> None:
     rows, units = result.rows, result.rows.clock.units
     section.text(
         f"Each forecast was made from the rows up to its own day, from {when(result.scored_from, rows)} on.",
         "“Same as today” repeats the last observation, or for a running total its last increase.",
+        "The weighted interval score (WIS) judges the whole spread of a forecast. It is given relative to that of "
+        "“same as today” with the spread of past changes, so below 1 is better.",
     )
     section.table(
-        ["Series", "Ahead", "Forecasts", "Mean error", "Same as today", "Within the 95% interval"],
+        [
+            "Series",
+            "Ahead",
+            "Forecasts",
+            "Mean error",
+            "Same as today",
+            "Relative WIS",
+            "Within the 95% interval",
+        ],
         [
             (
                 each["series"],
@@ -149,6 +182,7 @@ def _scores(section: Section, result: "Assimilation") -> None:
                 each["forecasts"],
                 each["error"],
                 each["same_as_today"],
+                each["relative_wis"],
                 percent(each["coverage"]),
             )
             for each in result.scores

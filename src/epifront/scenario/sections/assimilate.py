@@ -13,8 +13,14 @@ class AssimilateSection(Section):
 
     forecast: float | None = Field(None, description="How far past the data to forecast; else seven rows.")
     drift: float | dict[str, float] | None = Field(
-        None, description="The random walk of transmission in a unit of time, or such sizes by parameter."
+        None,
+        description="Transmission's random walk in a unit of time, or such sizes by parameter; else learnt.",
     )
+    reversion: bool | None = Field(
+        None, description="Whether R returns towards 1; else learnt with the drift."
+    )
+    weekdays: bool = Field(True, description="Whether daily counts may have a weekly rhythm of reporting.")
+    delay: str | None = Field(None, description="From a row's time to its reports, as gamma(mean=4, sd=2).")
     free: Several[str] = Field([], description="Further parameters and starting values to learn.")
     spread: dict[str, float] | None = Field(None, description="How uncertain each is at the start.")
     bounds: Bounds | None = Field(None, description="[lowest, highest] by name; inf is allowed.")
@@ -24,7 +30,9 @@ class AssimilateSection(Section):
     localisation: float | None = Field(
         None, description="How far beyond a region its counts correct the map."
     )
-    members: int | None = Field(None, description="The ensemble's size; else 200, or 40 on a domain.")
+    members: int | None = Field(
+        None, description="The ensemble's size in each regime; else 64, or 24 on a domain."
+    )
     scale: Literal["log", "linear"] = Field("log", description="On the log scale, sizes are relative.")
     leads: list[float] | None = Field(None, description="How far ahead the forecasts that are scored look.")
     seed: int | None = Field(None, ge=0, description="Draws the members; else run.seed, or 0.")
