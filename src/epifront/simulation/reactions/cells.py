@@ -16,11 +16,10 @@ from epifront.problem.switches import switches, timers
 from epifront.simulation.layout import Layout, Spans
 from epifront.simulation.reactions import adaptive, runge_kutta_loops
 from epifront.simulation.reactions.adaptive_steps import working_memory
+from epifront.simulation.reactions.loops_source import is_large
 from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
 from epifront.simulation.reactions.runge_kutta import kernel_source
 from epifront.threads import in_parallel
-
-_MOST_FUSED = 12  # compartments
 
 
 @cache
@@ -173,10 +172,10 @@ class Reactions(Compiled):
         given = (state, self._fields, self._scalars, self._small)
         memory = working_memory(self.rows, len(self._scalars) + len(self._fields))
         step = (spans, *given, self._left_at, t, dt, substeps, self._limit)
-        if len(self.infected) <= _MOST_FUSED:
-            hard, gain = self.module.react(*step)
-        else:
+        if is_large(self.model.compartments):
             hard, gain = runge_kutta_loops.react(self.address, memory, self.infected, *step)
+        else:
+            hard, gain = self.module.react(*step)
         if not hard:
             return hard, gain
         outcome, cell, hard_gain = adaptive.finish_cells(

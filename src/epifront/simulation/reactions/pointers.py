@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 Pointer = Any
 intrinsic: Any = extending.intrinsic  # its result is called without the first argument
@@ -21,6 +22,16 @@ def pointer(typing: Any, source: Any, offset: Any) -> Any:
         return builder.gep(start, [arguments[1]])
 
     return types.CPointer(source.dtype)(source, types.int64), emit
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(typing: Any, size: Any) -> Any:
+    """Room for a literal number of floats, until the caller returns."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=size.literal_value)
+
+    return types.CPointer(types.float64)(size), emit
 
 
 @intrinsic

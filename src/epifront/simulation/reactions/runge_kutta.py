@@ -7,7 +7,9 @@ import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.model import Model, names_in, symbol
+from epifront.model.functions import Below, Choice
 from epifront.model.numeric import source
+from epifront.simulation.reactions.loops_source import is_large, loops_source
 
 FLUSHED = 1e-250
 """Smaller densities become 0, since arithmetic on subnormal numbers is many times slower."""
@@ -93,6 +95,11 @@ def kernel_source(model: Model, changes: Floats, varying: Collection[str] | None
         _hoist(flow.rate.xreplace(stand_ins), set(varying or ()), changing, places) for flow in model.flows
     ]
     scalars = tuple(sorted(names_in(*rates) - changing - names_in(*places.values())))
+    if is_large(model.compartments):
+        order = {name: index for index, name in enumerate(model.parameters)}  # which keeps a matrix in its rows
+        scalars = tuple(sorted(scalars, key=lambda name: order.get(name, -1)))
+        given = [*map(symbol, scalars), *places.values()]
+        return KernelSource(_rolled(model, changes, rates, given, [*contacts.values()]), scalars, tuple(places))
 
     variables = {symbol("t"): "t"}
     variables |= {symbol(name): f"u{index}" for index, name in enumerate(model.compartments)}
@@ -106,6 +113,23 @@ def kernel_source(model: Model, changes: Floats, varying: Collection[str] | None
     lines += [f"r{index} = {source(rate, variables, scalar=True)}" for index, rate in enumerate(rates)]
     text = _fill(model, changes, lines, len(scalars) + 2, len(places) + 3 * len(contacts))
     return KernelSource(text, scalars, tuple(places))
+
+
+def _rolled(
+    model: Model, changes: Floats, rates: Sequence[sp.Expr], given: list[sp.Expr], contacts: Sequence[sp.Symbol]
+) -> str:
+    """`cell_slopes` alone, which `runge_kutta_loops` calls."""
+    start, end = sp.symbols("step:2", cls=sp.Dummy)
+    given, shared, s = [start, end, *given], {}, (symbol("t") - start) / (end - start)
+    for contact in contacts:
+        given += (coefficients := [sp.Dummy() for _ in range(3)])
+        felt = coefficients[0] + s * (coefficients[1] + s * coefficients[2])
+        shared[contact] = Choice(Below(0, felt), felt, 0)
+    flows = [sp.Dummy() for _ in rates]
+    slopes = [sp.Add(*(int(row[at]) * flows[at] for at in row.nonzero()[0])) for row in changes]
+    shared |= dict(zip(flows, rates, strict=True))
+    first = "t = min(max(t, given[0]), given[1])"
+    return loops_source("cell_slopes", slopes, model.compartments, given, shared, first)
 
 
 def _hoist(node: sp.Expr, varying: set[str], changing: set[str], places: dict[sp.Expr, sp.Symbol]) -> sp.Expr:

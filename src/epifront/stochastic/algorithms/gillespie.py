@@ -6,6 +6,7 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel, subroutine
 from epifront.problem import Problem
 from epifront.problem.switches import changes_smoothly
+from epifront.simulation.reactions.loops_source import is_large
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.stochastic.algorithms.batch import EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF
@@ -24,8 +25,9 @@ class Gillespie:
 
     def __init__(self, problem: Problem, propensities: Propensities, most_events: float) -> None:
         self._flows, self._most = propensities, float(most_events)
-        self._longest = problem.settings.until / _FEWEST_PIECES
-        self._in_time = changes_smoothly(propensities.rates, problem.inputs.constants)
+        in_time = changes_smoothly(propensities.rates, problem.inputs.constants)
+        self._longest = problem.settings.until / _FEWEST_PIECES if in_time else np.inf
+        self._by_address = in_time or is_large(problem.model.compartments)
 
     def advance(self, batch: Batch, start: float, stop: float) -> None:
         flows, arrays = self._flows, batch.conditions.at(start, self._flows.arrays)
@@ -38,9 +40,9 @@ class Gillespie:
             start,
             stop,
         )
-        if self._in_time:
+        if self._by_address:
             model = (flows.address, flows.routes, flows.changes, flows.infected)
-            failed, t = _follow_in_time(*shared, self._most, *model, self._longest)
+            failed, t = _follow(*shared, self._most, *model, self._longest)
         else:
             failed, t = flows.module.gillespie(*shared, self._most)
         if failed >= 0:
@@ -93,7 +95,7 @@ def _next_event(
 
 
 @kernel(plain=True)
-def _follow_in_time(
+def _follow(
     individuals: Floats,
     streams: Streams,
     records: Floats,
@@ -108,7 +110,10 @@ def _follow_in_time(
     infected: Integers,
     longest: float,
 ) -> tuple[int, float]:
-    """Like the generated loop, for rates that change between events. Returns the replicate that failed, or −1."""
+    """Like the generated loop, for large models and for rates that change between events.
+
+    `longest` is infinite if they do not. Returns the replicate that failed, or −1.
+    """
     rates = np.empty(len(routes))
     # A switch lies at either end, and the rates between are those on its inner side.
     margin = min(1e-13 * stop, (stop - start) / 4)
@@ -118,8 +123,13 @@ def _follow_in_time(
         model = (address, state, pointer(given, 0), pointer(rates, 0), len(routes))
         now = start
         while running[k]:
-            now = _next_event(model, now, stop, exponential(stream), longest)
-            pick = uniform(stream) * _total(model, now)
+            if longest < np.inf:
+                now = _next_event(model, now, stop, exponential(stream), longest)
+                total = _total(model, now)
+            else:
+                total = _total(model, 0.5 * (start + stop))
+                now = now if np.isnan(total) else min(now + exponential(stream) / total, stop)
+            pick = uniform(stream) * total
             if np.isnan(pick) or records[k, EVENTS] >= most:
                 return k, now
             if now >= stop:

@@ -7,6 +7,7 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.model import symbol
 from epifront.model.numeric import source
+from epifront.simulation.reactions.loops_source import is_large, loops_source
 
 ROUND_OFF = 1e-9
 """A rate that is negative by less than this many events in a unit of time is taken for 0."""
@@ -70,6 +71,8 @@ def _written(
 
 
 def rates_source(rates: Sequence[sp.Expr], compartments: Sequence[str], given: Sequence[sp.Expr]) -> str:
+    if is_large(compartments):
+        return loops_source("rates", rates, compartments, given)
     codes = _written(rates, compartments, given, "u[{}]", "given[{}]")
     lines = [f"out[{index}] = {code}" for index, code in enumerate(codes)]
     return f"{_RATIO}def rates(t, u, given, out):\n{_block(lines, 1)}\n"
