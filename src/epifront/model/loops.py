@@ -105,7 +105,8 @@ class Program:
         for factor in map(self._term, sp.Mul.make_args(part)):
             (rest if any(place.array in self._varying for place in factor.places) else weights).append(factor)
         product = _joined(sp.Mul, rest)
-        if not weights or not rest or product.shape in self._varying:
+        # A divisor stays under its numerator, so that 0 / 0 is still 0.
+        if not weights or product.shape in self._varying or all(_is_divisor(each.shape) for each in rest):
             return self._term(part)
         return _joined(sp.Mul, [*weights, self._stored([product])])
 
@@ -154,6 +155,10 @@ class Program:
             arrays,
             np.array([table for table, _ in tables], dtype=np.int64).transpose(2, 0, 1),
         )
+
+
+def _is_divisor(shape: Shape) -> bool:
+    return isinstance(shape, tuple) and shape[0] is sp.Pow and bool(getattr(shape[2], "is_negative", False))
 
 
 def _joined(function: Any, terms: list[_Term]) -> _Term:

@@ -1,6 +1,6 @@
 """A model's rates and their derivatives, as functions of arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,6 +10,7 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.model import Model, names_in, numeric, symbol
+from epifront.theory.rolled import Rolled
 
 Values = Mapping[str, Any]
 
@@ -17,23 +18,27 @@ Values = Mapping[str, Any]
 class Formulas:
     """A list of expressions. Called with a value for each name, it stacks them along a first axis."""
 
-    def __init__(self, expressions: Sequence[sp.Expr]) -> None:
+    def __init__(self, expressions: Sequence[sp.Expr], varying: Sequence[str] = ()) -> None:
         self.expressions = [sp.S(expression) for expression in expressions]
         self.names = sorted(names_in(*self.expressions))
-        self._function = numeric(self.expressions, self.names)
+        self._function = Rolled.if_quicker(self.expressions, varying) or numeric(self.expressions, self.names)
 
     def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
-        try:
-            stacked = self._function(*(values[name] for name in self.names))
-        except KeyError as missing:
-            raise InputError(
-                f"the model uses {missing}, which only a map has", "Give it a map, or use a parameter."
-            ) from None
-        if stacked.shape[1:] == shape:
-            return stacked
-        full = np.empty((len(stacked), *shape))
-        full[...] = stacked.reshape(len(stacked), *[1] * (full.ndim - stacked.ndim), *stacked.shape[1:])
-        return full
+        return _evaluated(self._function, self.names, values, shape)
+
+
+def _evaluated(function: Callable[..., Floats], names: Sequence[str], values: Values, shape: tuple[int, ...]) -> Floats:
+    try:
+        stacked = function(*(values[name] for name in names))
+    except KeyError as missing:
+        raise InputError(
+            f"the model uses {missing}, which only a map has", "Give it a map, or use a parameter."
+        ) from None
+    if stacked.shape[1:] == shape:
+        return stacked
+    full = np.empty((len(stacked), *shape))
+    full[...] = stacked.reshape(len(stacked), *[1] * (full.ndim - stacked.ndim), *stacked.shape[1:])
+    return full
 
 
 @lru_cache(maxsize=2**14)
@@ -69,23 +74,34 @@ class Slopes:
 
     def __init__(self, expressions: Sequence[sp.Expr], names: Sequence[str]) -> None:
         self.shape = (len(expressions), len(names))
-        self.entries = {
-            (row, column): _derivative(expression, symbol(name))
+        self._expressions, self._columns_of = expressions, names
+        self.entries = [
+            (row, column)
             for row, expression in enumerate(expressions)
             for used in [names_in(expression)]
             for column, name in enumerate(names)
             if name in used
+        ]
+        """The rows and columns of those that are not always 0."""
+        self._rows, self._columns = np.array(self.entries, dtype=int).reshape(-1, 2).T
+        rolled = Rolled.if_quicker(expressions, names)
+        self._names = sorted(names_in(*(expressions if rolled else self.formulas.values())))
+        self._function = rolled.slopes if rolled else numeric([*self.formulas.values()], self._names)
+
+    @cached_property
+    def formulas(self) -> dict[tuple[int, int], sp.Expr]:
+        return {
+            (row, column): _derivative(self._expressions[row], symbol(self._columns_of[column]))
+            for row, column in self.entries
         }
-        self._rows, self._columns = np.array(list(self.entries), dtype=int).reshape(-1, 2).T
-        self._formulas = Formulas(list(self.entries.values()))
 
     def values(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         """Of the `entries` alone, in their order."""
-        return self._formulas(values, shape)
+        return _evaluated(self._function, self._names, values, shape)
 
     def __call__(self, values: Values, shape: tuple[int, ...] = ()) -> Floats:
         dense = np.zeros((*self.shape, *shape))
-        dense[self._rows, self._columns] = self._formulas(values, shape)
+        dense[self._rows, self._columns] = self.values(values, shape)
         return dense
 
 
@@ -103,7 +119,7 @@ class Equations:
         self.contacts = tuple(f"contact {index}" for index in range(len(model.contacts)))
         self.kernels = tuple(use.name for use in model.contacts)
         named = {use: symbol(name) for use, name in zip(model.contacts, self.contacts, strict=True)}
-        self.rates = Formulas([flow.rate.xreplace(named) for flow in model.flows])
+        self.rates = Formulas([flow.rate.xreplace(named) for flow in model.flows], self.compartments)
         self.sources = Formulas([use.args[0] for use in model.contacts])
         self.diffusion = Formulas([model.diffusion.get(name, 0) for name in self.compartments])
         self.velocity = Formulas(

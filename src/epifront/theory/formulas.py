@@ -123,7 +123,7 @@ class Derivation:
         """Each flow's slope in each infected compartment, for a profile exp(−decay x)."""
         equations, count = coefficients.equations, len(self._linear.state)
         uniform = dict(zip(map(symbol, equations.contacts), equations.sources.expressions, strict=True))
-        rates, sources = equations.rate_slopes.entries, equations.source_slopes.entries
+        rates, sources = equations.rate_slopes.formulas, equations.source_slopes.formulas
 
         def slope(flow: int, column: int) -> sp.Expr:
             total = rates.get((flow, self._rows[column]), sp.S.Zero)
