@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epifront.analysis.groups import GroupInfluence, influence_by_group
 from epifront.arrays import Floats
 from epifront.cautions import Caution, except_coded
 from epifront.errors import ComputationError, InputError, finite
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from epifront.geo import Layer
 
 _NONLINEAR_SECONDS = 15
+_MANY_INFECTED, _MOST_CURVES = 12, 6
 
 Found = TypeVar("Found")
 
@@ -349,8 +351,17 @@ class Analysis(Answer):
 
     @cached_property
     def curves(self) -> dict[str, Curve]:
-        """R₀ and the speed against each value that is not 0."""
-        return {each.name: each.curve(self.critical[each.name]) for each in self._influences if each.value}
+        """R₀ and the speed against each value that is not 0; in a large model, against those that matter most."""
+        shown = [each for each in self._influences if each.value]
+        if len(self.model.infected) > _MANY_INFECTED:
+            strength = self.elasticity["r0" if self.speed is None else "speed"]
+            shown = sorted(shown, key=lambda each: -abs(strength[each.name] or 0))[:_MOST_CURVES]
+        return {each.name: each.curve(self.critical[each.name]) for each in shown}
+
+    @cached_property
+    def by_group(self) -> dict[str, GroupInfluence]:
+        """Which groups catch it, which pass it on, and which matter most to R₀."""
+        return influence_by_group(self.mixing, self._vaccination)
 
     @property
     def assumptions(self) -> list[Caution]:
@@ -518,6 +529,7 @@ class Analysis(Answer):
             "critical_coverage_of": self.critical_coverage_of,
             "host_coverage": self.host_coverage,
             "elasticity": self.elasticity,
+            "by_group": self.by_group,
             "local": self.local and thresholds.ranges(self.local, self._setting.weights),
             "warnings": self.warnings,
         }

@@ -27,9 +27,11 @@ class Formulas:
         return _evaluated(self._function, self.names, values, shape)
 
 
-def _evaluated(function: Callable[..., Floats], names: Sequence[str], values: Values, shape: tuple[int, ...]) -> Floats:
+def _evaluated(
+    function: Callable[..., Floats], names: Sequence[str], values: Values, shape: tuple[int, ...]
+) -> Floats:
     try:
-        stacked = function(*(values[name] for name in names))
+        stacked = function(*map(values.__getitem__, names))
     except KeyError as missing:
         raise InputError(
             f"the model uses {missing}, which only a map has", "Give it a map, or use a parameter."

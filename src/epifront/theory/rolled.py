@@ -59,9 +59,13 @@ class Rolled:
         return rolled if terms > _TERMS_IN_A_LOOP * len(rolled._loops) else None
 
     def _memory(self, given: Sequence[Any]) -> Floats:
-        shape = np.broadcast_shapes(*{getattr(value, "shape", ()) for value in given})
-        memory = np.empty((self._out + self._count, *shape))
-        for at, value in enumerate([*given, *self._program.numbers]):
+        arrays = {at: value for at, value in enumerate(given) if isinstance(value, np.ndarray)}
+        numbers = [0.0 if at in arrays else value for at, value in enumerate(given)] + self._program.numbers
+        memory = np.empty(
+            (self._out + self._count, *np.broadcast_shapes(*{a.shape for a in arrays.values()}))
+        )
+        memory[: len(numbers)].T[...] = numbers
+        for at, value in arrays.items():
             memory[at] = value
         with np.errstate(all="ignore"):
             for formula, operands, targets in self._loops:
@@ -109,6 +113,8 @@ class Rolled:
                 if np.isnan(terms).any():  # 0 × ∞ is 0, as in a rate that is written out
                     terms[(outer == 0) | (inner == 0)] = 0
                 single = len(terms) == chain.starts.size
-                found[count : count + chain.starts.size] = terms if single else np.add.reduceat(terms, chain.starts)
+                found[count : count + chain.starts.size] = (
+                    terms if single else np.add.reduceat(terms, chain.starts)
+                )
             count += chain.starts.size
         return found[wanted]

@@ -52,13 +52,17 @@ class Influence:
         self.name, self.value = name, setting.values[name]
         self._setting, self._front, self._allowance = setting.freed(name), front, allowance
 
-    def _linear(self, values: Floats) -> Curve:
+    def _linear(self, values: Floats, decay: float | None = None) -> Curve:
+        """With a `decay`, the speeds are those of that one profile."""
         setting = self._setting
         if not any(self.name in kernel.parameter_names for kernel in setting.model.kernels.values()):
             swept = setting.swept(self.name, values)
-            return Curve(
-                values, swept.r0, np.where(swept.sound, swept.dispersion().minimal_speed()[0], np.nan)
-            )
+            dispersion = swept.dispersion()
+            if decay is None:
+                speeds = dispersion.minimal_speed()[0]
+            else:
+                speeds = dispersion.rates(np.full((values.size, 1), decay))[:, 0] / decay
+            return Curve(values, swept.r0, np.where(swept.sound, speeds, np.nan))
         found = np.full((2, values.size), np.nan)
         for index, value in enumerate(values):
             try:
@@ -70,7 +74,10 @@ class Influence:
 
     @cached_property
     def _nudged(self) -> Curve:
-        return self._linear(self.value * _NUDGES)
+        # At a smooth minimum over the decay rate, a nudge needs no new search (the envelope theorem).
+        linear, decay = self._setting.linear, self._front.decay_rate
+        smooth = self._front.front_type == "pulled" and linear.dispersion().reached.all()
+        return self._linear(self.value * _NUDGES, decay if smooth else None)
 
     @property
     def r0_elasticity(self) -> float | None:

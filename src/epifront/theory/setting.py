@@ -13,7 +13,7 @@ import sympy as sp
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite
-from epifront.model import Model, State, Varies, evaluate, names_in, state_expressions, state_values
+from epifront.model import Model, State, Varies, evaluate, names_in, state_expressions, state_values, symbol
 from epifront.problem import Obstacle, Outbreak
 from epifront.problem.inputs import Inputs, Stepwise
 from epifront.problem.towns import Place, at_towns, town_table
@@ -234,7 +234,10 @@ class Setting:
     def swept(self, name: str, values: Floats) -> Coefficients:
         """The coefficients for many values at once, with kernels left as they are; unsound where invalid."""
         constants = {**self.linear.constants, name: values}
-        state = np.array([evaluate(part, constants) + 0 * values for part in self.expressions.values()])
+        state = np.repeat(self.linear.state[:, None], values.size, axis=1)
+        for row, part in enumerate(self.expressions.values()):
+            if part.has(symbol(name)):
+                state[row] = evaluate(part, constants)
         if name in self.model.compartments:
             state[self.model.compartments.index(name)] = values
         coefficients = Coefficients(self.model, state, constants, self.dimensions)

@@ -72,10 +72,18 @@ def _lines(loop: Loop, tables: list[str]) -> list[str]:
         for slot, array, operands in zip(loop.slots, loop.arrays, loop.operands, strict=True)
     }
     count, terms = loop.operands.shape[1:]
-    target, value = f"{loop.into}[{_index(loop.targets[:, None], tables)}]", source(loop.formula, variables, scalar=True)
+    target, value = (
+        f"{loop.into}[{_index(loop.targets[:, None], tables)}]",
+        source(loop.formula, variables, scalar=True),
+    )
     lines = [f"{target} = {value}"]
     if terms > 1:
-        lines = ["total = 0.0", f"for j in range({terms}):", f"    total = add(total, {value})", f"{target} = total"]
+        lines = [
+            "total = 0.0",
+            f"for j in range({terms}):",
+            f"    total = add(total, {value})",
+            f"{target} = total",
+        ]
     return lines if count == 1 else [f"for k in range({count}):", *(f"    {line}" for line in lines)]
 
 
@@ -84,7 +92,9 @@ def _index(table: Integers, tables: list[str]) -> str:
     start = table[0, 0]
     steps = [int(np.diff(line[:2]).sum()) for line in (table[:, 0], table[0])]
     if (table == start + np.tensordot(steps, np.indices(table.shape), 1)).all():
-        return " + ".join([str(start), *(f"{step} * {at}" for step, at in zip(steps, "kj", strict=True) if step)])
+        return " + ".join(
+            [str(start), *(f"{step} * {at}" for step, at in zip(steps, "kj", strict=True) if step)]
+        )
     tables.append(f"table{len(tables)} = np.array({table.tolist()}, dtype=np.uint32)")
     count, terms = table.shape
     return f"table{len(tables) - 1}[{'k' if count > 1 else 0}, {'j' if terms > 1 else 0}]"

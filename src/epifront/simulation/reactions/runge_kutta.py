@@ -96,10 +96,14 @@ def kernel_source(model: Model, changes: Floats, varying: Collection[str] | None
     ]
     scalars = tuple(sorted(names_in(*rates) - changing - names_in(*places.values())))
     if is_large(model.compartments):
-        order = {name: index for index, name in enumerate(model.parameters)}  # which keeps a matrix in its rows
+        order = {
+            name: index for index, name in enumerate(model.parameters)
+        }  # which keeps a matrix in its rows
         scalars = tuple(sorted(scalars, key=lambda name: order.get(name, -1)))
         given = [*map(symbol, scalars), *places.values()]
-        return KernelSource(_rolled(model, changes, rates, given, [*contacts.values()]), scalars, tuple(places))
+        return KernelSource(
+            _rolled(model, changes, rates, given, [*contacts.values()]), scalars, tuple(places)
+        )
 
     variables = {symbol("t"): "t"}
     variables |= {symbol(name): f"u{index}" for index, name in enumerate(model.compartments)}
@@ -116,7 +120,11 @@ def kernel_source(model: Model, changes: Floats, varying: Collection[str] | None
 
 
 def _rolled(
-    model: Model, changes: Floats, rates: Sequence[sp.Expr], given: list[sp.Expr], contacts: Sequence[sp.Symbol]
+    model: Model,
+    changes: Floats,
+    rates: Sequence[sp.Expr],
+    given: list[sp.Expr],
+    contacts: Sequence[sp.Symbol],
 ) -> str:
     """`cell_slopes` alone, which `runge_kutta_loops` calls."""
     start, end = sp.symbols("step:2", cls=sp.Dummy)

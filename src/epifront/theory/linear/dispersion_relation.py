@@ -9,7 +9,7 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.theory.linear.kernel_moments import Projection
-from epifront.theory.linear.matrices import cycles, dominant, reach
+from epifront.theory.linear.matrices import cycles, dominant, exceeds, reach
 
 _STEEPEST = 20  # e-folds above the first guess at ν, beyond which the least speed is taken to lie at ν = ∞
 
@@ -35,7 +35,7 @@ class Dispersion:
     @cached_property
     def grows(self) -> Flags:
         """Whether the growth rate is above 0 by more than round-off."""
-        return self.growth > 1e-14 * np.abs(self.uniform).max(axis=(1, 2))
+        return exceeds(self.uniform, 1e-14 * np.abs(self.uniform).max(axis=(1, 2)))
 
     def matrices(self, decay: Floats) -> Floats:
         """The matrix for each cell (rows of `decay`) and each of its decay rates (columns)."""
@@ -136,7 +136,7 @@ class Dispersion:
         spreads = self.diffusion.any(axis=1)
         for _, weights in self.contacts:
             spreads |= weights.any(axis=(1, 2))
-        folds, speed = _least(speeds, np.where(spreads, 10 * _STEEPEST, _STEEPEST))
+        folds, speed = _least(speeds, np.where(spreads, 10 * _STEEPEST, _STEEPEST), self.local[0].size)
         # With nothing but drift, the least may be approached only as the front becomes a step.
         step = ~spreads & (folds > _STEEPEST - 2)
         return np.where(step, self.drift.max(axis=1), speed), np.where(
@@ -144,13 +144,14 @@ class Dispersion:
         )
 
 
-def _least(function: Callable[[Floats], Floats], furthest: Integers) -> tuple[Floats, Floats]:
+def _least(function: Callable[[Floats], Floats], furthest: Integers, entries: int) -> tuple[Floats, Floats]:
     """Where each cell's function, which falls and then rises, is least, and its value there.
 
-    A call costs about the same for one point as for a dozen, so a single cell is sampled densely.
+    A call costs about the same for one point as for a dozen, so a single cell is sampled densely, unless
+    its matrix has many `entries`.
     """
     cells = np.arange(furthest.size)[:, None]
-    split, finest = (32, 1e-3) if furthest.size < 20 else (2, 1e-2)
+    split, finest = (32, 1e-3) if furthest.size < 20 and furthest.size * entries < 2_000 else (2, 1e-2)
     around = np.array([-1, 0, 1])
     centre = np.zeros((furthest.size, 1))
     values = function(centre + around)

@@ -11,6 +11,7 @@ from epifront.space import Grid
 from epifront.theory.linear.coefficients import Coefficients
 
 _CHUNK = 16_384
+_MOST_SLOPES = 4_000_000  # in a chunk, which large models shorten
 _KNOTS = 2_000
 
 
@@ -37,10 +38,11 @@ def local_theory(model: Model, background: State | None, grid: Grid) -> LocalThe
         if name in used and np.ndim(value)
     }
     fixed = {name: value for name, value in grid.variables.items() if not np.ndim(value)}
+    longest = min(_CHUNK, 1 + _MOST_SLOPES // (1 + model.stoichiometry.size))
 
     def solve(places: Floats) -> Floats:
         parts = []
-        for chunk in np.array_split(places, 1 + places.shape[1] // _CHUNK, axis=1):
+        for chunk in np.array_split(places, 1 + places.shape[1] // longest, axis=1):
             variables = {"x": np.zeros(chunk.shape[1]), **fixed, **dict(zip(varying, chunk, strict=False))}
             state = state_values(model, expressions, variables, "background")
             constants = {"t": 0.0, **variables, **model.parameters}

@@ -1,9 +1,13 @@
 """Small matrices, many at a time: the last two axes are the matrix."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epifront.arrays import Flags, Floats, Integers
+
+_FEW_ROWS = 4
 
 
 def dominant(matrices: Floats) -> Floats:
@@ -23,6 +27,20 @@ def dominant(matrices: Floats) -> Floats:
         # Written as a lift above the larger diagonal entry, it suffers no cancellation.
         lift = np.where(square > 0, loop / (gap + np.sqrt(square)), -gap)
     return np.maximum(first, second) + np.where(np.isnan(lift), np.inf, lift)
+
+
+def exceeds(matrices: Floats, levels: Floats) -> Flags:
+    """Whether each one's `dominant` is above its level.
+
+    With no negative entry off its diagonal, A stays below a level exactly if (level − A) x = 1 has a positive
+    solution (an M-matrix). Solving that is many times quicker than finding the eigenvalues.
+    """
+    identity = np.eye(size := matrices.shape[-1])
+    if size > _FEW_ROWS and np.isfinite(matrices).all() and (matrices * (1 - identity) >= 0).all():
+        with suppress(np.linalg.LinAlgError):
+            solutions = np.linalg.solve(levels[:, None, None] * identity - matrices, np.ones((size, 1)))
+            return ~(solutions > 0).all(axis=(1, 2))
+    return dominant(matrices) > levels
 
 
 def dominant_vector(matrix: Floats) -> Floats:

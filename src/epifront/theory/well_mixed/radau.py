@@ -15,6 +15,9 @@ _STAGES = 7
 _NODES = np.append(-1.0, legendre.legroots([0] * (_STAGES - 1) + [-1, 1]).real)
 _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _STAGES))
 _SLOPES = 2 * (legendre.legvander(_NODES, _STAGES - 1) @ legendre.legder(_TO_SERIES))[1:, 1:]
+# In these eigenvectors, Newton's matrix falls apart into a small one for each stage (Butcher 1976).
+_SHIFTS, _MODES = np.linalg.eig(_SLOPES)
+_TO_MODES = np.linalg.inv(_MODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,16 +76,14 @@ def _stages(
     """What the state has gained at each stage (rows), by Newton's method; NaN if that fails."""
     gains = np.zeros((_STAGES, state.size))
     units = np.abs(state) + floors
-    matrix = np.kron(_SLOPES, np.eye(state.size)) - np.kron(
-        np.eye(_STAGES), length * slopes * units / units[:, None]
-    )
+    matrices = _SHIFTS[:, None, None] * np.eye(state.size) - length * slopes * units / units[:, None]
     try:
-        inverse = np.linalg.inv(matrix)
+        inverses = np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
         return gains + np.nan
     for _ in range(12):
         miss = (length * change((state + gains).T).T - _SLOPES @ gains) / units
-        correction = (inverse @ miss.ravel()).reshape(gains.shape) * units
+        correction = (_MODES @ (inverses @ (_TO_MODES @ miss)[..., None])[..., 0]).real * units
         gains += correction
         if np.abs(correction / _sizes(state, gains, floors)).max() < 0.01 * tolerance:
             return gains
