@@ -62,7 +62,7 @@ def write_ensemble(result: "Ensemble", work: Job) -> None:
     result.save(work.stage / "result.nc")
     work.table("curves.csv", result.bands())
     figures = {name: getattr(outcomes, name) for name in ("cases", "peak", "peak_time", "duration")}
-    ends = {f"final {name}": result.curve_values[name][:, -1] for name in result.outbreak.model.compartments}
+    ends = {f"final {name}": result.curve_values[name][:, -1] for name in result.outbreak.model.rows_of}
     work.table("replicates.csv", {"replicate": outcomes.replicates, **figures, **ends})
     if result.grid is not None and result.grid.kind == "map":
         times = result.settings.units.times

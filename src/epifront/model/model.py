@@ -19,7 +19,7 @@ from epifront.model.dispersal import read_dispersal
 from epifront.model.expressions import LABEL, NAME, names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.groups import contacts as matrices
-from epifront.model.groups.labels import Groups, group_of, is_list, stem
+from epifront.model.groups.labels import Groups, entry, group_of, is_list, stem, stems
 from epifront.model.groups.scopes import SUM, GroupedNames
 from epifront.model.kernels import read_kernel
 from epifront.model.links import read_on_links
@@ -121,18 +121,18 @@ class Model:
         for index, text in enumerate(written["flows"]):
             with blaming(f"model.flows[{index}]"):
                 routes.append(read_flow(text))
-        stems = self._compartments(routes)
+        whole = self._compartments(routes)
         check_names(
             {
-                "model.compartments": stems,
-                "parameters": _stems(written["parameters"]),
-                "model.definitions": _stems(written["definitions"]),
+                "model.compartments": whole,
+                "parameters": stems(written["parameters"]),
+                "model.definitions": stems(written["definitions"]),
                 "model.kernels": written["kernels"],
                 "model.contacts": written.get("contacts", ()),
                 "layers": self.layers,
             }
         )
-        self.rows_of = {name: tuple(self.groups.entries(name)) for name in stems}
+        self.rows_of = {name: tuple(self.groups.entries(name)) for name in whole}
         """For each compartment as it was written, those of `compartments` that it is split into."""
         self.compartments: tuple[str, ...] = sum(self.rows_of.values(), ())
         listed = self._listed_as_infected()
@@ -203,7 +203,7 @@ class Model:
             movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
             movers += self.written.get("dispersal", ())
             movers += [*self.written.get(_ECOLOGICAL, ()), *self.written.get("migration", ())]
-            names = _stems(ends or [*self.written["infected"], *movers])
+            names = stems(ends or [*self.written["infected"], *movers])
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
                 f"the model has {len(names)} compartments and {len(routes)} flows",
@@ -228,12 +228,12 @@ class Model:
         # Only flows that are alike in every group can be set against each other.
         texts = self.written["flows"]
         alike = [text for text in texts if not any(group_of(end or "") for end in read_flow(text)[:2])]
-        found = as_transfers(alike, _stems(self.infected), {*state, *_stems(state)}, self.parse_briefly)
+        found = as_transfers(alike, stems(self.infected), {*state, *stems(state)}, self.parse_briefly)
         return list(texts) if found == alike else found + [text for text in texts if text not in alike]
 
     def parse_briefly(self, text: Text) -> sp.Expr:
         """An expression with nothing written out: neither its formulas, nor its sums over groups."""
-        names = [*self._names, *_stems(self._names), *re.findall(NAME + LABEL, str(text))]
+        names = [*self._names, *stems(self._names), *re.findall(NAME + LABEL, str(text))]
         calls = [*self.written["kernels"], *self.written.get("contacts", ()), *[SUM] * bool(self.groups)]
         return parse(text, names, calls)
 
@@ -241,6 +241,13 @@ class Model:
         """Those of `compartments` that a name stands for: I for all groups' infected, or I[young]."""
         one_of(stem(str(name)), self.rows_of, "compartment", key)
         return self.groups.entries(name, key=key)
+
+    def contact_matrix(self, name: str) -> list[list[sp.Expr]]:
+        """One of `contacts`, with its rows and columns in the order of the groups."""
+        one_of(name, self.written.get("contacts", ()), "contact matrix")
+        return [
+            [self._names[entry(name, own, other)] for other in self.groups.names] for own in self.groups.names
+        ]
 
     def key_of(self, flow: Flow) -> str:
         """Where a flow was written."""
@@ -393,7 +400,7 @@ class Model:
         """How the model was understood, where that is not as it was written."""
         found = [matrix.caution for matrix in self._matrices if matrix.caution]
         listed = self._listed_as_infected()
-        if added := ", ".join(_stems(name for name in self.infected if name not in listed)):
+        if added := ", ".join(stems(name for name in self.infected if name not in listed)):
             text = (
                 f"Added to the infected compartments: {added}, which infection fills and which leads back to "
                 "infection. It counts towards R₀ and the number infected. List it in model.infected."
@@ -424,7 +431,7 @@ class Model:
         given, changes = self.written["parameters"], {}
         for name, value in self.groups.flat({**(values or {}), **more}, "parameters").items():
             if name not in given:
-                one_of(stem(name), _stems(given), "parameter", "parameters")
+                one_of(stem(name), stems(given), "parameter", "parameters")
             changes |= dict.fromkeys([name] if name in given else self.groups.entries(name), value)
         merged = {**given, **changes}
         if any(name not in self.parameters or isinstance(value, str) for name, value in changes.items()):
@@ -568,10 +575,6 @@ def _tabled(table: Mapping[str, Any] | None, key: str) -> dict[str, Any]:
     if table is not None and not hasattr(table, "keys"):
         raise InputError(f"{table!r} is not a table", 'Give values by name, as in {"I": 1}.', key=key)
     return {} if table is None else dict(table)
-
-
-def _stems(names: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(stem(name) if isinstance(name, str) else name for name in names))
 
 
 def _listed(items: Iterable[str]) -> list[str]:

@@ -19,8 +19,11 @@ from matplotlib.figure import Figure
 import epifront
 from epifront.files import replacing
 from epifront.model import Model
+from epifront.model.groups.labels import stems
 from epifront.report.equations import equations
 from epifront.report.formulas import Mathematics, equation, typeset
+from epifront.report.group_equations import group_equations
+from epifront.report.sections.groups import add_contacts
 from epifront.report.style import chart, render, settle
 from epifront.report.wording import MISSING, listed, long_date, number
 from epifront.space import Domain
@@ -120,20 +123,23 @@ class Page:
         dimensions = 0 if moving is False else domain.dimensions if domain else 2 * model.is_spatial
         of_nodes = domain is not None and domain.kind == "network"
         mixed = "sum of u over the nodes" if of_nodes else "mean of u over the surroundings"
-        several = len(model.compartments) > 1
+        several = len(model.rows_of) > 1
         section.text(
-            f"The compartments are {listed(model.compartments)}." * several,
-            f"The infected are those in {listed(model.infected)}." * (several and bool(model.susceptible)),
+            f"The compartments are {listed(model.rows_of)}." * several,
+            f"The infected are those in {listed(stems(model.infected))}."
+            * (several and bool(model.susceptible)),
+            f"The groups i = 1, 2, … are {listed(model.groups.names)}." * bool(model.groups),
             f"K ∗ u is the {mixed}, weighted by the kernel K." * bool(model.contacts),
             "Each node has these equations. M u is the net gain by migration."
             * bool(of_nodes and model.migration),
         )
-        if len(model.flows) <= _MOST_FLOWS_TYPESET:
-            for pieces in equations(model, dimensions):
+        if len(model.flow_texts) <= _MOST_FLOWS_TYPESET:
+            for pieces in (group_equations if model.groups else equations)(model, dimensions):
                 section.add("formula", pieces=pieces)
         section.add("code", lines=_as_written(model))
-        if parameters := model.written["parameters"]:
+        if parameters := model.groups.gathered(model.written["parameters"]):
             section.add("chips", facts={name: _cell(value, 6) for name, value in parameters.items()})
+        add_contacts(section, model)
         if domain is not None and domain.kind == "map":
             self.credit(*domain.credits)  # type: ignore[attr-defined]
         return section
@@ -214,6 +220,8 @@ def _template() -> jinja2.Template:
 def _cell(value: object, digits: int = 3) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(_cell(each, digits) for each in value)
     if isinstance(value, Real):
         return number(float(value), digits)
     return MISSING if value is None else str(value)
@@ -224,10 +232,13 @@ def _is_figure(text: str) -> bool:
 
 
 def _as_written(model: Model) -> list[str]:
-    lines = [flow.text for flow in model.flows]
-    lines += [f"{name} = {text}" for name, text in model.written["definitions"].items()]
+    lines = [*map(str.strip, model.flow_texts), *(flow.text for flow in model.flows if flow.moves)]
+    lines += [
+        f"{name} = {text}" for name, text in model.groups.gathered(model.written["definitions"]).items()
+    ]
     for kind in ("diffusion", "ecological_diffusion", "advection", "taxis", "migration", "kernels"):
-        lines += [f"{kind}.{name}: {_plain(given)}" for name, given in model.written.get(kind, {}).items()]
+        table = model.groups.gathered(model.written.get(kind, {}))
+        lines += [f"{kind}.{name}: {_plain(given)}" for name, given in table.items()]
     return lines
 
 

@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from epifront.model.groups.labels import stems
 from epifront.report.fonts import OWN_FONT, make_legible
 from epifront.report.wording import RAISED, number, short_date
 from epifront.units import Units
@@ -130,10 +131,11 @@ def render(figure: Figure, kind: str, dpi: float = DPI, **options: Any) -> bytes
 
 def colours(model: "Model") -> dict[str, str]:
     """Each compartment's colour: warm for the infected, blue for the susceptible, green for the rest."""
-    others = [name for name in model.compartments if name not in (*model.infected, *model.susceptible)]
-    groups = ((model.infected[::-1], _INFECTED), (model.susceptible, _SUSCEPTIBLE), (others, _OTHERS))
+    susceptible, infected = stems(model.susceptible), stems(model.infected)
+    others = [name for name in model.rows_of if name not in (*infected, *susceptible)]
+    groups = ((infected[::-1], _INFECTED), (susceptible, _SUSCEPTIBLE), (others, _OTHERS))
     chosen = {name: shades[at % len(shades)] for names, shades in groups for at, name in enumerate(names)}
-    return {name: chosen[name] for name in model.compartments}
+    return {name: chosen[name] for name in model.rows_of}
 
 
 def legend(axes: Axes, **options: Any) -> None:

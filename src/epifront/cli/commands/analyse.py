@@ -117,6 +117,8 @@ def _share(coverage: float | None) -> str | None:
 
 
 def _local_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
+    from epifront.simulation.output.groups import by_compartment
+
     units, formulas, coverage = analysis.units, analysis.formulas, analysis.critical_coverage
 
     def with_formula(name: str, unit: str) -> str | None:
@@ -149,10 +151,16 @@ def _local_rows(analysis: "Analysis") -> Iterator[tuple[str, str | None]]:
     for front in analysis.bistable_fronts:
         yield f"State {front.behind + 1} into state {front.ahead + 1}", quantity(front.speed, units.speed, 6)
     yield "Well-mixed peak", quantity((analysis.peak or {}).get("infected"), "infected", 6)
+    parts = {group: own["elasticity"] for group, own in analysis.by_group.items() if own["elasticity"]}
+    leading = sorted(parts, key=lambda group: -parts[group])[:5] if len(analysis.by_group) > 1 else []
+    yield "Groups' parts in R₀", ", ".join(f"{group} {_share(parts[group])}" for group in leading) or None
     elasticities = analysis.elasticity["r0" if analysis.speed is None else "speed"]
     strongest = sorted(elasticities, key=lambda name: -abs(elasticities[name] or 0))[:5]
     for label, values in (
-        ("Final state", analysis.final_state or {}),
+        (
+            "Final state",
+            by_compartment(analysis.model, final.values()) if (final := analysis.final_state) else {},
+        ),
         ("Critical values", analysis.critical),
         (
             "Elasticity of " + ("R₀" if analysis.speed is None else "speed"),

@@ -29,6 +29,11 @@ def group_of(name: str) -> str | None:
     return name.partition("[")[2][:-1] or None
 
 
+def stems(names: Iterable[str]) -> list[str]:
+    """Each once, in their order."""
+    return list(dict.fromkeys(stem(name) if isinstance(name, str) else name for name in names))
+
+
 def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
@@ -161,9 +166,19 @@ class Groups:
                     found[group] = start, end
         return found
 
+    def gathered(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """A flat table for people to read: where a name has every entry, they are one list again."""
+        found: dict[str, Any] = {}
+        for name, value in table.items():
+            if all(each in table for each in self.entries(stem(name))):
+                name, values = stem(name), [table[each] for each in self.entries(stem(name))]
+                value = values if any(each != value for each in values) else value
+            found[name] = value
+        return found
+
     def require_all(self, table: Mapping[str, Any], key: str) -> None:
         """Refuse a flat table in which some name has values for only some of the groups."""
-        for name in dict.fromkeys(stem(each) for each in table if isinstance(each, str)):
+        for name in stems(table):
             if name not in table and (missing := [g for g in self.names if entry(name, g) not in table]):
                 fix = f"Give one for each of {', '.join(self.names)}."
                 raise InputError(f"there is no value for '{missing[0]}'", fix, key=f"{key}.{name}")

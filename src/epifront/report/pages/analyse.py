@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 
 from epifront.analysis import Analysis
+from epifront.model.groups.labels import stems
 from epifront.report.page import Page, Section
 from epifront.report.sections import analyse_figures as figures
 from epifront.report.sections import analyse_whole as whole
+from epifront.report.sections.groups import add_analysis_groups
 from epifront.report.wording import duration, listed, number, percent, quantity
+from epifront.simulation.output.groups import by_compartment
 from epifront.theory.formulas import Formula
 
 _WIDEST = 80  # characters of a formula that fit the page when typeset
@@ -34,6 +37,7 @@ def analyse_page(
         whole.add_seasons(page.section("Through the seasons"), analysis)
     here = " at one place and time" * bool(analysis.deciding)
     _add_threshold(page.section(f"The threshold{here}"), analysis)
+    add_analysis_groups(page, analysis)
     if analysis.local is not None:
         figures.add_local(page.section("Place by place"), analysis)
     if analysis.speed is not None:
@@ -133,7 +137,7 @@ def _add_threshold(section: Section, analysis: Analysis) -> None:
             **{
                 f"Coverage needed of {name} alone": "not enough" if share is None else percent(share, 4)
                 for name, share in by_host.items()
-                if len(by_host) > 1 and analysis.critical_coverage
+                if len(stems(by_host)) > 1 and analysis.critical_coverage
             },
         }
     )
@@ -207,7 +211,8 @@ def _add_mixing(section: Section, analysis: Analysis) -> None:
             "Most infected at once": peak and number(peak["infected"], 6) + when,
             "Final size": size
             and f"{number(size['cases'], 6)} ({percent(size['share'], 4)} of the susceptible)",
-            "Final state": analysis.final_state and written(analysis.final_state),
+            "Final state": analysis.final_state
+            and written(by_compartment(analysis.model, analysis.final_state.values())),
         }
     )
     if (theorem := mixing.second_threshold) and size and theorem["excess"] > 0:

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from epifront.arrays import Floats
+from epifront.model.groups.labels import stems
 from epifront.report.page import Page
 from epifront.report.sections import ensemble_places
 from epifront.report.sections.ensemble_wording import add_spreads, chance_with_interval
+from epifront.report.sections.groups import add_run_groups
 from epifront.report.sections.run import control, details, findings
 from epifront.report.sections.run.view import RunView
 from epifront.report.style import ACCENT, INK, MUTED, colours, legend, time_axis
@@ -45,6 +47,7 @@ def ensemble_page(
     _add_curves(page, result, baseline)
     if result.runs > 1:
         _add_outcomes(page, result, baseline)
+    add_run_groups(page, run, result.bands())
     findings.add_species(page, run)
     control.add_interventions(page, run)
     if baseline:
@@ -103,8 +106,10 @@ def _add_curves(page: Page, result: "Ensemble", baseline: "Ensemble | None") -> 
             _draw_band(top, baseline.bands(), infected, MUTED, "Without")
             legend(top)
         top.set(ylabel="Infected", ylim=(0, None))
-        ranked = sorted(model.compartments, key=lambda name: (name not in model.infected, -bands[name].max()))
-        for name in sorted(ranked[:_MOST_LINES], key=model.compartments.index):
+        ranked = sorted(
+            model.rows_of, key=lambda name: (name not in stems(model.infected), -bands[name].max())
+        )
+        for name in sorted(ranked[:_MOST_LINES], key=[*model.rows_of].index):
             _draw_band(bottom, bands, name, colours(model)[name], name)
         bottom.set(ylabel="Total", ylim=(0, None))
         legend(bottom)

@@ -7,6 +7,7 @@ import numpy as np
 
 from epifront.cautions import except_coded
 from epifront.report.page import Page
+from epifront.report.sections.groups import add_run_groups
 from epifront.report.sections.run import control, curves, details, findings, front, line, maps
 from epifront.report.sections.run.view import RunView
 
@@ -40,6 +41,7 @@ def run_page(
         line.add_profiles(page, run)
     if not run.follows_front:  # totals within a travelling window mean nothing
         curves.add_curves(page, run)
+    add_run_groups(page, run, result.curve_values)
     findings.add_species(page, run)
     control.add_interventions(page, run)
     if run.domain and run.kind != "network":

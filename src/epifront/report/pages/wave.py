@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from epifront.model.groups.labels import stems
 from epifront.report.page import Page, Section
 from epifront.report.pages.analyse import written
 from epifront.report.sections.analyse_figures import plot_compartments, total
@@ -97,7 +98,7 @@ def _add_portrait(section: Section, wave: Wave) -> None:
     model, infected = wave.model, wave.infected
     if model.susceptible:
         path = total(model, np.array(list(wave.profile.values())), model.susceptible), infected
-        labels = " + ".join(model.susceptible[:4]), " + ".join(model.infected[:4])
+        labels = " + ".join(stems(model.susceptible)[:4]), " + ".join(stems(model.infected)[:4])
     else:
         name = model.infected[0] if len(model.infected) == 1 else "infected"
         path = infected, np.gradient(infected, wave.z)

@@ -10,6 +10,7 @@ from matplotlib.colors import TwoSlopeNorm
 from epifront.analysis import Analysis
 from epifront.arrays import Floats
 from epifront.model import Model
+from epifront.model.groups.labels import stems
 from epifront.report.maps import AROUND_ONE, draw_map, map_height
 from epifront.report.page import Section
 from epifront.report.style import ACCENT, INK, MUTED, PALETTE, colours, legend
@@ -78,6 +79,7 @@ def add_curves(section: Section, analysis: Analysis, names: Sequence[str]) -> No
 
 def plot_compartments(axes: Axes, model: Model, along: Floats, states: Floats) -> None:
     """One line for each compartment. Those that would lie flat along the axis are magnified, and say so."""
+    states = np.array([total(model, states, rows) for rows in model.rows_of.values()])
     tops = states.max(axis=1)
     for (name, colour), values, top in list(zip(colours(model).items(), states, tops, strict=True))[
         :_MOST_LINES
@@ -121,7 +123,9 @@ def _phase_plane(axes: Axes, analysis: Analysis, susceptible: Floats, infected: 
     axes.plot(susceptible, infected, color=ACCENT)
     axes.plot(susceptible[0], infected[0], "o", color=ACCENT, clip_on=False)
     axes.set(
-        xlabel=" + ".join(analysis.model.susceptible[:4]), ylabel="Infected", ylim=(0, 1.6 * infected.max())
+        xlabel=" + ".join(stems(analysis.model.susceptible)[:4]),
+        ylabel="Infected",
+        ylim=(0, 1.6 * infected.max()),
     )
     axes.locator_params(axis="x", nbins=3)
 

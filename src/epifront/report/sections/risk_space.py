@@ -96,9 +96,9 @@ def _add_findings(page: Page, field: dict[str, Any], towns: list[dict[str, Any]]
 
 
 def _draw_line(axes: Axes, found: "Risk", grid: Grid, spots: list[float]) -> None:
-    palette = colours(found.outbreak.model)
+    palette = colours(found.outbreak.model)  # it has none for single groups, which take the next in turn
     for name, values in [*found.establishment_by_type.items()][:_MOST_LINES]:
-        axes.plot(grid.x, values, color=palette[name], label=f"From one {name}")
+        axes.plot(grid.x, values, color=palette.get(name), label=f"From one {name}")
     for x in spots:
         assert found.establishment is not None
         axes.plot(x, found.establishment[abs(grid.x - x).argmin()], "*", ms=11, mfc="white", mec=INK, mew=0.9)

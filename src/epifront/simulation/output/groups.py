@@ -15,9 +15,10 @@ from epifront.simulation.output.species import put_in
 
 
 def by_compartment(model: Model, rows: Any) -> dict[str, Any]:
-    """The sum over the groups of something that is given for each row."""
+    """The sum over the groups of something that is given for each row; None if a part of it is."""
     found = dict(zip(model.compartments, rows, strict=False))
-    return {name: sum(found[row] for row in own) for name, own in model.rows_of.items()}
+    parts = {name: [found[row] for row in own] for name, own in model.rows_of.items()}
+    return {name: None if any(each is None for each in own) else sum(own) for name, own in parts.items()}
 
 
 def group_curves(problem: Problem, totals: Any) -> dict[str, Floats]:

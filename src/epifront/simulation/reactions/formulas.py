@@ -10,6 +10,7 @@ import sympy as sp
 from epifront.jit import callback, generated_module
 from epifront.model import symbol
 from epifront.model.numeric import source
+from epifront.simulation.reactions.loops_source import is_large, loops_source
 from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
 
 PREAMBLE = """\
@@ -39,6 +40,8 @@ def compiled_formulas(
     expressions: Sequence[sp.Expr], compartments: Sequence[str], given: Sequence[sp.Expr]
 ) -> int:
     """The address of a function of the time, the state and what is `given`."""
+    if is_large(compartments):
+        return int(_rates(generated_module(loops_source("rates", expressions, compartments, given))).address)
     codes = written(expressions, compartments, given, "u[{}]", "given[{}]")
     body = "\n".join(f"    out[{index}] = {code}" for index, code in enumerate(codes)) or "    pass"
     return int(_rates(generated_module(f"{PREAMBLE}def rates(t, u, given, out):\n{body}\n")).address)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epifront.model.flows import read_route
 from epifront.report.page import Page, Section
 from epifront.report.sections.run.maps import MOST_TOWNS
 from epifront.report.sections.run.view import RunView, pairs, position_text, some
@@ -131,7 +132,7 @@ def _compare_towns(section: Section, run: RunView) -> None:
 
 def _describe(intervention: "Intervention", run: RunView) -> str:
     if intervention.move:
-        source, target = intervention.route(run.model)
+        source, target = read_route(intervention.move)
         part = percent(intervention.share, 3)
         action = f"Moves {part} of {source} to {target}" if target else f"Removes {part} of {source}"
     elif intervention.close:
@@ -148,6 +149,8 @@ def _describe(intervention: "Intervention", run: RunView) -> str:
         period = (
             f"from {run.when(intervention.time)}" if not intervention.treats else run.on(intervention.time)
         )
+    if intervention.group is not None:
+        action += f" among {listed(run.model.groups.chosen(intervention.group))}"
     return ", ".join(filter(None, [action, _where(intervention.region, run), period])) + "."
 
 

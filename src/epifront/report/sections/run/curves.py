@@ -15,9 +15,9 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)))
 
 def add_curves(page: Page, run: RunView) -> None:
     section = page.section("Epidemic curves" if run.is_epidemic else "Totals through time")
-    if any(np.ptp(run.total(name)) > 1e-6 * run.total(name).max() for name in run.model.compartments):
+    if any(np.ptp(run.total(name)) > 1e-6 * run.total(name).max() for name in run.model.rows_of):
         _add_chart(section, run)
-    rows = [(name, *_start_highest_end(run.total(name))) for name in run.model.compartments]
+    rows = [(name, *_start_highest_end(run.total(name))) for name in run.model.rows_of]
     section.table(["Compartment", "At the start", "Highest", "At the end"], rows, show=_MOST_LINES)
 
 
@@ -57,7 +57,7 @@ def _draw_infected(axes: Axes, run: RunView) -> None:
 
 
 def _caption(run: RunView, panels: int, shown: int) -> str:
-    count = len(run.model.compartments)
+    count = len(run.model.rows_of)
     first = f"the {run.total_name} at each moment"
     second = (
         "each compartment's total" if shown == count else f"the totals of {shown} of the {count} compartments"

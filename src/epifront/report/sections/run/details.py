@@ -53,8 +53,8 @@ def inputs(run: RunView) -> dict[str, object]:
         "Layers": "; ".join(f"{name}: {layer.label}" for name, layer in outbreak.layers.items()) or None,
         "Obstacles": "; ".join(map(_obstacle, outbreak.obstacles)) or None,
         "Total at the start": number(run.summary["population"]),
-        "Background": pairs(outbreak.background) or None,
-        "Starting values": pairs(outbreak.initial) or None,
+        "Background": pairs(run.model.groups.gathered(outbreak.background)) or None,
+        "Starting values": pairs(run.model.groups.gathered(outbreak.initial)) or None,
         "Introductions": "; ".join(_introduction(each, run) for each in outbreak.introductions) or None,
     }
 

@@ -24,7 +24,7 @@ def add_profiles(page: Page, run: RunView) -> None:
     section = page.section("How it spreads")
     names, chosen = run.shown_compartments(_MOST_PANELS), _moments(run)
     shades = mpl.colormaps["viridis_r"](np.linspace(0.12, 1, len(chosen)))
-    count = len(run.model.compartments)
+    count = len(run.model.rows_of)
     caption = "Profiles at several times, from light to dark"
     caption += "." if len(names) == count else f", for {len(names)} of the {count} compartments."
     caption += " Interventions act in the blue strip." * bool(run.regions)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epifront.arrays import Flags, Floats
+from epifront.model.groups.labels import stems
 from epifront.report.maps import draw_map
 from epifront.report.wording import MISSING, listed, moment, number, rounded
 from epifront.space import Grid
@@ -70,10 +71,10 @@ class RunView:
 
     def shown_compartments(self, most: int) -> list[str]:
         """The largest compartments in the model's order, with half of the places kept for infected ones."""
-        by_size = sorted(self.model.compartments, key=lambda name: -self.total(name).max())
-        infected = [name for name in by_size if name in self.model.infected]
+        by_size = sorted(self.model.rows_of, key=lambda name: -self.total(name).max())
+        infected = [name for name in by_size if name in stems(self.model.infected)]
         ranked = list(dict.fromkeys([*infected[: most // 2], *by_size]))
-        return [name for name in self.model.compartments if name in ranked[:most]]
+        return [name for name in self.model.rows_of if name in ranked[:most]]
 
     @cached_property
     def reached_share(self) -> float:
@@ -226,7 +227,7 @@ class RunView:
     @property
     def subject(self) -> str:
         """What spreads."""
-        names = self.model.infected
+        names = stems(self.model.infected)
         return "infection" if self.is_epidemic or len(names) > 1 else names[0]
 
     @property
