@@ -69,7 +69,8 @@ def barrier(
     bearing = finite(bearing, "bearing") % 360
     breach = BreachOptions(width, length, accept, duration, runs, seed, Workers(workers, scheduler))
     refuse("breach" if breach.length else "barrier", model, domain)
-    counted = [one_of(name, model.infected, "infected compartment", "count") for name in _listed(count)]
+    rows = [row for name in _listed(count) for row in model.groups.entries(name, key="count")]
+    counted = [one_of(row, model.infected, "infected compartment", "count") for row in rows]
     setting = Setting(model, background, domain, initial, at, time, layers, start, units)
     setting.require_linearisation()
     if setting.unsteadiness:

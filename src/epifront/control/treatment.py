@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from epifront.errors import InputError, one_of
+from epifront.errors import InputError
 from epifront.model import Flow, Model, symbol
 from epifront.model.functions import Below
 from epifront.problem import Intervention
@@ -46,6 +46,7 @@ class Treatment:
                 )
             _check_parameters(model, scale)
             return cls("scale", tuple(scale))
+        hosts = [row for name in hosts for row in model.rows(name, "hosts")]
         for name in hosts:
             _check_host(linear, name, cull)
         if found := hosts or _usual_hosts(model, cull):
@@ -74,7 +75,10 @@ class Treatment:
 
     def applied_to(self, model: Model) -> Model:
         """The model on land where the share `TREATED` is treated."""
-        treated = model.altered(dict.fromkeys(self.names, 1 - TREATED) if self.kind == "scale" else {})
+        scaled = (
+            Intervention(scale=dict.fromkeys(self.names, 0)).scaled(model) if self.kind == "scale" else {}
+        )
+        treated = model.altered(dict.fromkeys(scaled, 1 - TREATED))
         flows = zip(treated.flows, preventable(model), strict=True)
         treated.flows = tuple(replace(flow, rate=self._rate(model, flow, new)) for flow, new in flows)
         if self.kind == "cull":
@@ -128,7 +132,6 @@ def _usual_hosts(model: Model, cull: bool) -> list[str]:
 
 def _check_host(linear: Linearisation, name: str, cull: bool) -> None:
     model = linear.model
-    one_of(name, model.compartments, "compartment", "hosts")
     if not linear.background[name]:
         raise InputError(
             f"there is no {name} ahead of the front", "Name a compartment of the background.", key="hosts"

@@ -74,6 +74,7 @@ class _Population:
         self.warnings.append(
             Caution("no-seed", "The scenario infects nobody, so the figures are for one first case.")
         )
+        self.warnings += Introduction().cautions(model)
         return replace(outbreak, introductions=[Introduction()])
 
     def _process_at(self, t: float) -> Branching:
