@@ -233,7 +233,9 @@ def _add_steady_states(section: Section, analysis: Analysis) -> None:
         kind = "Endemic" if each in analysis.endemic else "Disease-free"
         names.append(f"{count}. {kind}")
         period = f", with a period of {duration(each.period, units)}" if each.period else ""
-        rows.append((names[-1], written(each.state), each.stability + period))
+        rows.append(
+            (names[-1], written(by_compartment(analysis.model, each.state.values())), each.stability + period)
+        )
     if rows:
         section.table(["Steady state", "Values", "Stability"], rows)
     if fronts := analysis.bistable_fronts:

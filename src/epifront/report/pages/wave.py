@@ -10,6 +10,7 @@ from epifront.report.pages.analyse import written
 from epifront.report.sections.analyse_figures import plot_compartments, total
 from epifront.report.style import ACCENT, INK, MUTED, legend
 from epifront.report.wording import number, quantity
+from epifront.simulation.output.groups import by_compartment
 from epifront.theory import Wave
 
 
@@ -34,7 +35,9 @@ def _add_opening(page: Page, wave: Wave) -> None:
         slowest = f"above the minimal {quantity(wave.minimal_speed, units.speed)}"
     page.finding(f"A {wave.kind} of infection travels at {quantity(wave.speed, units.speed)}, {slowest}.")
     page.finding(
-        f"It leaves behind {written(wave.state_behind)}." if wave.state_behind else "",
+        f"It leaves behind {written(by_compartment(wave.model, wave.state_behind.values()))}."
+        if wave.state_behind
+        else "",
         f"Outbreaks recur in its wake, about {quantity(wave.wavelength_behind, units.length)} apart."
         if wave.wavelength_behind
         else "",

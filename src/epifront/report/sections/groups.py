@@ -60,7 +60,7 @@ def add_analysis_groups(page: "Page", analysis: "Analysis") -> None:
     )
     section.text(
         f"The group {first} matters most, with {percent(found[first]['elasticity'])} of R₀.",
-        "A group's part in R₀ is the per cent by which R₀ falls when that group is infected 1% less.",
+        "A part of 40% is an elasticity of 0.4: R₀ falls by 0.4% when that group is infected 1% less.",
     )
     spreads = analysis.linearisation.grows
     rows = [
