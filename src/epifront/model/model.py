@@ -399,6 +399,12 @@ class Model:
     def cautions(self) -> list[Caution]:
         """How the model was understood, where that is not as it was written."""
         found = [matrix.caution for matrix in self._matrices if matrix.caution]
+        if len(self.groups) > 1 and not self._groups_meet():
+            text = (
+                "No flow joins the groups, so each has an outbreak of its own: I in a rate is the group's own. "
+                "Write C(I) with a contact matrix, or sum(I), for them to infect each other."
+            )
+            found.append(Caution("groups-apart", text))
         listed = self._listed_as_infected()
         if added := ", ".join(stems(name for name in self.infected if name not in listed)):
             text = (
@@ -411,6 +417,11 @@ class Model:
             text = f"The name pi is the model's own, and not 3.14159, {where}. Rename it to be safe."
             found.append(Caution("own-pi", text))
         return found
+
+    def _groups_meet(self) -> bool:
+        rows = {*self.compartments}
+        touched = ({flow.source, flow.target, *names_in(flow.rate)} & rows for flow in self.flows)
+        return any(len({*map(group_of, own)}) > 1 for own in touched)
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the constructor's arguments changed."""

@@ -58,7 +58,7 @@ def _movement(model: Model, name: str) -> list[str]:
     diffusion, velocity, rate = (_named(f"{letter}_{name}", "i") for letter in "Dvm")
     forms = [
         (model.diffusion.keys() - model.ecological, rf"+\,\nabla\cdot\left({diffusion}\,\nabla {own}\right)"),
-        (model.migration.keys(), rf"+\,M_{{i}}\,{own}"),
+        (model.migration.keys(), rf"+\,\mathrm{{M}}\,{own}"),
         (model.ecological, rf"+\,\nabla^2\left({diffusion}\,{own}\right)"),
         ({*model.advection, *model.taxis}, rf"-\,\nabla\cdot\left({velocity}\,{own}\right)"),
         (model.dispersal.keys(), rf"+\,K \ast \left({rate}\,{own}\right) - {rate}\,{own}"),

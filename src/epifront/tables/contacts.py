@@ -38,7 +38,7 @@ def read_contacts(
         head, *body = rows
         if is_number(head[0]) and len(rows) <= len(head):
             return [numbers(row) for row in rows]
-        if len(head) in (3, 4) and len(body) > len(head) and len({row[-3] for row in body}) ** 2 == len(body):
+        if _lists_pairs(body):
             return _pairs([row[-3:-1] for row in body], numbers([row[-1] for row in body]))
         labelled = bool(body) and (len(body[0]) > len(body) or not is_number(body[0][0]))
         width = len(body[0]) - labelled if body else 0
@@ -51,6 +51,14 @@ def read_contacts(
             )
         pairs = [[own, other] for own in labels for other in columns]
         return _pairs(pairs, numbers([cell for row in body for cell in row[labelled:]]))
+
+
+def _lists_pairs(body: list[list[Cell]]) -> bool:
+    """Whether each row is two labels and a value, maybe after the row's number, as R writes a long table."""
+    if len(body) < 4 or {*map(len, body)} not in ({3}, {4}):
+        return False
+    labels = {row[-3] for row in body}
+    return len(labels) ** 2 == len(body) and {row[-2] for row in body} == labels
 
 
 def _trimmed(rows: list[tuple[Cell, ...]]) -> list[list[Cell]]:
