@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from epifront.analysis import Analysis, analyse
     from epifront.control import Barrier, barrier
     from epifront.errors import ComputationError, InputError
+    from epifront.forecasting import Forecast, forecast
     from epifront.geo import Layer, Map, Polygons
     from epifront.inference import Assimilation, Data, Fit, Front, assimilate, fit, front
     from epifront.model import Model, catalogue
@@ -34,6 +35,7 @@ __all__ = [
     "Disc",
     "Ensemble",
     "Fit",
+    "Forecast",
     "Front",
     "InputError",
     "Intervention",
@@ -59,6 +61,7 @@ __all__ = [
     "barrier",
     "catalogue",
     "fit",
+    "forecast",
     "front",
     "load_scenario",
     "open_result",

@@ -16,7 +16,8 @@ def test_every_example_reads_and_names_its_command(name):
     assert example.command in command_names()
     assert scenario.model.infected
     assert scenario.title == example.title != name
-    assert scenario.warnings == []
+    learnt = ["illustrative-values"] if example.command == "forecast" else []
+    assert [warning.code for warning in scenario.warnings] == learnt
 
 
 @pytest.mark.parametrize("name", example_names())

@@ -57,3 +57,13 @@ def named_value(text: str, flag: str) -> tuple[str, Any]:
         return name, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return name, value
+
+
+def conditions(texts: list[str]) -> dict[str, list[str]]:
+    wanted: dict[str, list[str]] = {}
+    for text in texts:
+        column, sign, value = text.partition("=")
+        if not sign:
+            raise InputError(f"'{text}' is not COLUMN=VALUE", "Write --where species=fox.", key="--where")
+        wanted.setdefault(column, []).append(value)
+    return wanted

@@ -35,5 +35,5 @@ def flags(*names: str) -> Iterator[None]:
         yield
     except InputError as error:
         if error.key in names:
-            error.key = f"--{error.key}"
+            error.key = f"--{error.key.replace('_', '-')}"
         raise

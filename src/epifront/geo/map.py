@@ -70,6 +70,7 @@ class Map(Domain):
         sheet: str | int | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        land: Land | None = None,
     ) -> None:
         super().__init__(spacing, edges, method)
         if "periodic" in self.edges.kinds:
@@ -105,7 +106,7 @@ class Map(Domain):
         }
         with blaming("domain.around"):
             point = None if around is None else lonlat(around)
-        self._land = find_land(
+        self._land = land or find_land(
             point, self.radius, outline, boundary_where, source, population_is == "density"
         )
         if source is not None:

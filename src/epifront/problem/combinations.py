@@ -51,6 +51,7 @@ QUESTIONS = {
     "breach": "the probability of a breach",
     "fit": "a fit",
     "assimilate": "the filter",
+    "forecast": "a forecast",
 }
 
 FEATURES = {
@@ -129,6 +130,9 @@ REFUSED = (
     *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
     *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
     *(Rule(who, ("taxis",), _NO_TAXIS, unless="well-mixed") for who in ("stochastic", "risk")),
+    Rule("forecast", ("well-mixed", "line", "radial"), "Use a map or a plane, or remove [domain]."),
+    Rule("forecast", ("mesh", "edges"), 'Use method = "grid", and closed edges.'),
+    Rule("forecast", ("none", "taxis", "state-dependent"), "Use kernels, diffusion or advection."),
     Rule("breach", ("taxis",), _NO_TAXIS),
     *(Rule(who, ("dispersal",), "Try belts as interventions in a run.") for who in ("barrier", "breach")),
     Rule("stochastic", ("radial",), "Use a plane."),

@@ -79,6 +79,17 @@ def _assimilate(scenario: "Scenario", given: Arguments) -> _Found:
     )
 
 
+def _forecast(scenario: "Scenario", given: Arguments) -> _Found:
+    """Without priors of its own it takes the fit's, and a wide one for each free parameter that has none."""
+    found, fit, values = _table(scenario, "forecast"), _table(scenario, "fit"), scenario.document.parameters
+    free = [name for name in fit.get("free", ()) if isinstance(values.get(name), float) and values[name]]
+    wide = {name: f"lognormal(median={values[name]}, sigma=1)" for name in free}
+    wide |= {name: f"normal({values[name]}, {-float(values[name])})" for name in free if float(values[name]) < 0}
+    fitted = {name: text for name, text in fit.get("priors", {}).items() if name in values}
+    found = {"priors": wide | fitted, "seed": scenario.document.run.seed or 0, **found}
+    return scenario, {"data" if key == "file" else key: value for key, value in found.items()}
+
+
 def _sweep(scenario: "Scenario", given: Arguments) -> _Found:
     """The table is taken without the keys that belong to what an argument replaces."""
     from epifront.sweeps.questions import question_named
@@ -110,5 +121,6 @@ ARGUMENTS: dict[str, Callable[["Scenario", Arguments], _Found]] = {
     "barrier": _barrier,
     "fit": _fit,
     "assimilate": _assimilate,
+    "forecast": _forecast,
     "sweep": _sweep,
 }

@@ -12,6 +12,7 @@ from epifront.scenario.sections.data import DataSection
 from epifront.scenario.sections.domain import DomainSection
 from epifront.scenario.sections.events import InterventionSection, IntroductionSection
 from epifront.scenario.sections.fit import FitSection
+from epifront.scenario.sections.forecast import ForecastSection
 from epifront.scenario.sections.landscape import LayerSection, ObstacleSection
 from epifront.scenario.sections.model import ModelSection
 from epifront.scenario.sections.run import RunSection, UnitsSection
@@ -41,6 +42,7 @@ class Document(Section):
     data: DataSection | list[DataSection] | None = None
     fit: FitSection | None = None
     assimilate: AssimilateSection | None = None
+    forecast: ForecastSection | None = None
     sweep: SweepSection | None = None
     barrier: BarrierSection | None = None
 

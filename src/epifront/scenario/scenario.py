@@ -184,7 +184,7 @@ class Scenario:
     @property
     def warnings(self) -> list[Caution]:
         """What may not be as its writer meant. Every command passes these on."""
-        values = ", ".join(f"{name} = {self._model_arguments['parameters'][name]:g}" for name in self._unset)
+        values = ", ".join(f"{name} = {self._model_arguments['parameters'][name]:g}" for name in self.unset)
         unset = [
             Caution(
                 "illustrative-values",
@@ -218,6 +218,10 @@ class Scenario:
             text = "This is the deterministic run: run.stochastic plays no part in it."
             result.warnings.append(Caution("deterministic-run", text))
         return result
+
+    def arguments_of(self, function: Callable[..., Any]) -> dict[str, Any]:
+        """What the file says to a question that sets the outbreak up for itself."""
+        return ARGUMENTS[function.__name__](self, {})[1]
 
     def simulate(
         self, *, store: str | PathLike[str] | None = None, progress: Callable[[float], None] | None = None
@@ -262,7 +266,8 @@ class Scenario:
         return tuple(built)
 
     @property
-    def _unset(self) -> list[str]:
+    def unset(self) -> list[str]:
+        """The parameters that keep a catalogue model's illustrative values."""
         return [name for name in self._model_arguments["parameters"] if name not in self.document.parameters]
 
     def _require_parameter(self, name: str) -> None:
@@ -277,7 +282,7 @@ class Scenario:
 
     def _refuse_misspelt_parameters(self) -> None:
         """`gama = 0.1` would otherwise leave the catalogue's own gamma in force."""
-        unset = {name.casefold(): name for name in self._unset}
+        unset = {name.casefold(): name for name in self.unset}
         words = re.findall(r"\w+", str([tables_of(self.document), self._model_arguments["flows"]]))
         for name in self.document.parameters:
             near = difflib.get_close_matches(name.casefold(), unset, n=1, cutoff=0.75)

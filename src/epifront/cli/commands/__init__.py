@@ -4,6 +4,7 @@ All of them are imported for `--help`, so each imports the lower floors inside i
 """
 
 _ORDER = (
+    "forecast",
     "run",
     "analyse",
     "wave",

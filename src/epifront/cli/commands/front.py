@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epifront.cli.job import Job, job
-from epifront.cli.options import AsJson, Changes, NoReport, Out, open_scenario
+from epifront.cli.options import AsJson, Changes, NoReport, Out, conditions, open_scenario
 from epifront.cli.place import flags
 from epifront.cli.terminal import progress
 from epifront.errors import InputError
@@ -62,7 +62,7 @@ def command(
     """Measure a front's speed and direction from dated case locations."""
     if changes and scenario is None:
         raise InputError("there is no scenario to change", "Add --scenario, or leave --set out.", key="--set")
-    wanted = _conditions(where or [])
+    wanted = conditions(where or [])
     model = None if scenario is None else open_scenario(scenario, changes)
     with job("front", file, out, no_report, as_json) as work:
         from epifront.inference import front
@@ -108,13 +108,3 @@ def _write_fitted(scenario: "Scenario", front: "Front", work: Job) -> list[tuple
     is_seeded = len(fitted.document.introduction) > len(scenario.document.introduction)
     start = "an introduction at the origin" if is_seeded else "the scenario's own start, if it has one"
     return [("fitted.toml", f"has the implied D, and {start}")]
-
-
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
-    wanted: dict[str, list[str]] = {}
-    for text in texts:
-        column, sign, value = text.partition("=")
-        if not sign:
-            raise InputError(f"'{text}' is not COLUMN=VALUE", "Write --where species=fox.", key="--where")
-        wanted.setdefault(column, []).append(value)
-    return wanted

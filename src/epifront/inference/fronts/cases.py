@@ -48,16 +48,18 @@ class Cases:
 
 def read_cases(
     table: Table,
-    columns: tuple[str, str, str],
+    columns: tuple[str, str | None, str | None],
     coordinates: str | None,
     time_unit: str | None,
     where: Mapping[str, Any],
     period: tuple[Any, Any],
     crs: str | int | None = None,
     year: str | int | None = None,
+    sieve: Sieve | None = None,
 ) -> tuple[Cases, Sieve]:
+    """Columns of positions that are None are found by their names. A `sieve` may have dropped rows already."""
     time, x, y = _named(table, columns)
-    sieve = Sieve(table)
+    sieve = sieve or Sieve(table)
     sieve.match(where)
     times = sieve.times(time, year).values
     limits = sieve.between(times, *period, time)
@@ -80,7 +82,6 @@ def read_cases(
         times = (times - epoch) / DAY
     _drop_strays(sieve, times, points)
     times, points = times[sieve.kept], points[sieve.kept]
-    _require_enough(times, points)
     if projection and np.hypot(*points.T).max() > _LONGEST_UNDISTORTED:
         text = "The cases span thousands of km, where a flat map distorts lengths by over 2%."
         table.warn(Caution("map-distorted", text))
@@ -88,11 +89,11 @@ def read_cases(
     return Cases(times, points, epoch, unit, kind, coordinates is None and crs is None, projection), sieve
 
 
-def _named(table: Table, columns: tuple[str, str, str]) -> list[str]:
-    names = []
+def _named(table: Table, columns: tuple[str, str | None, str | None]) -> list[Any]:
+    names: list[str | None] = []
     for key, name in zip(("time", "x", "y"), columns, strict=True):
         with blaming(key):
-            if (column := table.column(name)) in names:
+            if (column := name and table.column(name)) and column in names:
                 raise InputError(f"the column '{column}' is named twice", "Name three different columns.")
             names.append(column)
     return names
@@ -124,7 +125,8 @@ def _drop_strays(sieve: Sieve, times: Floats, points: Floats) -> None:
     )
 
 
-def _require_enough(times: Floats, points: Floats) -> None:
+def require_enough(cases: Cases) -> None:
+    times, points = cases.times, cases.points
     places, moments = len(np.unique(points, axis=0)), len(np.unique(times))
     if places < FEWEST_PLACES or moments < 3:
         raise InputError(

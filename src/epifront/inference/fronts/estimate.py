@@ -10,7 +10,7 @@ from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.inference.fronts.bootstrap import margins
-from epifront.inference.fronts.cases import Cases, read_cases
+from epifront.inference.fronts.cases import Cases, read_cases, require_enough
 from epifront.inference.fronts.coordinates import KINDS
 from epifront.inference.fronts.edge import describe, doubts, is_single
 from epifront.inference.fronts.frame import Frame
@@ -79,6 +79,7 @@ def front(
         cases, sieve = read_cases(
             table, (time, x, y), coordinates, time_unit, where or {}, (from_, to), crs, year
         )
+        require_enough(cases)
     if scenario is None:
         return _measure(cases, sieve, int(resamples), int(seed), progress)
 

@@ -1,0 +1,60 @@
+"""What a reader of a forecast should beware of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epifront.cautions import Caution
+from epifront.forecasting.outlook import Outlook
+
+_FEW_CASES = 30
+_MOSTLY = 0.8
+_FAR_OFF = 3.0  # times too many or too few
+_NOTABLE = 0.02
+
+
+def prior_share(outlook: Outlook) -> float:
+    """The share of the priors' variance that the cases left in the free parameters, on average."""
+    if outlook.posterior is None or not outlook.situation.history.reports.any():
+        return 1.0
+    return float(np.clip(1 - outlook.posterior.contraction.mean(), 0, 1))
+
+
+def doubts(outlook: Outlook) -> Iterator[Caution]:
+    situation, usual = outlook.situation, outlook.usual
+    findings, timing, history = situation.findings, situation.timing, situation.history
+    count, dates, share = len(findings.times), len(np.unique(findings.times)), prior_share(outlook)
+    if count < _FEW_CASES or dates < 3 or (outlook.posterior and share > _MOSTLY):
+        yield Caution(
+            "mostly-prior",
+            f"With {count:,} case{'s' * (count > 1)} on {dates:,} date{'s' * (dates > 1)}, much of this forecast "
+            f"is the prior: {share:.0%} of the variance of its parameters is left. Take it as a rough guide.",
+        )
+    if dates > 1 and timing.horizon > 1.05 * (findings.as_of - findings.times.min()):
+        yield Caution("long-horizon", "The forecast looks further ahead than the table looks back.")
+    if timing.rhythm > 1.15 * timing.horizon:
+        yield Caution(
+            "horizon-within-interval",
+            "The table is dated at intervals longer than the horizon, so cases are taken to come evenly between.",
+        )
+    if usual.capped > _NOTABLE:
+        yield Caution(
+            "growth-capped",
+            f"In {usual.capped:.0%} of the runs the model explodes, and was cut off. The upper ends mean little.",
+        )
+    modelled = situation.replay(outlook.estimates).expected.sum()
+    ratio = (modelled + 10) / (history.reports.sum() + 10)
+    if not situation.premises.scaled and not 1 / _FAR_OFF < ratio < _FAR_OFF:
+        yield Caution(
+            "model-far-off",
+            f"The model expects {modelled:,.0f} reports where the table has {history.reports.sum():,.0f}, and the "
+            "forecast's pace makes up the difference. Give priors for transmission, or the share reported.",
+        )
+    abroad = situation.ground.abroad(situation.cells)
+    if situation.premises.area is None and usual.probability[0][-1, abroad].max(initial=0) > _NOTABLE:
+        near = abroad & (usual.probability[0][-1] > _NOTABLE)
+        yield Caution(
+            "countries-without-cases",
+            f"The table has no case from {' or '.join(situation.ground.country_names(near))}, and may not cover "
+            "it, so the probabilities there are cut to a quarter. Give the area that reports to undo that.",
+        )

@@ -1,0 +1,60 @@
+"""The forecast from one cut-off: fit, then simulate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from epifront.forecasting.runs import Prediction, Simulator
+from epifront.forecasting.situation import Situation
+from epifront.forecasting.zones import Zones
+from epifront.parallel.workers import Workers
+from epifront.probability.posterior import Posterior
+
+Progress = Callable[[float], None] | None
+
+
+@dataclass(frozen=True)
+class Effort:
+    effective: int
+    """Independent draws that the posterior should be worth."""
+    draws: int
+    """Those that are simulated from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    situation: Situation
+    posterior: Posterior | None
+    """None where no parameter is free."""
+    zones: list[Zones]
+    """The cells, and then the other sets."""
+    usual: Prediction
+    what_if: Prediction | None
+    simulator: Simulator
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The posterior medians, and the fixed values of the reports."""
+        found = self.posterior.quantiles([0.5])[0] if self.posterior else np.zeros(0)
+        return self.situation.parameters(found)
+
+
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    return None if progress is None else lambda share: progress(start + share * (stop - start))
+
+
+def cells_as_zones(situation: Situation) -> Zones:
+    return Zones.of_cells(sparse.eye_array(len(situation.ground.centres), format="csr"), situation.cells)
+
+
+def look_ahead(
+    situation: Situation, zones: list[Zones], effort: Effort, seed: int, workers: Workers, progress: Progress = None
+) -> Outlook:
+    """New zones are counted in the last set of `zones`."""
+    posterior = situation.fit(effort.effective, seed, part_of(progress, 0, 0.6)) if situation.priors.names else None
+    rows = posterior.draws(effort.draws, seed) if posterior else np.zeros((effort.draws, 0))
+    simulator = Simulator(situation, [situation.parameters(row) for row in rows], zones, seed)
+    usual, *others = simulator.predictions(workers, part_of(progress, 0.6, 1))
+    return Outlook(situation, posterior, zones, usual, others[0] if others else None, simulator)

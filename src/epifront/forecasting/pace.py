@@ -1,0 +1,108 @@
+"""The pace: a factor on the model's rate of cases, whose logarithm wanders as an Ornstein–Uhlenbeck process.
+
+Ground with no case so far has one pace, and ground already reached has another. Each is integrated out of the
+likelihood by Laplace's method, from the numbers of finds that each step had and was expected to have.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from epifront.arrays import Floats
+from epifront.forecasting.learnt import Learnt
+
+_MEMORY = 0.5  # of the pace, in units of the outbreak's time scale
+_RECENT = 1.5  # the memory of the latest rate, in the same units
+_WANDERS = np.array([0.2, 0.5, 1.0, 1.6])  # times the usual
+_WANDER_ODDS = np.log([0.1, 0.25, 0.45, 0.2])
+_PERSISTENCES = np.linspace(0, 1, 5)
+
+
+class Fitted(NamedTuple):
+    log_evidence: float
+    mode: Floats
+    precision: Floats
+
+
+def covariance(times: Floats, wander: float, level: float) -> Floats:
+    """`times` are in units of the time scale. `level` is the standard deviation of a part that never changes."""
+    return wander**2 * np.exp(-np.abs(times[:, None] - times) / _MEMORY) + level**2
+
+
+def integrated(found: Floats, expected: Floats, prior: Floats) -> Fitted:
+    """For Poisson counts whose log-ratios to what was `expected` have the `prior` covariance."""
+    expected, inverse = expected + 1e-12, np.linalg.inv(prior)
+    mode, precision = np.log((found + 1) / (expected + 1)), inverse
+    for _ in range(100):
+        means = expected * np.exp(mode)
+        precision = inverse + np.diag(means)
+        change = np.linalg.solve(precision, found - means - inverse @ mode)
+        mode = mode + change / max(1.0, np.abs(change).max(initial=0))
+        if np.abs(change).max(initial=0) < 1e-9:
+            break
+    means = expected * np.exp(mode)
+    fit = found @ np.log(means) - means.sum() - mode @ inverse @ mode / 2
+    return Fitted(float(fit - np.linalg.slogdet(prior @ precision)[1] / 2), mode, precision)
+
+
+def latest_rates(found: Floats, seen: Floats, step: float) -> Floats:
+    """After each step, the mean finds a step, with older steps fading. Half a find keeps it above 0."""
+    ages = np.arange(len(found))[:, None] - np.arange(len(found))
+    weights = np.tril(np.exp(-np.abs(ages) * step / _RECENT))
+    return (weights @ found + 0.5) / (weights @ seen)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """One draw, for the steps ahead."""
+
+    factors: Floats
+    persistence: float
+    latest: float
+    wander: float
+    """As a multiple of the usual."""
+
+    def steering(self, step: int, expected: float, length: float) -> float:
+        """The factor on a model that expects so many finds, in a step that is `length` past steps long."""
+        return float(self.factors[step] * (self.latest * length / (expected + 1e-12)) ** self.persistence)
+
+
+class Paces:
+    """The posterior of the coming pace on one kind of ground.
+
+    The coming rate lies between the model's and the latest rate, geometrically, by the share `persistence`.
+    That share and the size of the wander are weighed by how well each would have foretold the past steps.
+    """
+
+    def __init__(
+        self,
+        found: Floats,
+        expected: Floats,
+        latest: Floats,
+        times: Floats,
+        level: float,
+        learnt: Learnt,
+        persistence: float | None,
+    ) -> None:
+        """`latest` is what the latest rate foretold for each past step, and then for a step ahead."""
+        past, self._latest = len(found), float(latest[-1])
+        self._regimes, odds = [], []
+        for share in _PERSISTENCES if persistence is None else [persistence]:
+            blend = (expected + 1e-12) ** (1 - share) * latest[:-1] ** share
+            for wander, wander_odds in zip(_WANDERS, _WANDER_ODDS, strict=True):
+                prior = covariance(times, wander * learnt.wander, (1 - share) * level)
+                middle = -((wander * learnt.wander) ** 2) / 2  # so that the pace's mean is 1
+                fitted = integrated(found, blend * np.exp(middle), prior[:past, :past])
+                carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T
+                left = prior[past:, past:] - carried @ prior[:past, past:]
+                spread = np.linalg.cholesky(left + carried @ np.linalg.solve(fitted.precision, carried.T))
+                self._regimes.append((float(share), float(wander), middle + carried @ fitted.mode, spread))
+                odds.append(fitted.log_evidence + wander_odds + learnt.persistence * share)
+        self._weights = special.softmax(odds)
+        self.persistence, self.wander = self._weights @ np.array([each[:2] for each in self._regimes])
+
+    def draw(self, random: np.random.Generator) -> Pace:
+        share, wander, mean, spread = self._regimes[random.choice(len(self._weights), p=self._weights)]
+        return Pace(np.exp(mean + spread @ random.standard_normal(len(mean))), share, self._latest, wander)

@@ -1,0 +1,165 @@
+"""One cut-off, set up for fitting: its map, its steps, the cases on them, and the posterior of the parameters."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from epifront.arrays import Floats
+from epifront.errors import InputError
+from epifront.forecasting import pace
+from epifront.forecasting.dynamics import Dynamics
+from epifront.forecasting.findings import Findings
+from epifront.forecasting.ground import Ground, domain_around, fitting_spacing
+from epifront.forecasting.history import History, Replay
+from epifront.forecasting.premises import Premises
+from epifront.forecasting.scales import Timing, cell_size, natural_cell
+from epifront.model import evaluate, symbol
+from epifront.probability.posterior import Posterior, sample_posterior
+from epifront.problem import Outbreak, Problem, Settings
+from epifront.problem.combinations import refuse
+from epifront.space import Domain, Grid
+
+_MOST_CELLS = 160**2
+_MOST_CELLS_AMONG_OBSTACLES = 80**2
+_WINDOW = 6  # time scales of the past that the parameters are fitted to
+_MOST_IN_WINDOW = 24
+
+
+class Situation:
+    def __init__(
+        self, findings: Findings, premises: Premises, horizon: float | None, zone_side: float | None = None
+    ) -> None:
+        self.premises, self.clock = premises, premises.clock(findings)
+        self.timing = timing = Timing.of(findings, horizon, self._longest_step() / self.clock.rate)
+        if self.clock(findings.times.min()) < 0:
+            fix = "Start the scenario on or before the first case."
+            raise InputError("the first case is earlier than time 0", fix, key="run.start")
+        domain, self.spacing = self._domain(findings, zone_side)
+        refuse("forecast", premises.outbreak.model, domain)
+        last_case = self.clock(findings.times.max() - 0.5 * findings.dated) - 1e-9
+        usual, planned, self.warnings = premises.split(max(last_case, 0.0))
+        now, end = self.clock(timing.coming[[0, -1]])
+        self.dynamics = Dynamics(self._problem(usual, domain), built_by=now)
+        problem = self.dynamics.problem
+        assert isinstance(problem.grid, Grid) and problem.outbreak.domain
+        self.plans = _plans(usual, planned, problem, now, end)
+        """The names of the events after the last case, which make the what-if."""
+        self.what_if = Dynamics(self._problem(planned, domain)) if self.plans else None
+        self.ground = Ground(problem.outbreak.domain, problem.grid)
+        cells, held = self.ground.cells_of(findings.cases.points)
+        self.warnings += [*self.ground.check_holds(held), *(self.what_if or self.dynamics).problem.warnings]
+        self.findings, self.cells = findings.only(held), cells[held]
+        self.history = self._history(usual)
+        self.fixed, self.priors = premises.unknowns(self.units)
+        self.typical = self.parameters(self._medians)
+        is_fixed = self.dynamics.shape_the_start.isdisjoint(self.priors.names)
+        self.past = self.history.distant_past(self.dynamics, self.typical) if is_fixed else None
+        self.finds = self.history.finds(self.replay(self.typical).expected)
+
+    def _longest_step(self) -> float:
+        """A quarter of the shortest stay in an infected compartment, where the model's rates alone give it."""
+        model = self.premises.outbreak.model
+        if "period" in self.premises.scaled:
+            return math.inf
+        fixed = {symbol(name): value for name, value in model.parameters.items()}
+        exits = [flow.rate / symbol(flow.source) for flow in model.flows if flow.source in model.infected]
+        rates = [float(evaluate(rate, {})) for each in exits if (rate := each.xreplace(fixed)).is_number]
+        return 0.25 / max(rates) if any(rates) else math.inf
+
+    def _domain(self, findings: Findings, zone_side: float | None) -> tuple[Domain, float]:
+        outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale
+        domain = outbreak.domain
+        if domain is not None and domain.dimensions != 2:
+            refuse("forecast", outbreak.model, domain)
+        spacing = self.premises.spacing or (domain and domain.spacing)
+        if not spacing:
+            most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else _MOST_CELLS
+            wanted = cell_size(natural_cell(findings, self.timing), zone_side)
+            spacing = fitting_spacing(findings.cases, domain, wanted, reach, most)
+        return domain or domain_around(findings.cases, spacing, reach), spacing
+
+    def _problem(self, outbreak: Outbreak, domain: Domain) -> Problem:
+        settings = Settings(self.clock(self.timing.coming[-1]), start=outbreak.start, units=outbreak.units)
+        return Problem.of(replace(outbreak, domain=domain), settings, self.spacing)
+
+    def _history(self, outbreak: Outbreak) -> History:
+        timing, findings, clock = self.timing, self.findings, self.clock
+        earlier = [(each.time - clock.offset) / clock.rate for each in outbreak.interventions]
+        count = int(timing.steps_back(np.append(findings.times, earlier)).max()) + 1
+        edges = timing.now - timing.step * np.arange(count, -1, -1)
+        within = edges[:-1, None] + timing.step * (np.arange(8) + 0.5) / 8
+        seen = findings.reported_by_now(np.round(within) if findings.dated else within).mean(axis=1)
+        watched = self.ground.watched(self.cells, self.premises.area, not self.dynamics.susceptible)
+        window = min(round(_WINDOW * timing.scale / timing.step), _MOST_IN_WINDOW)
+        steps = count - 1 - timing.steps_back(findings.times)
+        return History(clock(edges).clip(0), steps, self.cells, seen, watched, window)
+
+    @cached_property
+    def units(self) -> dict[str, float]:
+        """The outbreak's own scale for each parameter of the default model."""
+        history, timing = self.history, self.timing
+        is_first = history.arrival[self.cells] == len(history.seen) - 1 - timing.steps_back(self.findings.times)
+        return {
+            "offspring": float(is_first.sum() / history.reached.sum()),
+            "period": self.clock.rate * (timing.step + timing.scale / 2),
+            "scale": self.spacing,
+            "tail": 1.0,
+            "place": float(self.dynamics.sizes.max()),
+        }
+
+    @property
+    def _medians(self) -> Floats:
+        count = len(self.priors.names)
+        return self.priors.quantiles(np.full(count, 0.5)) if count else np.zeros(0)
+
+    @property
+    def pace_times(self) -> Floats:
+        """The middles of the window's steps and of the coming ones, in time scales from now."""
+        timing = self.timing
+        edges = np.append(timing.now - timing.step * np.arange(len(self.history.window), 0, -1), timing.coming)
+        return ((edges[1:] + edges[:-1]) / 2 - timing.now) / timing.scale
+
+    def parameters(self, values: Floats) -> dict[str, float]:
+        return self.fixed | dict(zip(self.priors.names, values.tolist(), strict=True))
+
+    def replay(self, parameters: Mapping[str, float]) -> Replay:
+        return self.history.replay(self.dynamics, parameters, self.past)
+
+    def log_likelihood(self, rows: Floats) -> Floats:
+        """For each row of values of the free parameters."""
+        found, history = np.zeros(len(rows)), self.history
+        times = self.pace_times[: len(history.window)]
+        paces = [pace.covariance(times, self.premises.learnt.wander, level) for level in self.premises.levels()]
+        middle = math.exp(-(self.premises.learnt.wander**2) / 2)
+        for index, values in enumerate(rows):
+            try:
+                expected = self.replay(self.parameters(values)).expected * middle
+                found[index] = history.log_likelihood(expected, self.finds, paces)
+            except InputError:  # The typical values ran, so these are values that the model cannot take.
+                found[index] = -np.inf
+        return found
+
+    def fit(self, effective: int, seed: int, progress: Callable[[float], None] | None = None) -> Posterior:
+        return sample_posterior(
+            self.log_likelihood,
+            self.priors,
+            starts=self._medians,
+            effective=effective,
+            most=max(4 * effective, len(self.priors.names) * effective),
+            seed=seed,
+            progress=progress,
+        )
+
+
+def _plans(usual: Outbreak, planned: Outbreak, problem: Problem, now: float, end: float) -> list[str]:
+    segments = problem.obstacles
+    changing = ((now < segments.time) & (segments.time < end)) | ((now < segments.until) & (segments.until < end))
+    later = [each for each in planned.interventions if each not in usual.interventions and each.time < end]
+    return [
+        *(each.label for each in later),
+        *("a new introduction" for each in planned.introductions if each.time < end),
+        *(planned.obstacles[index].label for index in np.unique(segments.owner[changing]).tolist()),
+    ]
