@@ -15,8 +15,6 @@ BUILT_IN = Path(__file__).with_name("learnt.json")
 class Learnt:
     priors: dict[str, tuple[float, float]]
     """The median and sigma of each lognormal prior of the default model, in the outbreak's own scales."""
-    wander: float
-    """The usual standard deviation of the logarithm of the pace."""
     persistence: float
     """The prior log odds of the latest rate of cases against the model, as a guide to the coming rate."""
     drift: float

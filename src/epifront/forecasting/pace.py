@@ -11,9 +11,11 @@ import numpy as np
 from scipy import special
 
 from epifront.arrays import Floats
-from epifront.forecasting.learnt import Learnt
 
-_MEMORY = 0.5  # of the pace, in units of the outbreak's time scale
+WANDER = 0.5
+"""The usual standard deviation of the logarithm of the pace."""
+
+_MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
 _RECENT = 1.5  # the memory of the latest rate, in the same units
 _WANDERS = np.array([0.2, 0.5, 1.0, 1.6])  # times the usual
 _WANDER_ODDS = np.log([0.1, 0.25, 0.45, 0.2])
@@ -83,23 +85,26 @@ class Paces:
         latest: Floats,
         times: Floats,
         level: float,
-        learnt: Learnt,
+        prior_odds: float,
         persistence: float | None,
     ) -> None:
-        """`latest` is what the latest rate foretold for each past step, and then for a step ahead."""
+        """`latest` is what the latest rate foretold for each past step, and then for a step ahead.
+
+        `prior_odds` are the log odds of a persistence of 1 against 0. A given `persistence` is taken as known.
+        """
         past, self._latest = len(found), float(latest[-1])
         self._regimes, odds = [], []
         for share in _PERSISTENCES if persistence is None else [persistence]:
             blend = (expected + 1e-12) ** (1 - share) * latest[:-1] ** share
             for wander, wander_odds in zip(_WANDERS, _WANDER_ODDS, strict=True):
-                prior = covariance(times, wander * learnt.wander, (1 - share) * level)
-                middle = -((wander * learnt.wander) ** 2) / 2  # so that the pace's mean is 1
+                prior = covariance(times, wander * WANDER, (1 - share) * level)
+                middle = -((wander * WANDER) ** 2) / 2  # so that the pace's mean is 1
                 fitted = integrated(found, blend * np.exp(middle), prior[:past, :past])
                 carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T
                 left = prior[past:, past:] - carried @ prior[:past, past:]
                 spread = np.linalg.cholesky(left + carried @ np.linalg.solve(fitted.precision, carried.T))
                 self._regimes.append((float(share), float(wander), middle + carried @ fitted.mode, spread))
-                odds.append(fitted.log_evidence + wander_odds + learnt.persistence * share)
+                odds.append(fitted.log_evidence + wander_odds + prior_odds * share)
         self._weights = special.softmax(odds)
         self.persistence, self.wander = self._weights @ np.array([each[:2] for each in self._regimes])
 

@@ -142,7 +142,7 @@ class Simulator:
         for kind, totals in enumerate(history.totals(expected) / finds.sizes[:, None]):
             latest = latest_rates(np.pad(so_far[kind], (padding, 0)), seen, self._step)[-steps - 1 :]
             latest *= np.append(history.seen[history.first :], 1.0)
-            settings = self._pace_times, self._levels[kind], self._learnt, self._persistence
+            settings = self._pace_times, self._levels[kind], self._learnt.persistence, self._persistence
             found.append(Paces(finds.by_step[kind], totals, latest, *settings))
         return found
 

@@ -132,8 +132,8 @@ class Situation:
         """For each row of values of the free parameters."""
         found, history = np.zeros(len(rows)), self.history
         times = self.pace_times[: len(history.window)]
-        paces = [pace.covariance(times, self.premises.learnt.wander, level) for level in self.premises.levels()]
-        middle = math.exp(-(self.premises.learnt.wander**2) / 2)
+        paces = [pace.covariance(times, pace.WANDER, level) for level in self.premises.levels()]
+        middle = math.exp(-(pace.WANDER**2) / 2)
         for index, values in enumerate(rows):
             try:
                 expected = self.replay(self.parameters(values)).expected * middle

@@ -31,7 +31,7 @@ _SLIVER = 1.0  # km: half the width of a strip in which two coastlines merely di
 _MOST_TOWNS_TRIED = 400
 
 
-class _Geography(NamedTuple):
+class Geography(NamedTuple):
     coast: Path
     """The map's own land, anticlockwise."""
     abroad: Path
@@ -47,7 +47,7 @@ def draw_basemap(
     left, right, bottom, top = view
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
     axes.spines[:].set_visible(False)
-    coast, abroad, lines, towns = _geography(place, view)
+    coast, abroad, lines, towns = geography(place, view)
     frame = Path([(left, bottom), (left, top), (right, top), (right, bottom), (left, bottom)], closed=True)
     # The frame runs clockwise and the coast against it, which cuts the land out of the sea.
     axes.add_artist(
@@ -63,7 +63,7 @@ def draw_basemap(
 
 
 @lru_cache(maxsize=1)
-def _geography(place: Map | LocalProjection, view: View) -> _Geography:
+def geography(place: Map | LocalProjection, view: View) -> Geography:
     left, right, bottom, top = view
     window, detail = shapely.box(left, bottom, right, top), (right - left) / _DETAIL
     projection = place.projection if isinstance(place, Map) else place
@@ -77,7 +77,7 @@ def _geography(place: Map | LocalProjection, view: View) -> _Geography:
     apart = ~shapely.dwithin(others, own, 2 * detail)
     lines = {kind: _strokes(coastline.lines_within(kind, projection, window), detail) for kind in _LINES}
     ours = place.towns()[:_MOST_TOWNS_TRIED] if isinstance(place, Map) else []
-    return _Geography(
+    return Geography(
         _path(own, detail),
         _path(others[broad | apart], detail),
         {kind: points for kind, points in lines.items() if len(points)},
