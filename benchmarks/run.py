@@ -15,6 +15,7 @@ NAMES = [
     "gillespie",
     "kernels",
     "fit",
+    "forecast",
     "reading",
     "cluster",
 ]

@@ -17,7 +17,7 @@ VARIANTS = list(itertools.product(EQUATIONS, ["", "-density"], ["", "-diffusion"
 
 
 def test_every_entry_is_tested():
-    assert catalogue_names() == sorted(map("".join, VARIANTS))
+    assert catalogue_names() == sorted([*map("".join, VARIANTS), "self-exciting"])  # tested with forecasts
 
 
 @pytest.mark.parametrize(("family", "density", "diffusion"), VARIANTS)

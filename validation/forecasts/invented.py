@@ -18,7 +18,7 @@ def outbreak(
     hosts: float = 4.0,
     side: float = 120.0,
     reported: float = 0.1,
-    first: int = 10,
+    first: int = 20,
 ) -> pd.DataFrame:
     """The reported infections of an SIR epidemic on a square, with so many `hosts` in each km².
 

@@ -18,35 +18,32 @@ from epifront.probability import laplace
 
 WIDE = Learnt({"offspring": (2, 0.6), "period": (1, 0.5), "scale": (1, 0.5), "tail": (1.5, 0.5)}, 0, 1, 0)
 LEAST_SIGMA = 0.25  # Five outbreaks may agree by chance.
-PERSISTENCES = (4.0, 10.0, 25.0)
-DRIFTS = np.geomspace(0.6, 1.6, 21)
+PERSISTENCES = (5.0, 12.0)  # Higher odds would overrule a table that shows plain growth.
+DRIFTS = np.geomspace(0.6, 1.6, 51)
 SURPRISES = np.linspace(0.1, 0.8, 15)
 
 
 def measured(cut: CutOff) -> dict:
-    """The parameters at the posterior's mode; and for each correction, the loss and the interval's score."""
+    """The parameters at the posterior's mode; and for each correction, what the forecast would have scored."""
     situation, priors = cut.situation, cut.situation.priors
     top = laplace.mode(lambda z: priors.log_density(z) + situation.log_likelihood(priors.values(z)), np.zeros(4))
     parameters = situation.parameters(priors.values(top))
-    losses, scores = [], []
+    losses, expected, held = [], [], []
     for persistence in PERSISTENCES:
         situation.premises = replace(situation.premises, learnt=replace(WIDE, persistence=persistence))
         simulator = Simulator(situation, [parameters] * 6, [cells_as_zones(situation), cut.zones], seed=1)
         prediction = simulator.predictions(Workers(1))[0]
         escaping = 1 - prediction.probability[-1][-1]
         losses.append([scorer().losses(1 - escaping**drift, cut.reached)[0] for drift in DRIFTS])
+        expected.append([(1 - escaping**drift).sum() for drift in DRIFTS])
         spreads = SURPRISES[:, None] * simulator.paces(situation.replay(parameters).expected)[0].wander
         counts = np.tile(prediction.new_zones, 20)
         counts = counts * np.exp(spreads * np.random.default_rng(0).normal(size=len(counts)) - spreads**2 / 2)
-        scores.append([interval_score(drift * counts, cut.reached.sum()) for drift in DRIFTS])
+        low, high = np.quantile(counts, [0.05, 0.95], axis=1)[:, None] * DRIFTS[:, None]
+        held.append((low <= cut.reached.sum()) & (cut.reached.sum() <= high))
     logs = [np.log(parameters[name] / situation.units[name]) for name in WIDE.priors]
-    return {"logs": logs, "losses": losses, "scores": scores, "baseline": cut.baseline_loss}
-
-
-def interval_score(counts: np.ndarray, observed: int) -> np.ndarray:
-    """Gneiting and Raftery's, of the 90% interval, on the scale of log(1 + count)."""
-    (low, high), truth = np.log1p(np.quantile(counts, [0.05, 0.95], axis=1)), np.log1p(observed)
-    return high - low + 20 * ((low - truth).clip(0) + (truth - high).clip(0))
+    found = {"logs": logs, "losses": losses, "expected": expected, "held": held}
+    return found | {"baseline": cut.baseline_loss, "observed": cut.reached.sum()}
 
 
 def learnt_from(outbreaks: list[list[dict]]) -> Learnt:
@@ -58,10 +55,12 @@ def learnt_from(outbreaks: list[list[dict]]) -> Learnt:
     logs = means("logs")
     sigmas = np.maximum(logs.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(logs)), LEAST_SIGMA)
     priors = dict(zip(WIDE.priors, np.round([np.exp(logs.mean(axis=0)), sigmas], 2).T.tolist(), strict=True))
+    # The drift leaves the totals unbiased, the persistence has the best skill, and the surprise makes 90% hold.
+    drifts = np.abs(np.log(means("expected") / means("observed")[:, None, None]).mean(axis=0)).argmin(axis=1)
     relative = (means("losses") / means("baseline")[:, None, None]).mean(axis=0)
-    persistence, drift = np.unravel_index(relative.argmin(), relative.shape)
-    surprise = means("scores").mean(axis=0)[persistence, drift].argmin()
-    return Learnt(priors, PERSISTENCES[persistence], round(DRIFTS[drift], 2), round(SURPRISES[surprise], 2))
+    best = relative[np.arange(len(drifts)), drifts].argmin()
+    surprise = np.minimum(means("held").mean(axis=0)[best, drifts[best]], 0.9).argmax()
+    return Learnt(priors, PERSISTENCES[best], *np.round([DRIFTS[drifts[best]], SURPRISES[surprise]], 2).tolist())
 
 
 def main() -> None:

@@ -110,7 +110,7 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
 
     situation = Situation(findings, premises, horizon, side)
     sets, share = _zones(situation, outlines), 0.5 if given["backtest"] else 1.0
-    effort = Effort(effective=100, draws=-(-runs // RUNS_A_DRAW))
+    effort = Effort(effective=max(40, runs * 5 // 32), draws=-(-runs // RUNS_A_DRAW))
     outlook = look_ahead(situation, sets, effort, seed, workers, part_of(progress, 0, share))
     tested = None
     if given["backtest"]:

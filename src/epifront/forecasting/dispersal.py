@@ -15,7 +15,7 @@ from epifront.errors import InputError
 from epifront.jit import kernel
 from epifront.problem import Problem
 from epifront.problem.inputs import Values
-from epifront.problem.landscape.segments import SINCE
+from epifront.problem.landscape.segments import SINCE, Segments
 from epifront.simulation.dispersal.crossing import Fences, fences, share_over
 from epifront.space import Grid
 
@@ -39,8 +39,7 @@ class Dispersal:
         self._distances = np.hypot(*np.ix_(grid.y - grid.y[0], grid.x - grid.x[0])).clip(grid.dx)
         self._radii = grid.spacing * _RADII
         self._landing = self._landings()
-        self._crossed_by_group: dict[tuple[int, int], np.ndarray] = {}
-        self._crossed: dict[tuple[bytes, int], np.ndarray] = {}
+        self.sightlines = Sightlines(self.obstacles, self.centres) if self.obstacles else None
 
     def _landings(self) -> Floats:
         """For each near offset and each length of throw, the chance of landing there from anywhere in a cell."""
@@ -69,30 +68,38 @@ class Dispersal:
         rings = self._rings(profile)
         return np.interp(shares, (np.cumsum(rings) - rings / 2) / rings.sum(), self._radii)
 
-    @cached_property
-    def _groups(self) -> tuple[Floats, list[Fences]]:
-        """The obstacle, start and end of each set of segments that stand and fall together, and its fences."""
-        segments = self.obstacles
-        keys = np.column_stack([segments.owner, segments.time, segments.until])
-        groups, group_of = np.unique(keys, axis=0, return_inverse=True)
-        parts = [segments.ends[group_of == index] for index in range(len(groups))]
-        return groups, [fences(ends, np.full(len(ends), 0.5)) for ends in parts]
 
-    def standing(self, values: Values) -> np.ndarray:
-        groups, since = self._groups[0], values.get(SINCE, 0.0)
-        return np.flatnonzero((groups[:, 1] <= since) & (since < groups[:, 2]))
+class Sightlines:
+    """How often the straight way between two cells crosses each obstacle. It is worked out when first needed.
 
-    def crossed(self, standing: np.ndarray, source: int) -> np.ndarray:
-        """By obstacle and cell: how often the straight way from the cell `source` crosses it."""
-        if (key := (standing.tobytes(), source)) not in self._crossed:
-            groups, trees = self._groups
-            counts = np.zeros((len(self.obstacles.crossings), len(self.centres)), dtype=np.int64)
-            for group in standing.tolist():
-                if (group, source) not in self._crossed_by_group:
-                    self._crossed_by_group[group, source] = _crossings(trees[group], self.centres, source)
-                counts[int(groups[group, 0])] += self._crossed_by_group[group, source]
-            self._crossed[key] = counts.clip(0, 255).astype(np.uint8)
-        return self._crossed[key]
+    Fences are built a section at a time, so the counts are kept for each set of segments that stand together.
+    """
+
+    def __init__(self, obstacles: Segments, centres: Floats) -> None:
+        self._centres, self._obstacles = centres, len(obstacles.crossings)
+        times = [0.0, *obstacles.changes]
+        stages = [np.column_stack([each.ends.reshape(-1, 4), each.owner]) for each in map(obstacles.stage, times)]
+        segments, rows = np.unique(np.concatenate(stages), axis=0, return_inverse=True)
+        stands = np.zeros((len(segments), len(times)))
+        stands[rows, np.repeat(np.arange(len(times)), [*map(len, stages)])] = 1
+        groups, group_of = np.unique(np.column_stack([segments[:, 4], stands]), axis=0, return_inverse=True)
+        parts = [segments[group_of == group, :4].reshape(-1, 2, 2) for group in range(len(groups))]
+        self._halving = [fences(ends, np.full(len(ends), 0.5)) for ends in parts]
+        self._owners = groups[:, 0].astype(int)
+        self.standing = {time: np.flatnonzero(groups[:, 1 + at]).tolist() for at, time in enumerate(times)}
+        self._by_group: dict[tuple[int, int], np.ndarray] = {}
+        self._by_time: dict[tuple[float, int], np.ndarray] = {}
+
+    def crossed(self, since: float, source: int) -> np.ndarray:
+        """By obstacle and cell, from the cell `source`, as the obstacles have stood `since` a time."""
+        if (since, source) not in self._by_time:
+            counts = np.zeros((self._obstacles, len(self._centres)), dtype=np.int64)
+            for group in self.standing[since]:
+                if (group, source) not in self._by_group:
+                    self._by_group[group, source] = _crossings(self._halving[group], self._centres, source)
+                counts[self._owners[group]] += self._by_group[group, source]
+            self._by_time[since, source] = counts.clip(0, 255).astype(np.uint8)
+        return self._by_time[since, source]
 
 
 class Spread:
@@ -100,7 +107,7 @@ class Spread:
 
     def __init__(self, dispersal: Dispersal, profile: Profile, over_obstacles: bool = False) -> None:
         self._dispersal, self._weights = dispersal, dispersal.weights(profile)
-        self._is_stopped = bool(dispersal.obstacles) and not over_obstacles
+        self._sightlines = None if over_obstacles else dispersal.sightlines
 
     @cached_property
     def _spectrum(self) -> Floats:
@@ -111,20 +118,16 @@ class Spread:
         return fft.rfft2(wrapped).real
 
     def __call__(self, source: Floats, values: Values) -> Floats:
-        dispersal = self._dispersal
-        if self._is_stopped and len(standing := dispersal.standing(values)) and source.any():
-            return self._among_obstacles(source, standing, values)
+        dispersal, since = self._dispersal, values.get(SINCE, 0.0)
+        if self._sightlines and self._sightlines.standing[since] and (sources := np.flatnonzero(source)).size:
+            crossed = np.array([self._sightlines.crossed(since, cell) for cell in sources.tolist()])
+            shares = dispersal.obstacles.crossing(values)[:, None] ** np.arange(256)
+            return _summed(source, sources, dispersal.rows, dispersal.columns, self._weights, crossed, shares)
         (rows, columns), (height, width) = dispersal.grid.shape, dispersal.padded
         # Axis by axis, so that the rows of the padding are never transformed.
         waves = fft.fft(fft.rfft(dispersal.cells.unpack(source), width), height, axis=0) * self._spectrum
         found = fft.irfft(fft.ifft(waves, axis=0)[:rows], width)[:, :columns][dispersal.grid.inside]
         return (found - _ROUND_OFF * found.max()).clip(0)
-
-    def _among_obstacles(self, source: Floats, standing: np.ndarray, values: Values) -> Floats:
-        dispersal, sources = self._dispersal, np.flatnonzero(source)
-        crossed = np.array([dispersal.crossed(standing, cell) for cell in sources.tolist()])
-        shares = dispersal.obstacles.crossing(values)[:, None] ** np.arange(256)
-        return _summed(source, sources, dispersal.rows, dispersal.columns, self._weights, crossed, shares)
 
 
 @kernel(plain=True)

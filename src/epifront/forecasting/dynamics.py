@@ -23,7 +23,7 @@ from epifront.problem.inputs import Values
 from epifront.problem.landscape.segments import SINCE
 from epifront.problem.schedule import Event
 
-_MOST_HOPS = 5_000
+_MOST_MOVES = 2_500
 
 
 class _Expressions:
@@ -41,7 +41,7 @@ class Dynamics:
     """The obstacles stay as they stand at `built_by`."""
 
     def __init__(self, problem: Problem, built_by: float = math.inf) -> None:
-        self.problem, self.built_by = problem, built_by
+        self.problem, self.built_by = problem, problem.obstacles.since(built_by)
         self.model = model = problem.model
         self.sizes, self.dispersal = problem.cells.sizes, Dispersal(problem)
         self.packed = problem.inputs.sampled(problem.cells.pack)
@@ -54,6 +54,7 @@ class Dynamics:
         self.infection_rates = _Expressions([flow.rate for flow in self.infections], model.contacts)
         self.other_rates = _Expressions([flow.rate for flow in self.others], model.contacts)
         self.arguments = {use: _Expressions([use.args[0]]) for use in model.contacts}
+        self.jump_rates = {name: _Expressions([each.rate]) for name, each in model.dispersal.items()}
         self.susceptible = sorted({problem.rows.index(flow.source) for flow in self.infections if flow.source})
         self.shape_the_start = names_in(*problem.outbreak.initial_expressions.values())
         movement = names_in(*model.expressions[len(model.flows) :]) | problem.obstacles.names
@@ -163,16 +164,26 @@ class Course:
                 links = dynamics.problem.links(name, self.values(t, packed=False))
                 self._walks[name] = links.generator.T.tocsr()
             walk, heads = self._walks[name], state[self._row(name)] * dynamics.sizes
-            hops = math.ceil(-2 * walk.diagonal().min() * duration)
-            if hops > _MOST_HOPS:
-                fix = "Set a wider domain.spacing, or keep the priors to slower movement."
-                raise InputError(f"{name} crosses too many cells in a step", fix, key="model.diffusion")
-            for _ in range(hops):
+            for _ in range(hops := _hops(name, -walk.diagonal().min() * duration)):
                 heads += duration / hops * (walk @ heads)
             state[self._row(name)] = heads / dynamics.sizes
+        for name, jumps in dynamics.model.dispersal.items():
+            values, spread, density = self.values(t), self._spreads[jumps.kernel], state[self._row(name)]
+            rate = dynamics.jump_rates[name](values, len(density))[0]
+            leaving = rate if jumps.strays_are_lost else rate * spread(np.ones_like(density), values)
+            for _ in range(hops := _hops(name, leaving.max() * duration)):
+                density += duration / hops * (spread(rate * density, values) - leaving * density)
 
     def _apply(self, event: Event, state: Floats) -> None:
         problem = self.dynamics.problem
         whole = problem.rows.with_cases(problem.cells.unpack(state))
         apply_event(problem, event, whole, self.parameters)
         state[...] = problem.cells.pack(whole[: len(state)]).clip(0)
+
+
+def _hops(name: str, moves: float) -> int:
+    """Steps in which at most half of a cell's individuals leave it, when they make so many `moves`."""
+    if moves > _MOST_MOVES:
+        fix = "Set a wider domain.spacing, or keep the priors to slower movement."
+        raise InputError(f"{name} moves too often in a step of the forecast", fix, key="model")
+    return math.ceil(2 * moves)

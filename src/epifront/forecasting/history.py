@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from epifront.arrays import Floats, Integers
+from epifront.errors import InputError
 from epifront.forecasting import pace
 from epifront.forecasting.dispersal import Spread
 from epifront.forecasting.dynamics import Course, Dynamics
@@ -38,7 +39,10 @@ class Reporter:
         if self._trust:
             self._blur = Spread(dynamics.dispersal, lambda r: np.exp(-r / blur))
         self.healthy = dynamics.healthy(own)
-        self._hosts = float(self._exposed(self.healthy).sum()) or 1.0
+        self._hosts = float(self._exposed(self.healthy).sum())
+        if not self._hosts:
+            fix = "Give the susceptibles a density, such as S = 5."
+            raise InputError("there is nobody to infect on the map", fix, key="background")
 
     def _exposed(self, state: Floats) -> Floats:
         rows = self.course.dynamics.susceptible

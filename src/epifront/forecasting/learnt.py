@@ -18,7 +18,7 @@ class Learnt:
     persistence: float
     """The prior log odds of the latest rate of cases against the model, as a guide to the coming rate."""
     drift: float
-    """The factor by which the coming pace differs, on average, from what the past suggests."""
+    """The factor by which the coming rate of cases has differed from the latest rate, on average."""
     surprise: float
     """The standard deviation of the logarithm of that factor, at the usual wander."""
 

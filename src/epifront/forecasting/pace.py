@@ -5,6 +5,7 @@ likelihood by Laplace's method, from the numbers of finds that each step had and
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ WANDER = 0.5
 
 _MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
 _RECENT = 1.5  # the memory of the latest rate, in the same units
-_WANDERS = np.array([0.2, 0.5, 1.0, 1.6])  # times the usual
-_WANDER_ODDS = np.log([0.1, 0.25, 0.45, 0.2])
+_WANDERS = {0.2: 0.1, 0.5: 0.25, 1.0: 0.45, 1.6: 0.2}  # times the usual, with their prior probabilities
+_TRENDS = {0.0: 0.9, 0.8: 0.1}  # the same for the spread of a lasting log-ratio to the latest rate
 _PERSISTENCES = np.linspace(0, 1, 5)
 
 
@@ -56,7 +57,7 @@ def latest_rates(found: Floats, seen: Floats, step: float) -> Floats:
     return (weights @ found + 0.5) / (weights @ seen)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Pace:
     """One draw, for the steps ahead."""
 
@@ -66,16 +67,19 @@ class Pace:
     wander: float
     """As a multiple of the usual."""
 
-    def steering(self, step: int, expected: float, length: float) -> float:
-        """The factor on a model that expects so many finds, in a step that is `length` past steps long."""
-        return float(self.factors[step] * (self.latest * length / (expected + 1e-12)) ** self.persistence)
+    def steer(self, step: int, expected: float, length: float, duration: float) -> float:
+        """The factor on a model that expects so many finds, in a step of `length` past steps or `duration` scales."""
+        factor = self.factors[step] * (self.latest * length / (expected + 1e-12)) ** self.persistence
+        self.latest -= (factor * expected / length - self.latest) * np.expm1(-duration / _RECENT)
+        return float(factor)
 
 
 class Paces:
     """The posterior of the coming pace on one kind of ground.
 
     The coming rate lies between the model's and the latest rate, geometrically, by the share `persistence`.
-    That share and the size of the wander are weighed by how well each would have foretold the past steps.
+    That share, the size of the wander, and whether there is a trend are weighed by how well each would have
+    foretold the past steps.
     """
 
     def __init__(
@@ -96,15 +100,15 @@ class Paces:
         self._regimes, odds = [], []
         for share in _PERSISTENCES if persistence is None else [persistence]:
             blend = (expected + 1e-12) ** (1 - share) * latest[:-1] ** share
-            for wander, wander_odds in zip(_WANDERS, _WANDER_ODDS, strict=True):
-                prior = covariance(times, wander * WANDER, (1 - share) * level)
+            for (wander, wander_odds), (trend, trend_odds) in product(_WANDERS.items(), _TRENDS.items()):
+                prior = covariance(times, wander * WANDER, (1 - share) * level + share * trend)
                 middle = -((wander * WANDER) ** 2) / 2  # so that the pace's mean is 1
                 fitted = integrated(found, blend * np.exp(middle), prior[:past, :past])
                 carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T
                 left = prior[past:, past:] - carried @ prior[:past, past:]
                 spread = np.linalg.cholesky(left + carried @ np.linalg.solve(fitted.precision, carried.T))
                 self._regimes.append((float(share), float(wander), middle + carried @ fitted.mode, spread))
-                odds.append(fitted.log_evidence + wander_odds + prior_odds * share)
+                odds.append(fitted.log_evidence + np.log(wander_odds * trend_odds) + prior_odds * share)
         self._weights = special.softmax(odds)
         self.persistence, self.wander = self._weights @ np.array([each[:2] for each in self._regimes])
 

@@ -163,14 +163,15 @@ class Simulator:
         drawn, sizes = [each.draw(random) for each in paces], self._finds.sizes
         shocks = np.sqrt([_SHARED_SURPRISE, 1 - _SHARED_SURPRISE]) @ [[random.normal()] * 2, random.normal(size=2)]
         spreads = self._surprise * np.array([each.wander for each in drawn])
-        surprises = self._learnt.drift * np.exp(spreads * shocks - spreads**2 / 2) / sizes
+        drifts = self._learnt.drift ** np.array([each.persistence for each in drawn])
+        surprises = drifts * np.exp(spreads * shocks - spreads**2 / 2) / sizes
         was_capped = False
         for step, (start, stop) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
             expectations = [run.reporter.expect(run.state, start, stop) for run in runs]
             usual, reached = expectations[0][0], runs[0].reached
             totals = np.bincount(reached, usual, 2)
             factors = surprises * [
-                pace.steering(step, total / size, self._length)
+                pace.steer(step, total / size, self._length, self._length * self._step)
                 for pace, total, size in zip(drawn, totals, sizes, strict=True)
             ]
             if (excess := factors * sizes @ totals / self._most) > 1:

@@ -60,14 +60,14 @@ class Situation:
         self.finds = self.history.finds(self.replay(self.typical).expected)
 
     def _longest_step(self) -> float:
-        """A quarter of the shortest stay in an infected compartment, where the model's rates alone give it."""
+        """A third of the shortest stay in an infected compartment, where the model's rates alone give it."""
         model = self.premises.outbreak.model
         if "period" in self.premises.scaled:
             return math.inf
         fixed = {symbol(name): value for name, value in model.parameters.items()}
         exits = [flow.rate / symbol(flow.source) for flow in model.flows if flow.source in model.infected]
         rates = [float(evaluate(rate, {})) for each in exits if (rate := each.xreplace(fixed)).is_number]
-        return 0.25 / max(rates) if any(rates) else math.inf
+        return 1 / (3 * max(rates)) if any(rates) else math.inf
 
     def _domain(self, findings: Findings, zone_side: float | None) -> tuple[Domain, float]:
         outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale

@@ -107,8 +107,11 @@ class Segments:
     def standing(self, values: Values) -> Standing:
         """`values` are a problem's inputs at some time, with any parameters in place of its own."""
         ends, owner, _ = self.stage(values.get(SINCE, 0.0))
-        crossing = _valued(self.crossings, values, "crossing", 1.0)
-        return Standing(ends, self.permeability(values)[owner], crossing[owner])
+        return Standing(ends, self.permeability(values)[owner], self.crossing(values)[owner])
+
+    def crossing(self, values: Values) -> Floats:
+        """Of each obstacle."""
+        return _valued(self.crossings, values, "crossing", 1.0)
 
     def permeability(self, values: Values) -> Floats:
         """Of each obstacle."""

@@ -1,5 +1,6 @@
 """Where to look: the zones and towns to watch, the smallest areas, the foci and the jumps."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from epifront.report import INK, MUTED, Page, draw_map, listed, map_height, perc
 from epifront.report.maps import colour_bar
 from epifront.report.sections.forecast.explorer import BANDS, COLOURS
 from epifront.report.sections.forecast.words import chance, count, day, km, span, whereabouts
+from epifront.space import Grid
 
 if TYPE_CHECKING:
     from epifront.forecasting import Forecast
 
+_MARGIN = 4  # cells
 _MOST_ROWS = 60
 _WORTH_A_ROW = 0.01
 
@@ -56,9 +59,19 @@ def _cases(axes: Any, forecast: "Forecast") -> None:
         axes.plot(x, y, "o", scalex=False, scaley=False, **style)
 
 
+def _view(forecast: "Forecast") -> tuple[Grid, tuple[slice, ...]]:
+    """The part of the map round the widest area and the cases, and its rows and columns."""
+    grid, shown = forecast.grid, np.append(forecast.areas[-1].cells, forecast.situation.cells)
+    corners = np.argwhere(grid.inside)[shown]
+    low, high = (corners.min(axis=0) - _MARGIN).clip(0), corners.max(axis=0) + _MARGIN + 1
+    rows, columns = part = tuple(map(slice, low, high))
+    assert grid.y is not None
+    return replace(grid, x=grid.x[columns], y=grid.y[rows], land=grid.inside[part], walls=None, fields={}), part
+
+
 def _map(axes: Any, forecast: "Forecast", values: Any, **options: Any) -> Any:
-    outbreak = (forecast.situation.what_if or forecast.situation.dynamics).problem.outbreak
-    image = draw_map(axes, forecast.grid, forecast.on_grid(values), outbreak=outbreak, names=8, **options)
+    (grid, part), outbreak = _view(forecast), forecast.situation.dynamics.problem.outbreak
+    image = draw_map(axes, grid, forecast.on_grid(values)[part], outbreak=outbreak, names=10, **options)
     _cases(axes, forecast)
     return image
 
@@ -74,8 +87,8 @@ def what_if(page: Page, forecast: "Forecast") -> None:
         return
     section = page.section("What if")
     section.text(
-        f"The forecast leaves out {listed(other['plans'])}, which come after the last case.",
-        "The same runs were made again with them, on the same random numbers.",
+        f"The forecast leaves out what is planned after the last case: {listed(other['plans'])}.",
+        "The same runs were made again with the plans, on the same random numbers.",
     )
     rows = [
         [label, *(f"{count(each['mean'])} ({count(each['low'])} to {count(each['high'])})" for each in pair)]
@@ -85,7 +98,7 @@ def what_if(page: Page, forecast: "Forecast") -> None:
         )
     ]
     section.table(["", "Without the plans", "With them"], rows, "Means, with 90% intervals.")
-    with section.chart("what-if", "The forecast with the plans.", height=map_height(forecast.grid)) as axes:
+    with section.chart("what-if", "The forecast with the plans.", height=map_height(_view(forecast)[0])) as axes:
         _probability_map(axes, forecast, forecast.outlook.what_if.probability[CELLS][-1])
 
 
@@ -96,7 +109,7 @@ def areas(page: Page, forecast: "Forecast") -> None:
     sizes = [f"{percent(area.share)} in {rounded(area.shape.area, 2)} km²" for area in forecast.areas]
     section.text(f"The smallest areas that hold the coming cases have {listed(sizes)}.")
     caption = "Each area includes the darker ones. They are in areas.geojson."
-    with section.chart("areas", caption, height=map_height(forecast.grid)) as axes:
+    with section.chart("areas", caption, height=map_height(_view(forecast)[0])) as axes:
         colours = ListedColormap(COLOURS[[5, 3, 1]])
         image = _map(axes, forecast, ranks, cmap=colours, norm=BoundaryNorm(np.arange(4) - 0.5, 3))
         labels = [percent(area.share) for area in forecast.areas]
@@ -107,12 +120,12 @@ def foci(page: Page, forecast: "Forecast") -> None:
     section, found = page.section("Foci and long jumps"), forecast.foci
     marks = [(f"Focus {rank}", *focus.point) for rank, focus in enumerate(found[:6], 1)]
     caption = "The probability of a report by the end of the horizon, with the main foci."
-    with section.chart("probability", caption, height=map_height(forecast.grid)) as axes:
+    with section.chart("probability", caption, height=map_height(_view(forecast)[0])) as axes:
         _probability_map(axes, forecast, forecast.outlook.usual.probability[CELLS][-1], marks=marks)
     section.table(
-        ["Focus", "Recent cases", "Latest", "Cases to come"],
+        ["Where", "Recent cases", "Latest", "Cases to come"],
         [
-            [f"{rank}: {whereabouts(forecast, each.point)}", each.recent_cases, day(forecast, each.latest), count(each.coming_cases)]
+            [f"Focus {rank}, {whereabouts(forecast, each.point)}", each.recent_cases, day(forecast, each.latest), count(each.coming_cases)]
             for rank, each in enumerate(found[:_MOST_ROWS], 1)
         ],
         f"Groups of the cases of the last {span(forecast, forecast.situation.timing.scale)}, up to the latest one.",
