@@ -17,7 +17,9 @@ def cases(count: int) -> pd.DataFrame:
     age, angle = (730 - began[focus]) * np.sqrt(random.random(count)), random.uniform(0, 2 * np.pi, count)
     east, north = foci[focus].T + 0.1 * age * [np.cos(angle), np.sin(angle)] + random.normal(0, 3, (2, count))
     dates = pd.Timestamp("2024-01-01") + pd.to_timedelta((began[focus] + age).astype(int), "D")
-    return pd.DataFrame({"date": dates, "lon": 19 + east / 70, "lat": 50.5 + north / 111.2}).round({"lon": 4, "lat": 4})
+    return pd.DataFrame({"date": dates, "lon": 19 + east / 70, "lat": 50.5 + north / 111.2}).round(
+        {"lon": 4, "lat": 4}
+    )
 
 
 def main() -> None:

@@ -14,12 +14,19 @@ QUICK = ("--no-backtest", "--no-report", "--runs", 32, "--json", "--out", "out")
 
 def test_the_files_agree_with_each_other(epifront):
     west, east = (shapely.geometry.mapping(shapely.box(x, 45, x + 2, 48)) for x in (0.75, 2.75))
-    zones = [{"type": "Feature", "properties": {"id": at}, "geometry": each} for at, each in enumerate((west, east))]
+    zones = [
+        {"type": "Feature", "properties": {"id": at}, "geometry": each}
+        for at, each in enumerate((west, east))
+    ]
     Path("zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": zones}))
-    flags = "--time found --x lon --y lat --as-of 2025-08-31 --horizon 30 --zones zones.geojson --zones-column id"
+    flags = (
+        "--time found --x lon --y lat --as-of 2025-08-31 --horizon 30 --zones zones.geojson --zones-column id"
+    )
     summary = epifront("forecast", CASES, *flags.split(), *QUICK).json
     assert (summary["as_of"], summary["horizon"], summary["backtest"]) == ("2025-08-31", 30, None)
-    assert summary["estimates"].keys() == summary["intervals"].keys() == {"offspring", "period", "scale", "tail"}
+    assert (
+        summary["estimates"].keys() == summary["intervals"].keys() == {"offspring", "period", "scale", "tail"}
+    )
     assert summary["new_zones"] == {"mean": 0, "low": 0, "high": 0}
     table = pd.read_csv("out/zones.csv", encoding="utf-8-sig")
     assert table.expected_cases.sum() == pytest.approx(summary["cases"]["mean"], rel=1e-4)

@@ -23,7 +23,7 @@ def quick():
         usual = {"x": "x_km", "y": "y_km", "coordinates": "km", "horizon": 20, "runs": 64, "backtest": False}
         if model is not None:
             plane = ef.Plane((-40, 40), (-40, 40), spacing=4)
-            parts = {"interventions": interventions, "obstacles": obstacles}
+            parts = {"interventions": interventions, "obstacles": obstacles, "start": "2025-01-01"}
             usual["scenario"] = ef.Outbreak(model, plane, hosts or {}, **parts)
         return ef.forecast(table, **usual | {"workers": 1} | options)
 

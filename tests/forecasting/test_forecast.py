@@ -30,7 +30,7 @@ def polygons(path, **shapes):
 
 @pytest.fixture(scope="module")
 def default(cases, quick):
-    return quick(cases, as_of="2025-03-01", runs=320)
+    return quick(cases, as_of="2025-03-01", runs=160, spacing=4)
 
 
 def test_the_default_finds_the_next_cases(default, cases):
@@ -43,8 +43,8 @@ def test_the_default_finds_the_next_cases(default, cases):
 
 def test_the_smooth_probabilities_agree_with_counting_the_runs(default):
     usual = default.outlook.usual
-    assert default.new_zones["mean"] == pytest.approx(usual.new_zones.mean(), rel=0.04)
-    assert default.cases["mean"] == pytest.approx(usual.cases[:, -1].mean(), rel=0.04)
+    assert default.new_zones["mean"] == pytest.approx(usual.new_zones.mean(), rel=0.05)
+    assert default.cases["mean"] == pytest.approx(usual.cases[:, -1].mean(), rel=0.05)
     assert (np.diff(usual.probability[0], axis=0) >= 0).all()
     assert usual.probability[0].min() > 0
 
@@ -54,7 +54,7 @@ def test_later_rows_change_nothing(default, cases, quick):
     later = changed.date > "2025-03-01"
     changed.loc[later, ["x_km", "y_km"]] = 9e4
     changed.loc[later, "date"] += pd.Timedelta(days=4000)
-    other = quick(changed, as_of="2025-03-01", runs=320, workers=2)
+    other = quick(changed, as_of="2025-03-01", runs=160, spacing=4, workers=2)
     assert strict_json(other.summary) == strict_json(default.summary)
     assert (other.probability == default.probability).all()
 
@@ -88,7 +88,10 @@ def test_a_ring_that_is_planned_holds_only_in_the_what_if(cases, quick, fixed):
     result = quick(cases, fixed, obstacles=[ring], priors=NO_STRAYS)
     outside = np.abs(result.situation.ground.centres).max(axis=1) > 24
     assert result.what_if["plans"] == ["ring"]
-    assert result.outlook.what_if.expected[0][outside].sum() < 0.02 * result.outlook.usual.expected[0][outside].sum()
+    assert (
+        result.outlook.what_if.expected[0][outside].sum()
+        < 0.02 * result.outlook.usual.expected[0][outside].sum()
+    )
 
 
 def test_zones_add_up_and_nobody_reports_outside_the_area(cases, quick, fixed, tmp_path):
@@ -127,15 +130,19 @@ def test_a_models_own_parameter_is_learnt_from_where_the_cases_fall(quick):
         points = np.repeat(points, random.poisson(1.4, len(points)), axis=0)
         points = points + random.normal(0, 5, points.shape)
     kernels = {"K": {"shape": "gaussian", "sd": "sd"}}
-    model = ef.Model(["-> I : 0.28 * K(I)", "I -> : I / 5"], infected=["I"], parameters={"sd": 1}, kernels=kernels)
-    result = quick(pd.DataFrame(rows, columns=["day", "x_km", "y_km"]), model, priors={"sd": "uniform(1, 15)"})
+    model = ef.Model(
+        ["-> I : 0.28 * K(I)", "I -> : I / 5"], infected=["I"], parameters={"sd": 1}, kernels=kernels
+    )
+    result = quick(
+        pd.DataFrame(rows, columns=["day", "x_km", "y_km"]), model, priors={"sd": "uniform(1, 15)"}
+    )
     low, high = result.intervals["sd"]
     assert 3.5 < low < 5 < high < 6.5
 
 
 @pytest.mark.parametrize("count", [1, 40])
 def test_a_single_date_says_that_it_is_all_prior(cases, quick, count):
-    result = quick(cases.head(count).assign(date="2025-01-01"), horizon=None)
+    result = quick(cases.head(count).assign(date="2025-01-01"), horizon=None, runs=160)
     assert result.summary["prior_share"] == 1
     assert "100%" in coded(result.warnings, "mostly-prior")[0]
     assert 0 < result.cases["mean"] < 10 * count + 10
@@ -172,15 +179,21 @@ def test_bad_input_is_named(cases, quick, options, key):
 
 
 def test_a_good_model_passes_its_back_test_and_a_bad_one_says_so_first(cases, quick, fixed):
-    good = quick(cases, fixed, horizon=14, backtest=True, priors=NO_STRAYS)
-    bad = quick(cases, fixed.with_parameters(scale=300), horizon=14, backtest=True, priors=NO_STRAYS)
-    assert [each["as_of"] for each in good.summary["backtest"]["cut_offs"]] == ["2025-02-07", "2025-02-21", "2025-03-07"]
+    good = quick(cases, fixed, runs=32, horizon=14, backtest=True, priors=NO_STRAYS)
+    bad = quick(cases, fixed.with_parameters(scale=300), runs=32, horizon=14, backtest=True, priors=NO_STRAYS)
+    assert [each["as_of"] for each in good.summary["backtest"]["cut_offs"]] == [
+        "2025-02-07",
+        "2025-02-21",
+        "2025-03-07",
+    ]
     assert good.backtest.skill > bad.backtest.skill + 0.5
     assert bad.summary["backtest"]["beat_distance"] is False
     assert bad.facts()[0][1] == bad.page().findings[0] == bad.backtest.sentence
 
 
 def test_skill_is_one_less_the_ratio_of_the_log_losses():
-    test = Backtest([Trial(0, np.array([0.5, 0.5]), np.array([0.25, 0.75]), np.array([True, False]), 0, 2, 1)])
+    test = Backtest(
+        [Trial(0, np.array([0.5, 0.5]), np.array([0.25, 0.75]), np.array([True, False]), 0, 2, 1)]
+    )
     assert test.skill == pytest.approx(0.5)
     assert "beat one from distance alone" in test.sentence

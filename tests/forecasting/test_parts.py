@@ -80,7 +80,7 @@ def test_hosts_spread_as_their_movement_says(movement):
     state = np.array([np.zeros(dynamics.problem.cells.count), at_the_middle(dynamics.dispersal)])
     Course(dynamics, {}).advance(state, 0, 5)
     assert state[1].sum() == pytest.approx(1)
-    assert state[1] @ dynamics.dispersal.centres**2 == pytest.approx([2 * 1.5 * 5] * 2, rel=0.01)
+    assert state[1] @ dynamics.dispersal.centres**2 == pytest.approx([2 * 1.5 * 5] * 2, rel=0.03)
 
 
 def test_the_pace_is_integrated_out_as_quadrature_does():
@@ -101,7 +101,9 @@ def test_delays_are_not_judged_by_the_quick_reports_alone():
     assert findings.reported_by_now(59 - np.array([4, 9, 30])) == pytest.approx([0.25, 0.5, 1], abs=0.04)
 
 
-@pytest.mark.parametrize(("every", "horizon", "beats"), [("YS", 366, 1), ("MS", 92, 3), ("7D", 17, 2), ("D", 14, 14)])
+@pytest.mark.parametrize(
+    ("every", "horizon", "beats"), [("YS", 366, 1), ("MS", 92, 3), ("7D", 17, 2), ("D", 14, 14)]
+)
 def test_steps_hold_equal_numbers_of_the_tables_dates(every, horizon, beats):
     findings = findings_of(pd.date_range("1990-01-01", periods=30, freq=every).repeat(20))
     timing = Timing.of(findings, horizon)

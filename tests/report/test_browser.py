@@ -1,9 +1,13 @@
 import io
+import re
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
+
+import epifront as ef
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
 
@@ -76,3 +80,41 @@ def test_the_page_fits_a_phone_and_shows_its_title_as_text(page):
     folded = rows.count()
     page.locator(".unfold input").first.check()
     assert rows.count() > folded + 20
+
+
+def test_a_forecasts_map_zooms_and_reads_the_probability_under_the_pointer(browser, tmp_path):
+    random = np.random.default_rng(1)
+    table = pd.DataFrame(
+        {"day": random.uniform(0, 60, 80), "x": random.normal(0, 4, 80), "y": random.normal(0, 4, 80)}
+    )
+    outbreak = ef.Outbreak(
+        ef.catalogue("self-exciting", place=16),
+        ef.Plane((-30, 30), (-30, 30), spacing=4),
+        interventions=[ef.Intervention(61, scale={"offspring": 0.2}, name="</script><b>")],
+    )
+    options = {"coordinates": "km", "horizon": 20, "runs": 32, "backtest": False, "priors": {"stray": 0}}
+    result = ef.forecast(table, outbreak, x="x", y="y", **options)
+    tab, complaints = browser.new_page(viewport={"width": 375, "height": 700}), []
+    for event in ("console", "pageerror", "dialog"):
+        tab.on(event, lambda message: complaints.append(message))
+    tab.context.set_offline(True)
+    tab.goto(result.report(tmp_path / "forecast.html").as_uri())
+
+    def read():
+        tab.locator("canvas").hover(position={"x": 215, "y": 150})
+        return [*map(float, re.findall(r"-?[\d.]*\d", tab.locator(".reading").inner_text()))]
+
+    shown, x, y = read()
+    cell = int((y + 30) // 4), int((x + 30) // 4)
+    assert shown == pytest.approx(100 * result.probability[cell], rel=0.05)
+    tab.locator(".explorer [type=checkbox]").check()
+    planned = result.on_grid(result.outlook.what_if.probability[0][-1])[cell]
+    assert read()[0] == pytest.approx(100 * planned, rel=0.05)
+    tab.get_by_label("Horizon", exact=True).fill("0")
+    assert read()[0] < 50 * planned
+    west, _, east, _ = result.areas[-1].shape.bounds
+    tab.get_by_label("Zoom in").click()
+    assert read()[-2] - (west + east) / 2 == pytest.approx((x - (west + east) / 2) / 1.6, abs=0.2)
+    assert tab.evaluate("document.documentElement.scrollWidth") == 375
+    assert complaints == []
+    tab.close()

@@ -42,7 +42,13 @@ crossing = 0.5
 [forecast]
 priors = {{ woods = "normal(0, 2)", crossing = "uniform(0, 1)" }}
 """
-FRAME = [[5.07, 49.33], [6.16, 49.33], [6.16, 49.96], [5.07, 49.96], [5.07, 49.33]]  # within the forest's raster
+FRAME = [
+    [5.07, 49.33],
+    [6.16, 49.33],
+    [6.16, 49.96],
+    [5.07, 49.96],
+    [5.07, 49.33],
+]  # within the forest's raster
 
 
 def main() -> None:
@@ -60,7 +66,9 @@ def main() -> None:
         cases = DATA / "outbreaks/asf_belgium.csv"
         last = ef.forecast(cases, scenario, as_of="2019-04-30", horizon=45, spacing=2, backtest=False)
     for name in ("woods", "crossing"):
-        print(f"{name}: {last.estimates[name]:.2f} ({last.intervals[name][0]:.2f} to {last.intervals[name][1]:.2f})")
+        print(
+            f"{name}: {last.estimates[name]:.2f} ({last.intervals[name][0]:.2f} to {last.intervals[name][1]:.2f})"
+        )
 
 
 if __name__ == "__main__":

@@ -49,7 +49,9 @@ class CutOff:
 def cut_offs(learnt: Learnt) -> Iterator[CutOff]:
     spread = scorer()
     for outbreak in outbreaks():
-        cases = pd.read_csv(FOLDER / outbreak.file, usecols=["date", "lon", "lat"], parse_dates=["date"]).dropna()
+        cases = pd.read_csv(
+            FOLDER / outbreak.file, usecols=["date", "lon", "lat"], parse_dates=["date"]
+        ).dropna()
         horizon = outbreak.horizon_days
         for day in pd.date_range(outbreak.first_cutoff, periods=outbreak.cutoffs, freq=f"{horizon}D"):
             squares = spread.Squares.around(cases, day, outbreak.cell_km)

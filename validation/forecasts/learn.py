@@ -16,17 +16,21 @@ from epifront.forecasting.runs import Simulator
 from epifront.parallel.workers import Workers
 from epifront.probability import laplace
 
-WIDE = Learnt({"offspring": (2, 0.6), "period": (1, 0.5), "scale": (1, 0.5), "tail": (1.5, 0.5)}, 0, 1, 0)
+WIDE = Learnt(
+    {"offspring": (2, 0.6), "period": (1, 0.5), "scale": (1, 0.5), "tail": (1.5, 0.5)}, 0, 1, (0, 0)
+)
 LEAST_SIGMA = 0.25  # Five outbreaks may agree by chance.
-PERSISTENCES = (5.0, 12.0)  # Higher odds would overrule a table that shows plain growth.
+PERSISTENCES = (6.0, 9.0)  # Higher odds overrule a table that shows steady growth.
 DRIFTS = np.geomspace(0.6, 1.6, 51)
-SURPRISES = np.linspace(0.1, 0.8, 15)
+SURPRISES = np.linspace(0.1, 0.5, 9)
 
 
 def measured(cut: CutOff) -> dict:
     """The parameters at the posterior's mode; and for each correction, what the forecast would have scored."""
     situation, priors = cut.situation, cut.situation.priors
-    top = laplace.mode(lambda z: priors.log_density(z) + situation.log_likelihood(priors.values(z)), np.zeros(4))
+    top = laplace.mode(
+        lambda z: priors.log_density(z) + situation.log_likelihood(priors.values(z)), np.zeros(4)
+    )
     parameters = situation.parameters(priors.values(top))
     losses, expected, held = [], [], []
     for persistence in PERSISTENCES:
@@ -36,14 +40,20 @@ def measured(cut: CutOff) -> dict:
         escaping = 1 - prediction.probability[-1][-1]
         losses.append([scorer().losses(1 - escaping**drift, cut.reached)[0] for drift in DRIFTS])
         expected.append([(1 - escaping**drift).sum() for drift in DRIFTS])
-        spreads = SURPRISES[:, None] * simulator.paces(situation.replay(parameters).expected)[0].wander
-        counts = np.tile(prediction.new_zones, 20)
-        counts = counts * np.exp(spreads * np.random.default_rng(0).normal(size=len(counts)) - spreads**2 / 2)
-        low, high = np.quantile(counts, [0.05, 0.95], axis=1)[:, None] * DRIFTS[:, None]
-        held.append((low <= cut.reached.sum()) & (cut.reached.sum() <= high))
+        paces = simulator.paces(situation.replay(parameters).expected)
+        totals = (prediction.new_zones, cut.reached.sum()), (prediction.cases[:, -1], cut.coming_cases)
+        held.append([holds(*total, each.wander) for total, each in zip(totals, paces, strict=True)])
     logs = [np.log(parameters[name] / situation.units[name]) for name in WIDE.priors]
     found = {"logs": logs, "losses": losses, "expected": expected, "held": held}
     return found | {"baseline": cut.baseline_loss, "observed": cut.reached.sum()}
+
+
+def holds(runs: np.ndarray, observed: int, wander: float) -> np.ndarray:
+    """For each drift and surprise, whether the 90% interval of the runs would have held."""
+    spreads, counts = SURPRISES[:, None] * wander, np.tile(runs, 20)
+    counts = counts * np.exp(spreads * np.random.default_rng(0).normal(size=len(counts)) - spreads**2 / 2)
+    low, high = np.quantile(counts, [0.05, 0.95], axis=1)[:, None] * DRIFTS[:, None]
+    return (low <= observed) & (observed <= high)
 
 
 def learnt_from(outbreaks: list[list[dict]]) -> Learnt:
@@ -59,8 +69,10 @@ def learnt_from(outbreaks: list[list[dict]]) -> Learnt:
     drifts = np.abs(np.log(means("expected") / means("observed")[:, None, None]).mean(axis=0)).argmin(axis=1)
     relative = (means("losses") / means("baseline")[:, None, None]).mean(axis=0)
     best = relative[np.arange(len(drifts)), drifts].argmin()
-    surprise = np.minimum(means("held").mean(axis=0)[best, drifts[best]], 0.9).argmax()
-    return Learnt(priors, PERSISTENCES[best], *np.round([DRIFTS[drifts[best]], SURPRISES[surprise]], 2).tolist())
+    surprises = SURPRISES[np.minimum(means("held").mean(axis=0)[best, :, drifts[best]], 0.9).argmax(axis=1)]
+    return Learnt(
+        priors, PERSISTENCES[best], round(float(DRIFTS[drifts[best]]), 2), surprises.round(2).tolist()
+    )
 
 
 def main() -> None:

@@ -22,7 +22,9 @@ def main() -> None:
     """Any arguments go to the scorer."""
     table = pd.concat([scored(each.name, *sys.argv[1:]) for each in outbreaks()])
     print(table.round(3).to_string(index=False))
-    print(f"mean log skill {table.log_skill.mean():+.3f}; held {table.covered.sum()} of {table.cutoffs.sum()}")
+    print(
+        f"mean log skill {table.log_skill.mean():+.3f}; held {table.covered.sum()} of {table.cutoffs.sum()}"
+    )
 
 
 if __name__ == "__main__":

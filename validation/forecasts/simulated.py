@@ -43,7 +43,10 @@ def trial(truth: dict[str, float], cases: pd.DataFrame, default: bool) -> dict[s
         options |= {"reporting": 0.1, "persistence": 0}
     result = ef.forecast(cases, time="day", x="x_km", y="y_km", workers=1, **options)
     coming, forecast = (cases.day > TODAY).sum(), result.cases
-    row = {"cases held": forecast["low"] <= coming <= forecast["high"], "cases, log ratio": np.log(forecast["mean"] / coming)}
+    row = {
+        "cases held": forecast["low"] <= coming <= forecast["high"],
+        "cases, log ratio": np.log(forecast["mean"] / coming),
+    }
     row["cases, log width"] = np.log(forecast["high"] / max(forecast["low"], 1))
     for name in () if default else truth:
         low, high = result.intervals[name]

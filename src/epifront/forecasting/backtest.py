@@ -127,7 +127,9 @@ def _trial(situation: Situation, later: Findings, seed: int, workers: Workers, p
         return chosen, np.log(distances[chosen])
 
     days = [day for day in cut - horizon * np.array([1, 1.5, 2]) if (first <= day).any()]
-    windows = [(distances, first[chosen] <= day + horizon) for day in days for chosen, distances in [at_risk(day)]]
+    windows = [
+        (distances, first[chosen] <= day + horizon) for day in days for chosen, distances in [at_risk(day)]
+    ]
     chosen, distances = at_risk(cut)
     # A case dated before the cut-off and reported after it belongs to neither side.
     reached = (eventual > cut) & (eventual <= cut + horizon)

@@ -80,9 +80,13 @@ def forecast(
     if scenario is not None and not hasattr(type(scenario), "ask"):
         raise InputError(f"{scenario!r} is not a scenario", "Read it with load_scenario.", key="scenario")
     if hasattr(scenario, "document"):
-        given = scenario.arguments_of(forecast) | {name: each for name, each in given.items() if each is not None}
+        given = scenario.arguments_of(forecast) | {
+            name: each for name, each in given.items() if each is not None
+        }
     if given.get("data") is None:
-        raise InputError("there are no cases", "Give their table, or forecast.file in the scenario.", key="data")
+        raise InputError(
+            "there are no cases", "Give their table, or forecast.file in the scenario.", key="data"
+        )
     return _forecast(given)
 
 
@@ -90,7 +94,10 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
     horizon, spacing = (
         finite(given[name], name, above=0) if name in given else None for name in ("horizon", "spacing")
     )
-    seed, runs = whole_number(given.get("seed", 0), "seed"), whole_number(given.get("runs", _RUNS), "runs", 32, 100_000)
+    seed, runs = (
+        whole_number(given.get("seed", 0), "seed"),
+        whole_number(given.get("runs", _RUNS), "runs", 32, 100_000),
+    )
     workers, progress = Workers(given.get("workers"), given.get("scheduler")), given.get("progress")
     if "zones_column" in given and "zones" not in given:
         raise InputError("there are no zones to name", "Give their file too.", key="zones_column")
@@ -136,7 +143,9 @@ def _premises(given: Mapping[str, Any], findings: Findings, spacing: float | Non
     if scenario is None:
         return Premises.default(findings, Learnt.read(), **chosen), None
     if isinstance(scenario, Outbreak):
-        return Premises(replace(scenario, start=scenario.start or findings.date(0)), Learnt.read(), **chosen), None
+        return Premises(
+            replace(scenario, start=scenario.start or findings.date(0)), Learnt.read(), **chosen
+        ), None
     if findings.dated and scenario.start is None:
         scenario = scenario.changed({"run.start": findings.date(0)})
     is_default = (scenario.document.model.use or "").lower() == DEFAULT_MODEL
@@ -152,4 +161,8 @@ def _zones(situation: Situation, outlines: Outlines | None) -> list[Zones]:
     around = Zones.around(towns, AROUND_A_TOWN * situation.spacing, ground.centres, situation.cells)
     if outlines is None:
         return [cells, around, cells]
-    return [cells, around, Zones.drawn(outlines.shapes, ground.land, situation.findings.cases.points, situation.cells)]
+    return [
+        cells,
+        around,
+        Zones.drawn(outlines.shapes, ground.land, situation.findings.cases.points, situation.cells),
+    ]

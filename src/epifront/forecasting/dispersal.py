@@ -78,7 +78,9 @@ class Sightlines:
     def __init__(self, obstacles: Segments, centres: Floats) -> None:
         self._centres, self._obstacles = centres, len(obstacles.crossings)
         times = [0.0, *obstacles.changes]
-        stages = [np.column_stack([each.ends.reshape(-1, 4), each.owner]) for each in map(obstacles.stage, times)]
+        stages = [
+            np.column_stack([each.ends.reshape(-1, 4), each.owner]) for each in map(obstacles.stage, times)
+        ]
         segments, rows = np.unique(np.concatenate(stages), axis=0, return_inverse=True)
         stands = np.zeros((len(segments), len(times)))
         stands[rows, np.repeat(np.arange(len(times)), [*map(len, stages)])] = 1
@@ -134,7 +136,9 @@ class Spread:
 def _crossings(halving: Fences, centres: Floats, source: int) -> np.ndarray:
     counts = np.zeros(len(centres), dtype=np.uint8)
     for cell in range(len(centres)):
-        share = share_over(halving, centres[source, 0], centres[source, 1], centres[cell, 0], centres[cell, 1])
+        share = share_over(
+            halving, centres[source, 0], centres[source, 1], centres[cell, 0], centres[cell, 1]
+        )
         counts[cell] = min(255.0, 0.5 - np.log2(share))
     return counts
 

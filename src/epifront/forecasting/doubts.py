@@ -37,6 +37,15 @@ def doubts(outlook: Outlook) -> Iterator[Caution]:
             "horizon-within-interval",
             "The table is dated at intervals longer than the horizon, so cases are taken to come evenly between.",
         )
+    latest, before = np.bincount(
+        np.minimum((timing.now - findings.times) // timing.scale, 2).astype(int), minlength=3
+    )[:2]
+    if situation.premises.persistence is None and latest > 2 * before >= 10:
+        yield Caution(
+            "growing-fast",
+            f"Cases have risen from {before:,} to {latest:,} between the last two periods. The forecast leans towards "
+            "growth that slows, as it mostly has in real outbreaks. To see it go on unchecked, set persistence to 0.",
+        )
     if usual.capped > _NOTABLE:
         yield Caution(
             "growth-capped",

@@ -55,7 +55,9 @@ class Dynamics:
         self.other_rates = _Expressions([flow.rate for flow in self.others], model.contacts)
         self.arguments = {use: _Expressions([use.args[0]]) for use in model.contacts}
         self.jump_rates = {name: _Expressions([each.rate]) for name, each in model.dispersal.items()}
-        self.susceptible = sorted({problem.rows.index(flow.source) for flow in self.infections if flow.source})
+        self.susceptible = sorted(
+            {problem.rows.index(flow.source) for flow in self.infections if flow.source}
+        )
         self.shape_the_start = names_in(*problem.outbreak.initial_expressions.values())
         movement = names_in(*model.expressions[len(model.flows) :]) | problem.obstacles.names
         self.movement_changes = Varies.IN_TIME in model.varies(movement) or bool(problem.obstacles.changes)
@@ -69,7 +71,9 @@ class Dynamics:
         if self.shape_the_start.isdisjoint(parameters):
             start = problem.start
         else:
-            start = replace(outbreak, model=outbreak.model.with_parameters(parameters)).initial_on(problem.grid)
+            start = replace(outbreak, model=outbreak.model.with_parameters(parameters)).initial_on(
+                problem.grid
+            )
         return problem.cells.pack(start) * ~problem.rows.infected[:, None]
 
 
@@ -94,7 +98,10 @@ class Course:
     def advance(self, state: Floats, start: float, stop: float, *, infecting: bool = True) -> Floats:
         """Take the state through a step, without new cases. Returns those expected, by flow and cell."""
         dynamics, cells = self.dynamics, state.shape[1]
-        infections, others = np.zeros((len(dynamics.infections), cells)), np.zeros((len(dynamics.others), cells))
+        infections, others = (
+            np.zeros((len(dynamics.infections), cells)),
+            np.zeros((len(dynamics.others), cells)),
+        )
 
         def flow(first: float, last: float) -> None:
             self._move(state, (first + last) / 2, last - first)
@@ -105,7 +112,9 @@ class Course:
                 infections[...] += (last - first) * self._rates(dynamics.infection_rates, values, cells)
 
         def apply(event: Event) -> None:
-            if event.action.time < stop:  # One on the edge acts in the next step, and so on this step's cases.
+            if (
+                event.action.time < stop
+            ):  # One on the edge acts in the next step, and so on this step's cases.
                 self._apply(event, state)
 
         for _ in dynamics.problem.schedule.follow(flow, apply, start, [stop], self.parameters):
@@ -147,7 +156,10 @@ class Course:
         """Flows that would take more than their source holds share what it has."""
         flows, change = self.dynamics.others, np.zeros_like(state)
         for name in {flow.source for flow in flows if flow.source}:
-            leaving, held = [at for at, flow in enumerate(flows) if flow.source == name], state[self._row(name)]
+            leaving, held = (
+                [at for at, flow in enumerate(flows) if flow.source == name],
+                state[self._row(name)],
+            )
             wanted = amounts[leaving].sum(axis=0)
             if (wanted > held).any():
                 amounts[leaving] *= np.minimum(wanted, held) / np.maximum(wanted, 1e-300)

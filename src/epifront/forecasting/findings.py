@@ -15,7 +15,7 @@ from epifront.inference.fronts.cases import Cases, read_cases
 from epifront.tables import Account, Sieve, Table
 from epifront.tables.times import DAY
 
-_TIME = re.compile(r"date|time|day|datum|fecha|onset", re.IGNORECASE)
+_TIME = re.compile(r"date|time|day|datum|fecha|onset|found|detected|confirmed", re.IGNORECASE)
 _REPORTED = re.compile(r"(date.?(of.?)?)?(report(ed|ing)?|notifi(ed|cation))(.?(date|on))?", re.IGNORECASE)
 _LEAST_SEEN = 0.05
 _AS_GOOD_AS_ALL = 0.97

@@ -19,8 +19,8 @@ class Learnt:
     """The prior log odds of the latest rate of cases against the model, as a guide to the coming rate."""
     drift: float
     """The factor by which the coming rate of cases has differed from the latest rate, on average."""
-    surprise: float
-    """The standard deviation of the logarithm of that factor, at the usual wander."""
+    surprise: tuple[float, float]
+    """The standard deviation of that factor's logarithm at the usual wander: on new ground, and on old."""
 
     @classmethod
     def read(cls) -> Self:

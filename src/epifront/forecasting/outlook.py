@@ -50,10 +50,17 @@ def cells_as_zones(situation: Situation) -> Zones:
 
 
 def look_ahead(
-    situation: Situation, zones: list[Zones], effort: Effort, seed: int, workers: Workers, progress: Progress = None
+    situation: Situation,
+    zones: list[Zones],
+    effort: Effort,
+    seed: int,
+    workers: Workers,
+    progress: Progress = None,
 ) -> Outlook:
     """New zones are counted in the last set of `zones`."""
-    posterior = situation.fit(effort.effective, seed, part_of(progress, 0, 0.6)) if situation.priors.names else None
+    posterior = (
+        situation.fit(effort.effective, seed, part_of(progress, 0, 0.6)) if situation.priors.names else None
+    )
     rows = posterior.draws(effort.draws, seed) if posterior else np.zeros((effort.draws, 0))
     simulator = Simulator(situation, [situation.parameters(row) for row in rows], zones, seed)
     usual, *others = simulator.predictions(workers, part_of(progress, 0.6, 1))

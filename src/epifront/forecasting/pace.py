@@ -17,9 +17,9 @@ WANDER = 0.5
 """The usual standard deviation of the logarithm of the pace."""
 
 _MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
-_RECENT = 1.5  # the memory of the latest rate, in the same units
+_RECENT = 1.5  # the memory of the latest rate and of a trend, in the same units
 _WANDERS = {0.2: 0.1, 0.5: 0.25, 1.0: 0.45, 1.6: 0.2}  # times the usual, with their prior probabilities
-_TRENDS = {0.0: 0.9, 0.8: 0.1}  # the same for the spread of a lasting log-ratio to the latest rate
+_TRENDS = {0.0: 0.95, 0.8: 0.05}  # the same for the spread of a slow log-ratio to the latest rate
 _PERSISTENCES = np.linspace(0, 1, 5)
 
 
@@ -29,9 +29,10 @@ class Fitted(NamedTuple):
     precision: Floats
 
 
-def covariance(times: Floats, wander: float, level: float) -> Floats:
-    """`times` are in units of the time scale. `level` is the standard deviation of a part that never changes."""
-    return wander**2 * np.exp(-np.abs(times[:, None] - times) / _MEMORY) + level**2
+def covariance(times: Floats, wander: float, level: float, trend: float = 0.0) -> Floats:
+    """Of three parts, by their standard deviations: a quick one, a fixed one and a slow one. Times are in scales."""
+    apart = np.abs(times[:, None] - times)
+    return wander**2 * np.exp(-apart / _MEMORY) + level**2 + trend**2 * np.exp(-apart / _RECENT)
 
 
 def integrated(found: Floats, expected: Floats, prior: Floats) -> Fitted:
@@ -101,7 +102,7 @@ class Paces:
         for share in _PERSISTENCES if persistence is None else [persistence]:
             blend = (expected + 1e-12) ** (1 - share) * latest[:-1] ** share
             for (wander, wander_odds), (trend, trend_odds) in product(_WANDERS.items(), _TRENDS.items()):
-                prior = covariance(times, wander * WANDER, (1 - share) * level + share * trend)
+                prior = covariance(times, wander * WANDER, (1 - share) * level, share * trend)
                 middle = -((wander * WANDER) ** 2) / 2  # so that the pace's mean is 1
                 fitted = integrated(found, blend * np.exp(middle), prior[:past, :past])
                 carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T

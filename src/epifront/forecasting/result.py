@@ -142,8 +142,15 @@ class Forecast(Answer):
         drawn = []
         for area in self.areas[::-1]:  # the widest first, so that a viewer draws the others over it
             shape = shapely.orient_polygons(shapely.transform(area.shape, self._as_in_table))
-            about = {"share": area.share, "area_km2": area.shape.area, "as_of": self.as_of, "horizon": self.horizon}
-            drawn.append({"type": "Feature", "properties": about, "geometry": json.loads(shapely.to_geojson(shape))})
+            about = {
+                "share": area.share,
+                "area_km2": area.shape.area,
+                "as_of": self.as_of,
+                "horizon": self.horizon,
+            }
+            drawn.append(
+                {"type": "Feature", "properties": about, "geometry": json.loads(shapely.to_geojson(shape))}
+            )
         return {"type": "FeatureCollection", "features": drawn}
 
     @cached_property
@@ -195,8 +202,8 @@ class Forecast(Answer):
     @property
     def pending(self) -> float:
         """The cases so far whose reports are still on their way."""
-        findings = self.situation.findings
-        return float((1 / findings.reported_by_now(findings.times) - 1).sum())
+        history = self.situation.history
+        return float(history.reports.sum(axis=1) @ (1 / history.seen[history.first :] - 1))
 
     @property
     def what_if(self) -> dict[str, Any] | None:
@@ -231,7 +238,8 @@ class Forecast(Answer):
             "intervals": self.intervals,
             "priors": {name: prior.text for name, prior in situation.priors.each.items()},
             "prior_share": prior_share(self.outlook),
-            "posterior": posterior and {"effective_draws": posterior.effective, "pareto_k": posterior.pareto_k},
+            "posterior": posterior
+            and {"effective_draws": posterior.effective, "pareto_k": posterior.pareto_k},
             "backtest": self._backtest,
             "cases_so_far": len(cases.times),
             "reports_pending": self.pending,
@@ -270,7 +278,10 @@ class Forecast(Answer):
             ("From", f"{self.as_of}, with {len(self.situation.cells):,} cases"),
             ("Horizon", f"{self.horizon:g} {f'{unit}s' if unit else ''}".strip()),
             ("Coming cases", ranged(self.cases)),
-            (f"New {'zones' if self.zone_names else f'cells of {self.situation.spacing:g} km'}", ranged(self.new_zones)),
+            (
+                f"New {'zones' if self.zone_names else f'cells of {self.situation.spacing:g} km'}",
+                ranged(self.new_zones),
+            ),
             ("Reach", f"90% of the cases within {self.reach['most_cases']:.3g} km of an earlier one"),
             *([(f"Cases with {', '.join(other['plans'])}", ranged(other["cases"]))] if other else []),
         ]
@@ -289,7 +300,11 @@ class Forecast(Answer):
             name: (grid.dims, self.on_grid(values), mapped) for name, values in self._columns(CELLS).items()
         }
         axes = {
-            axis: (axis, getattr(grid, axis), {"units": "km", "standard_name": f"projection_{axis}_coordinate"})
+            axis: (
+                axis,
+                getattr(grid, axis),
+                {"units": "km", "standard_name": f"projection_{axis}_coordinate"},
+            )
             for axis in grid.dims
         }
         return xr.Dataset(fields | ({"crs": ((), 0, cf_grid_mapping(grid))} if mapped else {}), axes)

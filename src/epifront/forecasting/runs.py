@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,22 +76,30 @@ class _Run:
 class Simulator:
     """Called with the numbers of some draws, it makes their runs. Each depends on the seed and its number alone."""
 
-    def __init__(self, situation: Situation, draws: list[dict[str, float]], zones: list[Zones], seed: int) -> None:
+    def __init__(
+        self, situation: Situation, draws: list[dict[str, float]], zones: list[Zones], seed: int
+    ) -> None:
         timing, premises = situation.timing, situation.premises
         self._history, self._finds, self._past = situation.history, situation.finds, situation.past
         self._arms = [each for each in (situation.dynamics, situation.what_if) if each]
         self._draws, self._seed, self._sites, self._fresh = draws, seed, Sites(zones), zones[-1].fresh
-        self._learnt, self._persistence, self._levels = premises.learnt, premises.persistence, premises.levels()
+        self._learnt, self._persistence, self._levels = (
+            premises.learnt,
+            premises.persistence,
+            premises.levels(),
+        )
         self._edges, self._pace_times = situation.clock(timing.coming), situation.pace_times
         steps = len(self._edges) - 1
         self._length, self._step = timing.ahead / steps / timing.step, timing.step / timing.scale
-        self._surprise = premises.learnt.surprise * min(timing.ahead / timing.scale, 4) ** 0.5
+        self._surprise = np.array(premises.learnt.surprise) * min(timing.ahead / timing.scale, 4) ** 0.5
         self._frames = np.arange(steps) * min(steps, _MOST_FRAMES) // steps
         centres = situation.ground.centres
         self.distances = KDTree(centres[self._history.reached]).query(centres)[0]
         self._most = _MOST_GROWTH * max(self._history.reports.sum(axis=1).max(initial=0), 50)
 
-    def predictions(self, workers: Workers, progress: Callable[[float], None] | None = None) -> list[Prediction]:
+    def predictions(
+        self, workers: Workers, progress: Callable[[float], None] | None = None
+    ) -> list[Prediction]:
         """The forecast, and then any what-if."""
         tallies: dict[int, list[_Tally]] = {}
         for done in workers.map_compiled(self, range(len(self._draws)), 2):
@@ -161,12 +170,15 @@ class Simulator:
         """A what-if takes the forecast's own factors, and its finds wherever its rate allows."""
         random, other = np.random.default_rng([*key, 0]), np.random.default_rng([*key, 1])
         drawn, sizes = [each.draw(random) for each in paces], self._finds.sizes
-        shocks = np.sqrt([_SHARED_SURPRISE, 1 - _SHARED_SURPRISE]) @ [[random.normal()] * 2, random.normal(size=2)]
+        shocks = np.sqrt([_SHARED_SURPRISE, 1 - _SHARED_SURPRISE]) @ [
+            [random.normal()] * 2,
+            random.normal(size=2),
+        ]
         spreads = self._surprise * np.array([each.wander for each in drawn])
         drifts = self._learnt.drift ** np.array([each.persistence for each in drawn])
         surprises = drifts * np.exp(spreads * shocks - spreads**2 / 2) / sizes
         was_capped = False
-        for step, (start, stop) in enumerate(zip(self._edges, self._edges[1:], strict=False)):
+        for step, (start, stop) in enumerate(pairwise(self._edges)):
             expectations = [run.reporter.expect(run.state, start, stop) for run in runs]
             usual, reached = expectations[0][0], runs[0].reached
             totals = np.bincount(reached, usual, 2)

@@ -12,7 +12,6 @@ from epifront.errors import InputError
 from epifront.forecasting.findings import Findings
 
 _USUAL_HORIZONS = np.array([7, 14, 30, 60, 90, 180, 365])
-_MOST_STEPS_AHEAD = 120
 _LONE_PLACE = 5.0  # km: the cell where the cases show no distance at all
 
 
@@ -34,9 +33,12 @@ class Timing:
         times, as_of = np.sort(findings.times), findings.as_of
         rhythm, span = _rhythm(times), as_of - times[0]
         horizon = horizon or _horizon(max(span / 4, rhythm), findings.dated)
+        if 0 < (furthest := 10 * max(span, 40 * rhythm)) < horizon:
+            fix = f"Give {furthest:,.6g} or less."
+            raise InputError("that is too far ahead for these cases to tell", fix, key="horizon")
         latest = times[-100:]
         for_ten_cases = 10 * (latest[-1] - latest[0]) / len(latest)
-        scale = max(min(max(horizon, for_ten_cases), max(span, horizon / 4)), rhythm)
+        scale = max(min(max(horizon, for_ten_cases), max(span or horizon, horizon / 2)), rhythm)
         step = max(min(scale / 2, longest_step), scale / 24)
         now, ahead = as_of, horizon
         if rhythm:  # Each step then holds as many of the table's dates as any other.
@@ -44,9 +46,6 @@ class Timing:
             last = times[-1] + math.floor((as_of - times[-1]) / rhythm + 0.05) * rhythm
             now = last + rhythm / 2
             ahead = math.floor((as_of + horizon - last) / rhythm + 0.1) * rhythm or horizon
-        if ahead > _MOST_STEPS_AHEAD * step:
-            fix = f"Give {math.floor(_MOST_STEPS_AHEAD * step):,} or less."
-            raise InputError("that is too far ahead for these cases to tell", fix, key="horizon")
         return cls(horizon, rhythm, scale, step, now, ahead)
 
     def steps_back(self, times: Floats) -> Integers:

@@ -16,7 +16,7 @@ from epifront.forecasting.ground import Ground, domain_around, fitting_spacing
 from epifront.forecasting.history import History, Replay
 from epifront.forecasting.premises import Premises
 from epifront.forecasting.scales import Timing, cell_size, natural_cell
-from epifront.model import evaluate, symbol
+from epifront.model import evaluate, names_in, symbol
 from epifront.probability.posterior import Posterior, sample_posterior
 from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.combinations import refuse
@@ -64,9 +64,9 @@ class Situation:
         model = self.premises.outbreak.model
         if "period" in self.premises.scaled:
             return math.inf
-        fixed = {symbol(name): value for name, value in model.parameters.items()}
         exits = [flow.rate / symbol(flow.source) for flow in model.flows if flow.source in model.infected]
-        rates = [float(evaluate(rate, {})) for each in exits if (rate := each.xreplace(fixed)).is_number]
+        known = [each for each in exits if names_in(each) <= model.parameters.keys()]
+        rates = [float(evaluate(each, model.parameters)) for each in known]
         return 1 / (3 * max(rates)) if any(rates) else math.inf
 
     def _domain(self, findings: Findings, zone_side: float | None) -> tuple[Domain, float]:
@@ -101,7 +101,9 @@ class Situation:
     def units(self) -> dict[str, float]:
         """The outbreak's own scale for each parameter of the default model."""
         history, timing = self.history, self.timing
-        is_first = history.arrival[self.cells] == len(history.seen) - 1 - timing.steps_back(self.findings.times)
+        is_first = history.arrival[self.cells] == len(history.seen) - 1 - timing.steps_back(
+            self.findings.times
+        )
         return {
             "offspring": float(is_first.sum() / history.reached.sum()),
             "period": self.clock.rate * (timing.step + timing.scale / 2),
@@ -119,7 +121,9 @@ class Situation:
     def pace_times(self) -> Floats:
         """The middles of the window's steps and of the coming ones, in time scales from now."""
         timing = self.timing
-        edges = np.append(timing.now - timing.step * np.arange(len(self.history.window), 0, -1), timing.coming)
+        edges = np.append(
+            timing.now - timing.step * np.arange(len(self.history.window), 0, -1), timing.coming
+        )
         return ((edges[1:] + edges[:-1]) / 2 - timing.now) / timing.scale
 
     def parameters(self, values: Floats) -> dict[str, float]:
@@ -156,7 +160,9 @@ class Situation:
 
 def _plans(usual: Outbreak, planned: Outbreak, problem: Problem, now: float, end: float) -> list[str]:
     segments = problem.obstacles
-    changing = ((now < segments.time) & (segments.time < end)) | ((now < segments.until) & (segments.until < end))
+    changing = ((now < segments.time) & (segments.time < end)) | (
+        (now < segments.until) & (segments.until < end)
+    )
     later = [each for each in planned.interventions if each not in usual.interventions and each.time < end]
     return [
         *(each.label for each in later),

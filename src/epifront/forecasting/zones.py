@@ -1,6 +1,7 @@
 """Zones for which a forecast is given, as the share of each cell that lies in each."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +41,10 @@ class Outlines:
         members: dict[str, list[int]] = {}
         for row, label in enumerate(labels):
             members.setdefault(label or f"unnamed {row + 1}", []).append(row)
-        joined = [shapes[rows[0]] if len(rows) == 1 else shapely.union_all(shapes[rows]) for rows in members.values()]
+        joined = [
+            shapes[rows[0]] if len(rows) == 1 else shapely.union_all(shapes[rows])
+            for rows in members.values()
+        ]
         return cls(list(members), np.array(joined, dtype=object), list(features.warnings))
 
     @property
@@ -115,9 +119,11 @@ class Sites:
     """Several sets of zones over the same sites: each cell's land, and then each cell's earlier cases."""
 
     def __init__(self, sets: list[Zones]) -> None:
-        self.shares = sparse.csr_array(sparse.vstack([sparse.hstack([each.anywhere, each.again]) for each in sets]))
+        self.shares = sparse.csr_array(
+            sparse.vstack([sparse.hstack([each.anywhere, each.again]) for each in sets])
+        )
         ends = np.cumsum([0, *map(len, sets)])
-        self.rows = [slice(first, last) for first, last in zip(ends, ends[1:], strict=False)]
+        self.rows = [slice(first, last) for first, last in pairwise(ends)]
         self._by_site = by_site = self.shares.tocsc()
         self._starts = np.cumsum(by_site.data) - by_site.data
 

@@ -53,7 +53,9 @@ def land_over(projection: LocalProjection, rectangle: Shape) -> Land:
     """All the built-in land in a rectangle, islands too."""
     window = frame(rectangle, _MARGIN)
     world = coastline.land_within(projection, window)
-    return Land(projection, areal(world.intersection(rectangle)), areal(world.difference(rectangle)), window, True)
+    return Land(
+        projection, areal(world.intersection(rectangle)), areal(world.difference(rectangle)), window, True
+    )
 
 
 def _land_of(raster: "Raster", is_density: bool) -> Land:

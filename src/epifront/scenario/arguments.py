@@ -84,7 +84,9 @@ def _forecast(scenario: "Scenario", given: Arguments) -> _Found:
     found, fit, values = _table(scenario, "forecast"), _table(scenario, "fit"), scenario.document.parameters
     free = [name for name in fit.get("free", ()) if isinstance(values.get(name), float) and values[name]]
     wide = {name: f"lognormal(median={values[name]}, sigma=1)" for name in free}
-    wide |= {name: f"normal({values[name]}, {-float(values[name])})" for name in free if float(values[name]) < 0}
+    wide |= {
+        name: f"normal({values[name]}, {-float(values[name])})" for name in free if float(values[name]) < 0
+    }
     fitted = {name: text for name, text in fit.get("priors", {}).items() if name in values}
     found = {"priors": wide | fitted, "seed": scenario.document.run.seed or 0, **found}
     return scenario, {"data" if key == "file" else key: value for key, value in found.items()}

@@ -26,21 +26,36 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 def command(
     file: Annotated[
-        Path, typer.Argument(metavar="CASES", help="A table with a row for each case, or a scenario that names one.")
+        Path,
+        typer.Argument(
+            metavar="CASES", help="A table with a row for each case, or a scenario that names one."
+        ),
     ],
     time: Annotated[str | None, _option("time", "COLUMN", "The column of dates; else found by name.")] = None,
     x: Annotated[str | None, _option("x", "COLUMN", "The column of longitudes or eastings.")] = None,
     y: Annotated[str | None, _option("y", "COLUMN", "The column of latitudes or northings.")] = None,
-    as_of: Annotated[str | None, _option("as-of", "DATE", "Forecast from this day, and ignore later rows.")] = None,
+    as_of: Annotated[
+        str | None, _option("as-of", "DATE", "Forecast from this day, and ignore later rows.")
+    ] = None,
     horizon: Annotated[float | None, _option("horizon", "DAYS", "How far to look ahead.")] = None,
     scenario: Annotated[str | None, _option("scenario", "SCENARIO", "Forecast with this model.")] = None,
     changes: Changes = None,
     zones: Annotated[Path | None, _option("zones", "FILE", "Polygons to give probabilities for.")] = None,
-    zones_column: Annotated[str | None, _option("zones-column", "NAME", "The column that names them.")] = None,
-    no_backtest: Annotated[bool, typer.Option("--no-backtest", help="Leave out the test on earlier dates.")] = False,
+    zones_column: Annotated[
+        str | None, _option("zones-column", "NAME", "The column that names them.")
+    ] = None,
+    no_backtest: Annotated[
+        bool, typer.Option("--no-backtest", help="Leave out the test on earlier dates.")
+    ] = False,
     reported: Annotated[str | None, _option("reported", "COLUMN", "The column of reporting dates.")] = None,
     area: Annotated[Path | None, _option("area", "FILE", "Polygons outside which nobody reports.")] = None,
-    spacing: Annotated[float | None, _option("spacing", "KM", "The side of a cell; else chosen for you.")] = None,
+    spacing: Annotated[
+        float | None, _option("spacing", "KM", "The side of a cell; else chosen for you.")
+    ] = None,
+    persistence: Annotated[
+        float | None,
+        _option("persistence", "0..1", "0 trusts the model's growth, and 1 the latest rate of cases."),
+    ] = None,
     runs: Annotated[int | None, _option("runs", "N", "How many stochastic simulations; else 640.")] = None,
     seed: Annotated[int | None, _option("seed", "N", "Which ones; else 0.")] = None,
     workers: Annotated[int | None, _option("workers", "N", "How many cores to use; else all.")] = None,
@@ -58,10 +73,14 @@ def command(
     year: Annotated[
         str | None, _option("year", "COLUMN", "The years of weeks or months, or the first year.")
     ] = None,
-    weeks: Annotated[str | None, _option("weeks", "iso|mmwr", "Whether weeks start on Monday or Sunday.")] = None,
+    weeks: Annotated[
+        str | None, _option("weeks", "iso|mmwr", "Whether weeks start on Monday or Sunday.")
+    ] = None,
     date_order: Annotated[str | None, _option("date-order", "dmy|mdy|ymd", "How to read 03/04/2020.")] = None,
     decimal: Annotated[str | None, _option("decimal", ".|,", "The decimal mark: how to read 1.234.")] = None,
-    encoding: Annotated[str | None, _option("encoding", "NAME", "The file's code page, such as cp1250.")] = None,
+    encoding: Annotated[
+        str | None, _option("encoding", "NAME", "The file's code page, such as cp1250.")
+    ] = None,
     sheet: Annotated[str | None, _option("sheet", "NAME", "The workbook's sheet, by name or number.")] = None,
     out: Out = None,
     no_report: NoReport = False,
@@ -70,7 +89,9 @@ def command(
     """Forecast where an outbreak goes next, from its dated case locations."""
     from epifront.scenario.examples import example_names
 
-    is_scenario = file.suffix.lower() == ".toml" or (str(file).lower() in example_names() and not file.is_file())
+    is_scenario = file.suffix.lower() == ".toml" or (
+        str(file).lower() in example_names() and not file.is_file()
+    )
     if is_scenario and scenario:
         raise InputError("there are two scenarios", "Give the table of cases first.", key="--scenario")
     source = str(file) if is_scenario else scenario
@@ -93,6 +114,7 @@ def command(
                 reported=reported,
                 area=area,
                 spacing=spacing,
+                persistence=persistence,
                 runs=runs,
                 seed=seed,
                 workers=workers,
@@ -123,4 +145,6 @@ def _write(work: Job, result: "Forecast") -> None:
         work.map("expected_cases.tif", result, result.expected_cases, "Reports expected within the horizon")
         if other := result.outlook.what_if:
             probability = result.on_grid(other.probability[0][-1])
-            work.map("probability_what_if.tif", result, probability, "Probability of a report, with the plans")
+            work.map(
+                "probability_what_if.tif", result, probability, "Probability of a report, with the plans"
+            )

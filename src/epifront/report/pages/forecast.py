@@ -37,7 +37,9 @@ def forecast_page(
     )
     page.section("The rows of the table").table(["Rows", "Number", "Lines"], forecast.account.rows())
     runs = f"{len(forecast.outlook.usual.cases):,}, with seed {forecast.seed}"
-    page.inputs({"Table": forecast.account.source, "Cells": km(situation.spacing), "Runs": runs, **(inputs or {})})
+    page.inputs(
+        {"Table": forecast.account.source, "Cells": km(situation.spacing), "Runs": runs, **(inputs or {})}
+    )
     return page
 
 
@@ -70,7 +72,9 @@ def _findings(page: Page, forecast: "Forecast") -> None:
     page.key_figure("Coming cases", count(cases["mean"]), note=f"90% interval {between(cases)}")
     label = "New zones" if forecast.zone_names else "New squares"
     page.key_figure(label, count(new["mean"]), note=f"90% interval {between(new)}")
-    page.key_figure("Area to search", rounded(forecast.areas[1].shape.area, 2), "km²", note="holds 80% of the cases")
+    page.key_figure(
+        "Area to search", rounded(forecast.areas[1].shape.area, 2), "km²", note="holds 80% of the cases"
+    )
 
 
 def _watch(forecast: "Forecast") -> str:
@@ -78,5 +82,9 @@ def _watch(forecast: "Forecast") -> str:
     probability = forecast.outlook.usual.probability[TOWNS if of_towns else ZONES][-1]
     first = [f"{name} ({chance(probability[index])})" for name, index in where.to_watch(forecast)[:3]]
     if not first:
-        return "" if of_towns else "No zone that is free so far has as much as one chance in a hundred of a report."
+        return (
+            ""
+            if of_towns
+            else "No zone that is free so far has as much as one chance in a hundred of a report."
+        )
     return f"Where there is no case so far, a report is likeliest {'around' if of_towns else 'in'} {listed(first)}."

@@ -30,5 +30,8 @@ class ForecastSection(Section):
         None, description="The share of infections that are reported, or its prior; 1 if left out."
     )
     persistence: float | None = Field(
-        None, ge=0, le=1, description="The weight of the latest rate of cases against the model's; else learnt."
+        None,
+        ge=0,
+        le=1,
+        description="The weight of the latest rate of cases against the model's; else learnt.",
     )

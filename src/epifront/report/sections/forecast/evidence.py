@@ -44,7 +44,7 @@ def pace(page: Page, forecast: "Forecast") -> None:
     section.text(
         f"On new ground, the coming pace is taken {percent(weight)} from the latest rate of cases, and the rest",
         "from the model's own growth.",
-        f"About {number(round(forecast.pending))} more reports of past cases are still on their way, and are allowed for."
+        f"About {number(round(forecast.pending))} reports are still on their way, and are allowed for."
         * (forecast.pending >= 0.5),
     )
     caption = (
@@ -87,7 +87,9 @@ def learnt(page: Page, forecast: "Forecast") -> None:
         return
     times = situation.premises.outbreak.units.times
     meanings = _MEANINGS | {
-        name: text.format(times=times) for name, text in _OF_THE_DEFAULT.items() if name in situation.premises.scaled
+        name: text.format(times=times)
+        for name, text in _OF_THE_DEFAULT.items()
+        if name in situation.premises.scaled
     }
     priors = situation.priors.quantiles(np.tile([[0.05], [0.95]], len(posterior.names))).T
     section.table(
@@ -96,7 +98,10 @@ def learnt(page: Page, forecast: "Forecast") -> None:
             [
                 f"{name}: {meanings[name]}" if name in meanings else name,
                 number(forecast.estimates[name], 2),
-                *(f"{number(low, 2)} to {number(high, 2)}" for low, high in (forecast.intervals[name], prior)),
+                *(
+                    f"{number(low, 2)} to {number(high, 2)}"
+                    for low, high in (forecast.intervals[name], prior)
+                ),
             ]
             for name, prior in zip(posterior.names, priors, strict=True)
         ],
@@ -116,7 +121,12 @@ def backtest(page: Page, forecast: "Forecast") -> None:
     section.table(
         ["From", "Log skill", "New squares", "90% interval"],
         [
-            [day(forecast, each.as_of), number(round(each.skill, 2)), each.new_cells, f"{each.low:,.0f} to {each.high:,.0f}"]
+            [
+                day(forecast, each.as_of),
+                number(round(each.skill, 2)),
+                each.new_cells,
+                f"{each.low:,.0f} to {each.high:,.0f}",
+            ]
             for each in test.trials
         ],
     )

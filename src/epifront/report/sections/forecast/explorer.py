@@ -46,11 +46,15 @@ def explorer(section: Section, forecast: "Forecast") -> None:
         "hazards": [_packed(forecast, each) for each in (outlook.usual, outlook.what_if) if each],
         "code": [_LOWEST, _PER_UNIT],
         "stops": (stops / horizon).tolist(),
-        "captions": [f"By {day(forecast, findings.as_of + each)}, in {span(forecast, each)}" for each in stops],
+        "captions": [
+            f"By {day(forecast, findings.as_of + each)}, in {span(forecast, each)}" for each in stops
+        ],
         "bands": BANDS,
         "colours": [f"rgb({r}, {g}, {b})" for r, g, b in np.round(255 * COLOURS[:, :3]).astype(int).tolist()],
         "ground": {"land": LAND, "sea": SEA},
-        "cases": [drawn(np.unique(findings.cases.points[each].round(digits), axis=0)) for each in (~recent, recent)],
+        "cases": [
+            drawn(np.unique(findings.cases.points[each].round(digits), axis=0)) for each in (~recent, recent)
+        ],
         "obstacles": drawn(np.insert(situation.dynamics.problem.obstacles.ends, 2, np.nan, axis=1)),
         "coast": None,
         "lines": {},

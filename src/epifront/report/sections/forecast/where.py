@@ -36,14 +36,24 @@ def watch_list(page: Page, forecast: "Forecast") -> None:
     outlook, of_towns = forecast.outlook, forecast.zone_names is None
     which, shown = TOWNS if of_towns else ZONES, [each for each in (outlook.usual, outlook.what_if) if each]
     rows = [
-        [name, *(chance(each.probability[which][-1, index]) for each in shown), f"{shown[0].expected[which][index]:.1f}"]
+        [
+            name,
+            *(chance(each.probability[which][-1, index]) for each in shown),
+            f"{shown[0].expected[which][index]:.1f}",
+        ]
         for name, index in to_watch(forecast)
     ]
     if rows:
         radius = km(AROUND_A_TOWN * forecast.situation.spacing)
-        caption = f"Those with no case within about {radius} so far, for a report as near as that. All are in places.csv."
+        caption = (
+            f"Of a report within about {radius}, where there has been none. All towns are in places.csv."
+        )
         page.section("Towns to watch" if of_towns else "Zones to watch").table(
-            ["Town" if of_towns else "Zone", *["Probability", "With the plans"][: len(shown)], "Expected cases"],
+            [
+                "Town" if of_towns else "Zone",
+                *["Probability", "With the plans"][: len(shown)],
+                "Expected cases",
+            ],
             rows,
             caption if of_towns else "Those with no case so far. All are in zones.csv.",
             show=8,
@@ -66,7 +76,9 @@ def _view(forecast: "Forecast") -> tuple[Grid, tuple[slice, ...]]:
     low, high = (corners.min(axis=0) - _MARGIN).clip(0), corners.max(axis=0) + _MARGIN + 1
     rows, columns = part = tuple(map(slice, low, high))
     assert grid.y is not None
-    return replace(grid, x=grid.x[columns], y=grid.y[rows], land=grid.inside[part], walls=None, fields={}), part
+    return replace(
+        grid, x=grid.x[columns], y=grid.y[rows], land=grid.inside[part], walls=None, fields={}
+    ), part
 
 
 def _map(axes: Any, forecast: "Forecast", values: Any, **options: Any) -> Any:
@@ -78,7 +90,9 @@ def _map(axes: Any, forecast: "Forecast", values: Any, **options: Any) -> Any:
 
 def _probability_map(axes: Any, forecast: "Forecast", values: Any, **options: Any) -> None:
     colours, norm = ListedColormap(COLOURS), BoundaryNorm([*BANDS, 1], len(BANDS))
-    image = _map(axes, forecast, np.where(values >= BANDS[0], values, np.nan), cmap=colours, norm=norm, **options)
+    image = _map(
+        axes, forecast, np.where(values >= BANDS[0], values, np.nan), cmap=colours, norm=norm, **options
+    )
     colour_bar(axes, image, "Probability of a report").set_ticks(BANDS, labels=map(percent, BANDS))
 
 
@@ -98,7 +112,9 @@ def what_if(page: Page, forecast: "Forecast") -> None:
         )
     ]
     section.table(["", "Without the plans", "With them"], rows, "Means, with 90% intervals.")
-    with section.chart("what-if", "The forecast with the plans.", height=map_height(_view(forecast)[0])) as axes:
+    with section.chart(
+        "what-if", "The forecast with the plans.", height=map_height(_view(forecast)[0])
+    ) as axes:
         _probability_map(axes, forecast, forecast.outlook.what_if.probability[CELLS][-1])
 
 
@@ -125,14 +141,21 @@ def foci(page: Page, forecast: "Forecast") -> None:
     section.table(
         ["Where", "Recent cases", "Latest", "Cases to come"],
         [
-            [f"Focus {rank}, {whereabouts(forecast, each.point)}", each.recent_cases, day(forecast, each.latest), count(each.coming_cases)]
+            [
+                f"Focus {rank}, {whereabouts(forecast, each.point)}",
+                each.recent_cases,
+                day(forecast, each.latest),
+                count(each.coming_cases),
+            ]
             for rank, each in enumerate(found[:_MOST_ROWS], 1)
         ],
         f"Groups of the cases of the last {span(forecast, forecast.situation.timing.scale)}, up to the latest one.",
         show=6,
     )
     if not forecast.jumps:
-        return section.text("No case so far lay far enough from all the earlier ones to count as a long jump.")
+        return section.text(
+            "No case so far lay far enough from all the earlier ones to count as a long jump."
+        )
     return section.table(
         ["Likely jump", "First case", "From the nearest earlier"],
         [

@@ -49,6 +49,8 @@ def whereabouts(forecast: "Forecast", point: Floats) -> str:
         return lonlat(x, y) if cases.projection else f"x = {number(x, 4)}, y = {number(y, 4)}"
     distances = np.hypot(*(np.array([(town.x, town.y) for town in towns]) - point).T)
     near = distances <= 2 * forecast.situation.spacing
-    return f"near {towns[near.argmax()].name}" if near.any() else (
-        f"{km(distances.min())} from {towns[distances.argmin()].name}"
+    return (
+        f"near {towns[near.argmax()].name}"
+        if near.any()
+        else (f"{km(distances.min())} from {towns[distances.argmin()].name}")
     )
