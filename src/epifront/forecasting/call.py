@@ -138,8 +138,9 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
 
 def _premises(given: Mapping[str, Any], findings: Findings, spacing: float | None) -> tuple[Premises, Any]:
     """With the scenario, which starts at the first case if it names no date of its own."""
-    scenario, chosen = given.get("scenario"), {"spacing": spacing}
-    chosen |= {name: given[name] for name in ("priors", "reporting", "persistence") if name in given}
+    scenario = given.get("scenario")
+    chosen = {name: given[name] for name in ("priors", "reporting", "persistence") if name in given}
+    chosen["spacing"] = spacing
     if scenario is None:
         return Premises.default(findings, Learnt.read(), **chosen), None
     if isinstance(scenario, Outbreak):

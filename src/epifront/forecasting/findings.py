@@ -40,7 +40,7 @@ class Findings:
 
     def date(self, time: float) -> datetime.date | None:
         epoch = self.cases.epoch
-        return None if epoch is None else epoch.item() + datetime.timedelta(days=round(time))
+        return None if epoch is None else datetime.date.fromisoformat(str(epoch + round(time)))
 
     def only(self, chosen: Flags) -> Self:
         cases = replace(self.cases, times=self.times[chosen], points=self.cases.points[chosen])

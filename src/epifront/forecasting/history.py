@@ -154,7 +154,7 @@ class History:
             clumping[kind] = _CLUMPINGS[(fit - np.log(2 * _CLUMPINGS) ** 2 / 8).argmax()]
         shapes = means / clumping[kinds]
         counts = 1 + shapes * (special.digamma(shapes + reports) - special.digamma(shapes + 1))
-        by_step = np.bincount(self._slots, counts, 2 * len(self.window)).reshape(2, -1)
+        by_step = np.bincount(self._slots, counts, 2 * len(self.window)).astype(float).reshape(2, -1)
         return Finds(counts, by_step, clumping)
 
     def log_likelihood(self, expected: Floats, finds: Finds, priors: list[Floats]) -> float:

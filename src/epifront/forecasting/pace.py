@@ -38,7 +38,8 @@ def covariance(times: Floats, wander: float, level: float, trend: float = 0.0) -
 def integrated(found: Floats, expected: Floats, prior: Floats) -> Fitted:
     """For Poisson counts whose log-ratios to what was `expected` have the `prior` covariance."""
     expected, inverse = expected + 1e-12, np.linalg.inv(prior)
-    mode, precision = np.log((found + 1) / (expected + 1)), inverse
+    mode = np.log((found + 1) / (expected + 1))
+    precision: Floats
     for _ in range(100):
         means = expected * np.exp(mode)
         precision = inverse + np.diag(means)

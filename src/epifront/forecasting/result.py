@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from epifront.arrays import Floats
+from epifront.arrays import Floats, Integers
+from epifront.cautions import Caution
 from epifront.forecasting import features
 from epifront.forecasting.backtest import Backtest
 from epifront.forecasting.doubts import prior_share
@@ -34,7 +35,7 @@ def interval(values: Any) -> list[float]:
     return np.quantile(values, [0.05, 0.95], method="inverted_cdf").astype(float).tolist()
 
 
-def _ranged(mean: float, values: Floats) -> dict[str, float]:
+def _ranged(mean: float, values: Floats | Integers) -> dict[str, float]:
     return dict(zip(("mean", "low", "high"), (float(mean), *interval(values)), strict=True))
 
 
@@ -48,7 +49,7 @@ class Forecast(Answer):
     backtest: Backtest | None
     account: Account
     seed: int
-    warnings: list[str]
+    warnings: list[Caution]
     _page = "forecast"
 
     @property

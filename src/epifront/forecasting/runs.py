@@ -214,7 +214,7 @@ class Simulator:
         kept = random.random(len(finds.sites)) * rates[finds.sites] <= own[finds.sites]
         more = (own - rates).clip(0)
         added = self._drawn(more * min(1.0, self._most / (more.sum() + 1e-300)), random)
-        return _Finds(*(np.concatenate([old[kept], new]) for old, new in zip(finds, added, strict=True)))
+        return _Finds._make(np.concatenate([old[kept], new]) for old, new in zip(finds, added, strict=True))
 
     def _record(self, run: _Run, tally: _Tally, step: int, rates: Floats, finds: _Finds) -> Floats:
         """Returns the reports in each cell."""

@@ -24,7 +24,7 @@ class Outlines:
 
     names: list[str]
     shapes: Shapes
-    warnings: list[str]
+    warnings: list[Caution]
 
     @classmethod
     def read(cls, source: Any, column: str | None, cases: Cases, key: str) -> Self:

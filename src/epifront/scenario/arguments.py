@@ -82,10 +82,10 @@ def _assimilate(scenario: "Scenario", given: Arguments) -> _Found:
 def _forecast(scenario: "Scenario", given: Arguments) -> _Found:
     """Without priors of its own it takes the fit's, and a wide one for each free parameter that has none."""
     found, fit, values = _table(scenario, "forecast"), _table(scenario, "fit"), scenario.document.parameters
-    free = [name for name in fit.get("free", ()) if isinstance(values.get(name), float) and values[name]]
-    wide = {name: f"lognormal(median={values[name]}, sigma=1)" for name in free}
-    wide |= {
-        name: f"normal({values[name]}, {-float(values[name])})" for name in free if float(values[name]) < 0
+    free = {name: value for name in fit.get("free", ()) if isinstance(value := values.get(name), float)}
+    wide = {
+        name: f"lognormal(median={value}, sigma=1)" if value > 0 else f"normal({value}, {-value or 1})"
+        for name, value in free.items()
     }
     fitted = {name: text for name, text in fit.get("priors", {}).items() if name in values}
     found = {"priors": wide | fitted, "seed": scenario.document.run.seed or 0, **found}

@@ -93,7 +93,7 @@ def _probability_map(axes: Any, forecast: "Forecast", values: Any, **options: An
     image = _map(
         axes, forecast, np.where(values >= BANDS[0], values, np.nan), cmap=colours, norm=norm, **options
     )
-    colour_bar(axes, image, "Probability of a report").set_ticks(BANDS, labels=map(percent, BANDS))
+    colour_bar(axes, image, "Probability of a report").set_ticks(BANDS, labels=[*map(percent, BANDS)])
 
 
 def what_if(page: Page, forecast: "Forecast") -> None:
