@@ -21,6 +21,7 @@ from epifront.forecasting.situation import Situation
 from epifront.forecasting.zones import Outlines, Zones
 from epifront.parallel.workers import Workers
 from epifront.problem import Outbreak
+from epifront.problem.combinations import refuse
 from epifront.problem.towns import towns_of
 from epifront.tables import read_table
 
@@ -108,6 +109,8 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
     with blaming(file=table.file):
         findings, account = read_findings(table, columns, given.get("as_of"), given.get("where", {}))
     premises, scenario = _premises(given, findings, spacing)
+    if premises.outbreak.domain is not None:
+        refuse("forecast", premises.outbreak.model, premises.outbreak.domain)
     findings = replace(findings, cases=placed_on(findings.cases, premises.outbreak.domain))
     outlines, area = (
         Outlines.read(given[key], given.get(f"{key}_column"), findings.cases, key) if key in given else None

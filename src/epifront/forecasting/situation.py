@@ -72,8 +72,6 @@ class Situation:
     def _domain(self, findings: Findings, zone_side: float | None) -> tuple[Domain, float]:
         outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale
         domain = outbreak.domain
-        if domain is not None and domain.dimensions != 2:
-            refuse("forecast", outbreak.model, domain)
         spacing = self.premises.spacing or (domain and domain.spacing)
         if not spacing:
             most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else _MOST_CELLS

@@ -130,7 +130,9 @@ REFUSED = (
     *(Rule(who, _SCHEMES, "Remove run.scheme.") for who in ("stochastic", "fit", "assimilate")),
     *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
     *(Rule(who, ("taxis",), _NO_TAXIS, unless="well-mixed") for who in ("stochastic", "risk")),
-    Rule("forecast", ("well-mixed", "line", "radial"), "Use a map or a plane, or remove [domain]."),
+    Rule(
+        "forecast", ("well-mixed", "line", "radial", "network"), "Use a map or a plane, or remove [domain]."
+    ),
     Rule("forecast", ("mesh", "edges"), 'Use method = "grid", and closed edges.'),
     Rule("forecast", ("none", "taxis", "state-dependent"), "Use kernels, diffusion or advection."),
     Rule("breach", ("taxis",), _NO_TAXIS),

@@ -18,7 +18,7 @@ _DOMAINS = {
     "radial": {"radial"},
 }
 _DOMAINS |= {"plane": {"plane"}, "map": {"map"}, "mesh": {"plane", "mesh"}}
-_COMMANDS = {name: name for name in QUESTIONS if name != "breach"} | {"sweep": "run"}
+_COMMANDS = {name: name for name in QUESTIONS if name not in ("breach", "forecast")} | {"sweep": "run"}
 
 
 def _verdict(command: str, movement: str, domain: str) -> str:
