@@ -33,17 +33,35 @@ class Coupling(NamedTuple):
     """By node and channel: the sum of the weights out of it."""
     passing: Floats
     """Room for what each node sends, and for what it receives."""
+    spare: Floats
+
+
+@inlined("contract", "reassoc")
+def _receive_from_all(weights: Floats, sent: Floats, received: Floats, channel: int, spare: Floats) -> None:
+    """By a matrix that has every entry, whose rows are summed several entries at a time."""
+    nodes = len(sent)
+    for node in range(nodes):
+        spare[node] = sent[node, channel]
+    for node in range(nodes):
+        total, row = 0.0, pointer(weights, node * nodes)
+        for sender in range(nodes):
+            total += row[sender] * spare[sender]
+        received[node, channel] = total
 
 
 @inlined("contract")
 def _receive(coupling: Coupling) -> None:
-    starts, senders, weights = coupling.starts, coupling.senders, coupling.weights
+    starts, senders, weights, nodes = coupling.starts, coupling.senders, coupling.weights, len(coupling.spare)
     sent, received = coupling.passing[0], coupling.passing[1]
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for matrix in range(len(coupling.channels) - 1):
-        for node in range(len(sent)):
-            low, high = starts[matrix * len(sent) + node], starts[matrix * len(sent) + node + 1]
-            at, last = coupling.channels[matrix], coupling.channels[matrix + 1]
+        first, last, top = coupling.channels[matrix], coupling.channels[matrix + 1], matrix * nodes
+        if starts[top + nodes] - starts[top] == nodes * nodes:
+            for channel in range(first, last):
+                _receive_from_all(weights[starts[top] :], sent, received, channel, coupling.spare)
+            continue
+        for node in range(nodes):
+            at, low, high = first, starts[top + node], starts[top + node + 1]
             while at + four <= last:  # four sums at once do not wait for each other
                 a = b = c = d = 0.0
                 for link in range(low, high):
@@ -91,18 +109,18 @@ def _find_slopes(
             slopes[node, migrants[index]] += change if sent[node, channel] >= 0 else np.nan
 
 
-@subroutine
+@inlined("contract")
 def _combine(flat: Floats, stage: int, h: float) -> None:
     """The state at which a stage is evaluated. Rates are never shown a negative number."""
-    lowest = 0.0 if stage < 6 else -np.inf
-    for at in range(flat.shape[1]):
-        flat[1, at] = flat[0, at]
-    for earlier in range(stage):
-        weight, slopes, trial = h * WEIGHTS[stage, earlier], flat[_SLOPES + earlier], flat[1]
-        for at in range(len(trial)):
-            trial[at] += weight * slopes[at]
-    for at in range(flat.shape[1]):
-        flat[1, at] = lowest if flat[1, at] < lowest else flat[1, at]
+    lowest, weights, last = 0.0 if stage < 6 else -np.inf, WEIGHTS[stage], _SLOPES + stage - 1
+    # Slopes that are not yet known have the weight 0, and the last known one stands in for them.
+    a, b, c = flat[_SLOPES], flat[min(_SLOPES + 1, last)], flat[min(_SLOPES + 2, last)]
+    d, e, f = flat[min(_SLOPES + 3, last)], flat[min(_SLOPES + 4, last)], flat[last]
+    wa, wb, wc, wd, we, wf = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+    state, trial = flat[0], flat[1]
+    for at in range(len(state)):
+        value = state[at] + h * (wa * a[at] + wb * b[at] + wc * c[at] + wd * d[at] + we * e[at] + wf * f[at])
+        trial[at] = lowest if value < lowest else value
 
 
 @inlined()
@@ -137,14 +155,17 @@ def _overdrawn(work: Floats, floors: Floats, tolerance: float) -> tuple[int, int
 
 @subroutine
 def _error(work: Floats, floors: Floats, h: float) -> tuple[float, int]:
-    """The worst relative error, and its node."""
+    """The worst relative error, and its node. The second slopes, which have no weight in it, are overwritten."""
+    flat, misses = work.reshape(len(work), -1), work[_SLOPES + 1]
+    a, c, d, e, f, g = flat[2], flat[4], flat[5], flat[6], flat[7], flat[8]
+    out = flat[_SLOPES + 1]
+    for at in range(len(out)):
+        early = ERROR[0] * a[at] + ERROR[2] * c[at] + ERROR[3] * d[at]
+        out[at] = h * abs(early + ERROR[4] * e[at] + ERROR[5] * f[at] + ERROR[6] * g[at])
     worst, where = 0.0, 0
     for node in range(work.shape[1]):
         for row in range(len(floors)):
-            miss = 0.0
-            for stage in range(7):
-                miss += ERROR[stage] * work[_SLOPES + stage, node, row]
-            miss, size = h * abs(miss), max(work[0, node, row], work[1, node, row]) + floors[row]
+            miss, size = misses[node, row], max(work[0, node, row], work[1, node, row]) + floors[row]
             if not miss <= worst * size:
                 if not (miss < 1e300 and size < 1e300):
                     return np.inf, node

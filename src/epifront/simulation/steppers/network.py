@@ -20,6 +20,8 @@ from epifront.simulation.reactions.formulas import compiled_formulas
 from epifront.simulation.state import RunState
 from epifront.simulation.steppers.coupled import TOO_STIFF, Coupling, follow_nodes
 
+_FAIRLY_FULL = 0.2
+
 
 class NetworkStepper:
     """The solver takes steps of its own. If the curves are `drawn`, those here set how finely.
@@ -89,7 +91,7 @@ class NetworkStepper:
         flows, cells = self._flows, self._layout.cells
         models = (flows.address, self._given, self._sender, self._told, self._coupling, self._rows)
         records = (cells(run.arrival_time), cells(run.peak_time), cells(run.peak_infected), self._threshold)
-        limits = (flows.infected, self._small, 1e-5 * self._aim)
+        limits = (flows.infected, self._small, 1e-4 * self._aim)
         self._work[0] = cells(run.values).T
         outcome, node, reached, wanted, pace = follow_nodes(
             self._work, *models, *records, *limits, run.t, run.t + dt, dt / run.substeps
@@ -124,7 +126,7 @@ def _coupling(matrices: list[sparse.csr_array], count: int) -> Coupling:
     """Neighbouring channels with one matrix share it."""
     firsts = [at for at, each in enumerate(matrices) if not at or each is not matrices[at - 1]]
     stacked = sparse.vstack(
-        [matrices[at].T.tocsr() for at in firsts] or [sparse.csr_array((0, count))], "csr"
+        [_by_receiver(matrices[at]) for at in firsts] or [sparse.csr_array((0, count))], "csr"
     )
     totals: Floats = np.zeros((count, len(matrices)))
     for first, last in zip(firsts, [*firsts[1:], len(matrices)], strict=False):
@@ -136,4 +138,14 @@ def _coupling(matrices: list[sparse.csr_array], count: int) -> Coupling:
         stacked.data.astype(float),
         totals,
         np.zeros((2, count, len(matrices))),
+        np.zeros(count),
     )
+
+
+def _by_receiver(weights: sparse.csr_array) -> sparse.csr_array:
+    """One that is fairly full gets its zeros too, which makes it quicker to apply."""
+    count = weights.shape[0]
+    if weights.nnz < _FAIRLY_FULL * count**2:
+        return weights.T.tocsr()
+    columns, starts = np.tile(np.arange(count, dtype=np.int32), count), count * np.arange(count + 1)
+    return sparse.csr_array((weights.T.toarray().ravel(), columns, starts), weights.shape)
