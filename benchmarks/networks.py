@@ -6,12 +6,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 import epifront as ef
+from epifront.problem import Settings
+from epifront.simulation import Simulation
 
 NODES, DAYS = 100, 200
 AGES = np.array([0.2, 0.3, 0.3, 0.2])
@@ -44,7 +47,7 @@ TRADE = {
 }
 
 
-def least_time(run: Callable[[], object], repeats: int = 7) -> float:
+def least_time(run: Callable[[], object], repeats: int = 15) -> float:
     """In seconds of the processor."""
     times = []
     for _ in range(repeats):
@@ -63,7 +66,7 @@ def commuting(links: int) -> tuple[np.ndarray, np.ndarray]:
     return random.lognormal(11, 0.7, NODES).round(), shares
 
 
-def ours(people: np.ndarray, shares: np.ndarray) -> Callable[[], float]:
+def ours(people: np.ndarray, shares: np.ndarray) -> ef.Outbreak:
     """MEmilio's equations: half of the contacts are at home, and half where the day is spent."""
     network = ef.Network({"people": people, "first": 1.0 * (np.arange(NODES) == 0)}, shares)
     model = ef.Model(
@@ -79,8 +82,7 @@ def ours(people: np.ndarray, shares: np.ndarray) -> Callable[[], float]:
         parameters={"beta": 0.03, "sigma": 1 / 3, "gamma": 1 / 6, "age": AGES},
         layers=network.columns,
     )
-    outbreak = ef.Outbreak(model, network, {"S": "age * people"}, {"E": "25 * first", "S": "S - E"})
-    return lambda: sum(ef.simulate(outbreak, until=DAYS).frame(-1, model.rows_of["R"]).sum(axis=1))
+    return ef.Outbreak(model, network, {"S": "age * people"}, {"E": "25 * first", "S": "S - E"})
 
 
 def theirs(people: np.ndarray, shares: np.ndarray) -> Callable[[], float]:
@@ -108,16 +110,16 @@ def theirs(people: np.ndarray, shares: np.ndarray) -> Callable[[], float]:
 
 
 def write_herds(folder: Path) -> None:
-    """A herd has 100 animals on average, and each is sold about twice in three years."""
+    """A herd has 100 animals on average, and each is sold about twice a year."""
     random = np.random.default_rng(2)
     animals, ends = random.lognormal(4.3, 0.8, HERDS).round() + 1, random.integers(1, HERDS + 1, (LINKS, 2))
     tables = {
-        "herds": ("animals,seeded", "%d", [animals, np.arange(HERDS) < 100]),
-        "links": ("from,to,rate", "%d,%d,%.3g", [*ends.T, random.exponential(2e-4, LINKS)]),
+        "herds": ("animals,seeded", "%d", [animals, np.arange(HERDS) < 1_000]),
+        "links": ("from,to,rate", "%d,%d,%.3g", [*ends.T, random.exponential(5e-4, LINKS)]),
         "movements": (
             "from,to,day,count",
             "%d",
-            [*ends.T, random.integers(1, 366, LINKS), np.ceil(0.03 * animals[ends[:, 0] - 1])],
+            [*ends.T, random.integers(1, 366, LINKS), np.ceil(0.15 * animals[ends[:, 0] - 1])],
         ),
     }
     for name, (heading, style, columns) in tables.items():
@@ -142,13 +144,20 @@ def one_year(file: str) -> None:
 
 
 def main() -> None:
-    print("| Links from each node | epifront | MEmilio | Difference in cases |\n|--:|--:|--:|--:|")
+    print(
+        "| Links from each node | With set-up | Run alone | MEmilio's run | Difference in cases |\n"
+        + "|--:" * 5
+        + "|"
+    )
     for links in (4, 20, NODES - 1):
-        own, other = ours(*commuting(links)), theirs(*commuting(links)) if find_spec("memilio") else None
-        beside = (
-            f"{least_time(other):.3f} s | {abs(own() / other() - 1):.0e}" if other else "not installed | "
-        )
-        print(f"| {links} | {least_time(own):.3f} s | {beside} |", flush=True)
+        outbreak = ours(*commuting(links))
+        ready, beside = Simulation(outbreak, Settings(DAYS)), "not installed | "
+        recovered = ready.run().frame(-1, outbreak.model.rows_of["R"]).sum()
+        times = least_time(partial(ef.simulate, outbreak, until=DAYS)), least_time(ready.run)
+        if find_spec("memilio"):
+            other = theirs(*commuting(links))
+            beside = f"{least_time(other):.3f} s | {abs(recovered / other() - 1):.0e}"
+        print(f"| {links} | {times[0]:.3f} s | {times[1]:.3f} s | {beside} |", flush=True)
     print(
         "\n| Trade as | Herds reached | Cases | Reading | The year | Memory |\n|---|--:|--:|--:|--:|--:|",
         flush=True,

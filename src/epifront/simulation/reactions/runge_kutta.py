@@ -1,6 +1,6 @@
 """Writes a model's kernel: every flow and all four Runge–Kutta stages, fused into one loop over cells."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -81,11 +81,29 @@ class KernelSource:
     places: tuple[sp.Expr, ...]
 
 
+_WRITTEN: dict[Hashable, KernelSource] = {}
+_MOST_KEPT = 32
+
+
 def kernel_source(model: Model, changes: Floats, varying: Collection[str] | None) -> KernelSource:
     """`changes` is the stoichiometry with a row for each tally.
 
     `varying` are the names that vary in place, or None for a well-mixed population, where K(I) is I itself.
+    It is written once for a model, however often its parameters change.
     """
+    names = (
+        model.compartments,
+        model.infected,
+        (*model.parameters,),
+        varying if varying is None else (*varying,),
+    )
+    key = model.flows, changes.tobytes(), names
+    if len(_WRITTEN) > _MOST_KEPT:
+        _WRITTEN.clear()
+    return _WRITTEN.get(key) or _WRITTEN.setdefault(key, _write(model, changes, varying))
+
+
+def _write(model: Model, changes: Floats, varying: Collection[str] | None) -> KernelSource:
     places: dict[sp.Expr, sp.Symbol] = {}
     uses = () if varying is None else model.contacts
     contacts = {contact: sp.Symbol(f"contact {index}") for index, contact in enumerate(uses)}

@@ -91,7 +91,7 @@ class NetworkStepper:
         flows, cells = self._flows, self._layout.cells
         models = (flows.address, self._given, self._sender, self._told, self._coupling, self._rows)
         records = (cells(run.arrival_time), cells(run.peak_time), cells(run.peak_infected), self._threshold)
-        limits = (flows.infected, self._small, 1e-4 * self._aim)
+        limits = (flows.infected, self._small, 1e-3 * self._aim)
         self._work[0] = cells(run.values).T
         outcome, node, reached, wanted, pace = follow_nodes(
             self._work, *models, *records, *limits, run.t, run.t + dt, dt / run.substeps
