@@ -26,12 +26,13 @@ from epifront.stochastic.algorithms.random_numbers import (
     restart,
     uniform,
 )
-from epifront.stochastic.dispersal.along_links import Ways, target_of, ways_of
+from epifront.stochastic.dispersal.along_links import Ways, fetch_row, target_of, ways_of
 
 if TYPE_CHECKING:
     from epifront.problem.network.shipments import Shipments
 
 _FIRST_TURN = 2**22  # the turns before it are the flows', the random walks' and the jumps'
+_AHEAD = 8  # nodes
 _MOST_TRIES = 100.0  # in one round of uniformisation, so that its Poisson weights stay in range
 
 
@@ -69,9 +70,8 @@ def ship(problem: Problem, shipments: "Shipments", batch: Batch) -> Floats:
 
 
 @inlined()
-def _onward(ways: Ways, stream: Pointer, node: int) -> int:
-    tables = pointer(ways.firsts, 0), pointer(ways.targets, 0), pointer(ways.shares, 0)
-    return target_of(*tables, node, uniform(stream))
+def _tables(ways: Ways) -> tuple[Pointer, Pointer, Pointer]:
+    return pointer(ways.firsts, 0), pointer(ways.targets, 0), pointer(ways.shares, 0)
 
 
 @subroutine
@@ -79,17 +79,21 @@ def _one_by_one(
     held: Floats, landed: Floats, rates: Floats, ways: Ways, stream: Pointer, key: np.uint64, dt: float
 ) -> None:
     """A node's individuals wait in line, each for `dt`, and one exponential clock skips to the next that leaves."""
-    for origin in range(len(held)):
+    tables, busy, found = _tables(ways), np.zeros(len(held) + _AHEAD, np.int32), 0
+    for node in range(len(held)):
+        busy[found] = node
+        found += lot_for(key, node) < held[node] * rates[node] * dt
+    for index in range(found):
+        fetch_row(*tables, busy[index + _AHEAD])
+        origin = np.int64(busy[index])
         hazard, lot, count = rates[origin] * dt, lot_for(key, origin), held[origin]
-        if lot >= count * hazard:
-            continue
         restart(stream, key, origin)
         place = -math.log1p(-lot) / hazard
         while place < count:
-            at, now = origin, (place - math.floor(place)) * dt
-            while now < dt:
-                at = _onward(ways, stream, at)
-                now += exponential(stream) / rates[at] if rates[at] else dt
+            at, left = origin, (math.floor(place) + 1 - place) * dt
+            while left > 0:
+                at = target_of(*tables, at, uniform(stream))
+                left -= exponential(stream) / rates[at] if rates[at] else dt
             held[origin] -= 1
             landed[at] += 1
             place = math.floor(place) + 1 + exponential(stream) / hazard
@@ -112,7 +116,7 @@ def _scatter(ways: Ways, stream: Pointer, origin: int, count: float, landed: Flo
     link, below = ways.firsts[origin], 0.0
     if count < ways.firsts[origin + 1] - link:
         for _ in range(int(count)):
-            landed[_onward(ways, stream, origin)] += 1
+            landed[target_of(*_tables(ways), origin, uniform(stream))] += 1
         return
     while count:
         taking = binomial(stream, count, (ways.shares[link] - below) / (1 - below))
