@@ -21,13 +21,14 @@ from epifront.space import Domain
 from epifront.space.domains import Location
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.linearisation import Linearisation
-from epifront.theory.linear.local import LocalTheory, local_theory
+from epifront.theory.linear.local import LocalTheory, costliness, local_theory
 from epifront.units import Units
 
 if TYPE_CHECKING:
     from epifront.geo import Layer
 
 _CELLS = {1: 4000, 2: 160_000}
+_FEWEST_CELLS = 200
 
 
 class Setting:
@@ -106,9 +107,8 @@ class Setting:
         domain = self.domain
         if domain is None or not (self.varies or domain.kind == "map"):
             return None
-        spacing = domain.spacing or (domain.cell_count(1.0) / _CELLS[domain.dimensions]) ** (
-            1 / domain.dimensions
-        )
+        cells = max(_FEWEST_CELLS, _CELLS[domain.dimensions] / costliness(self.model))
+        spacing = domain.spacing or (domain.cell_count(1.0) / cells) ** (1 / domain.dimensions)
         return local_theory(
             self.model, self.written, self.outbreak.landscape.laid_on(domain.grid(spacing), self.time)
         )

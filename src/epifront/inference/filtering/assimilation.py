@@ -10,7 +10,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
-from epifront.errors import one_of, whole_number
+from epifront.errors import whole_number
 from epifront.inference.filtering.cycle import Cycle
 from epifront.inference.filtering.ensemble import LEVEL
 from epifront.inference.filtering.memory import FilterState
@@ -19,6 +19,7 @@ from epifront.inference.filtering.scores import Record, record, warm_up
 from epifront.inference.observations import Channel
 from epifront.problem.towns import Place, at_towns, town_table
 from epifront.results import Answer, plain
+from epifront.simulation.output.groups import by_compartment
 
 _RECENT = 14
 _SURPRISE = 3.5  # standard deviations
@@ -69,10 +70,11 @@ class Assimilation(Answer):
 
     @cached_property
     def _today(self) -> dict[str, Floats]:
-        names = self.outbreak.model.compartments
-        totals = self._cycle.study.dynamics.total(self.memory.ensemble.states[:, : len(names)])
+        model, ensemble = self.outbreak.model, self.memory.ensemble
+        rows = self._cycle.study.dynamics.total(ensemble.states[:, : len(model.compartments)]).T
+        totals = by_compartment(model, rows) | dict(zip(model.compartments, rows, strict=True))
         return {name: track[-1] for name, track in self.tracks.items()} | dict(
-            zip(names, self.memory.ensemble.spread_of(totals), strict=True)
+            zip(totals, ensemble.spread_of(np.transpose([*totals.values()])), strict=True)
         )
 
     @property
@@ -87,7 +89,7 @@ class Assimilation(Answer):
     def field(self, name: str | None = None) -> Floats:
         """The members' mean density of a compartment today, or of all the infected. NaN at sea."""
         model = self.outbreak.model
-        names = model.infected if name is None else [one_of(name, model.compartments, "compartment")]
+        names = model.infected if name is None else model.rows(name)
         ensemble, rows = self.memory.ensemble, [model.compartments.index(each) for each in names]
         mean = np.average(ensemble.states[:, rows].sum(axis=1), axis=0, weights=ensemble.member_weights)
         return mean if self.grid is None else np.where(self.grid.inside, mean, np.nan)

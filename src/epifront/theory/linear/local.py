@@ -12,7 +12,8 @@ from epifront.theory.linear.coefficients import Coefficients
 
 _CHUNK = 16_384
 _MOST_SLOPES = 4_000_000  # in a chunk, which large models shorten
-_KNOTS = 2_000
+_KNOTS, _TOLERANCE = 2_000, 2e-6
+_FEW_INFECTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +54,16 @@ def local_theory(model: Model, background: State | None, grid: Grid) -> LocalThe
         found = solve(np.array(list(varying.values())))
     else:
         levels, level_of = np.unique(next(iter(varying.values()), np.zeros(1)), return_inverse=True)
-        found = _along(lambda values: solve(values[None]), levels)[:, level_of]
+        knots = max(20, int(_KNOTS / costliness(model)))
+        found = _along(lambda values: solve(values[None]), levels, knots)[:, level_of]
     fields = np.full((3, *grid.shape), np.nan)
     fields[:, grid.inside] = found
     return LocalTheory(grid, *fields)
+
+
+def costliness(model: Model) -> float:
+    """How many times dearer a cell's eigenvalues are than in a small model. Fewer cells make up for it."""
+    return max(1.0, len(model.infected) / _FEW_INFECTED) ** 3
 
 
 def _cells(coefficients: Coefficients) -> Floats:
@@ -66,16 +73,18 @@ def _cells(coefficients: Coefficients) -> Floats:
     return np.where(coefficients.sound, found, np.nan)
 
 
-def _along(solve: Callable[[Floats], Floats], levels: Floats) -> Floats:
+def _along(solve: Callable[[Floats], Floats], levels: Floats, count: int) -> Floats:
     """`solve` at ascending levels of one field: interpolated between knots wherever a midpoint bears it out."""
-    if levels.size < 8 * _KNOTS:
+    if levels.size < 8 * count:
         return solve(levels)
-    picks = np.linspace(0, levels.size - 1, 2 * _KNOTS + 1).astype(int)
+    picks = np.linspace(0, levels.size - 1, 2 * count + 1).astype(int)
     knots, exact = levels[picks], solve(levels[picks])
     with np.errstate(invalid="ignore"):
         guessed = np.array([np.interp(knots[1::2], knots[::2], row[::2]) for row in exact])
-    smooth = np.isclose(guessed, exact[:, 1::2], rtol=2e-6, atol=0, equal_nan=True).all(axis=0)
+    smooth = np.isclose(
+        guessed, exact[:, 1::2], rtol=_TOLERANCE * _KNOTS / count, atol=0, equal_nan=True
+    ).all(axis=0)
     found = np.array([np.interp(levels, knots, row) for row in exact])
     rough = np.append(np.repeat(~smooth, np.diff(picks[::2])), True)
-    found[:, rough] = _along(solve, levels[rough]) if rough.mean() < 0.7 else solve(levels[rough])
+    found[:, rough] = _along(solve, levels[rough], count) if rough.mean() < 0.7 else solve(levels[rough])
     return found
