@@ -12,6 +12,7 @@ NAMES = [
     "mesh",
     "theory",
     "domain",
+    "groups",
     "gillespie",
     "kernels",
     "fit",

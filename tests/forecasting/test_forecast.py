@@ -197,3 +197,9 @@ def test_skill_is_one_less_the_ratio_of_the_log_losses():
     )
     assert test.skill == pytest.approx(0.5)
     assert "beat one from distance alone" in test.sentence
+
+
+def test_groups_that_are_alike_forecast_as_one(cases, quick):
+    split = SIR.replace(flows=["S -> I : beta * S / 50 * K(sum(I))", "I -> R : 0.1 * I"], groups=["a", "b"])
+    plain, found = (quick(cases, model, hosts={"S": hosts}) for model, hosts in ((SIR, 50), (split, 25)))
+    assert found.cases["mean"] == pytest.approx(plain.cases["mean"], rel=0.02)

@@ -62,7 +62,7 @@ def _lists_pairs(body: list[list[Cell]]) -> bool:
 
 
 def _trimmed(rows: list[tuple[Cell, ...]]) -> list[list[Cell]]:
-    """Without titles, notes and empty margins."""
+    """Without titles, notes and empty columns."""
     filled = [[at for at, cell in enumerate(row) if cell != ""] for row in rows]
     widest = max(map(len, filled), default=0)
     kept = [
@@ -72,8 +72,8 @@ def _trimmed(rows: list[tuple[Cell, ...]]) -> list[list[Cell]]:
     ]
     if not kept:
         raise InputError("it holds no table", "Give a row of numbers for each group.")
-    first, last = min(used[0] for _, used in kept), max(used[-1] for _, used in kept)
-    return [list(row[first : last + 1]) for row, _ in kept]
+    columns = sorted({at for _, used in kept for at in used})
+    return [[row[at] for at in columns if at < len(row)] for row, _ in kept]
 
 
 def _pairs(pairs: list[list[Cell]] | list[list[str]], values: list[float]) -> dict[str, dict[str, float]]:

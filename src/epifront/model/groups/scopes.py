@@ -57,7 +57,7 @@ class GroupedNames(Names):
     ) -> sp.Expr:
         calls = {name: partial(self._mixed, name, group) for name in self._matrices}
         scope = ChainMap({**(more or {})}, _Scope(self, group))  # type: ignore[arg-type]
-        return parse(text, scope, self._kernels, calls | {SUM: self._sum})
+        return parse(text, scope, self._kernels, ({} if SUM in self._kernels else {SUM: self._sum}) | calls)
 
     def _in_group(self, text: str, group: str) -> sp.Expr:
         if (text, group) not in self._read:
