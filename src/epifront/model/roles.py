@@ -44,10 +44,19 @@ def carriers(model: "Model", listed: Collection[str]) -> tuple[str, ...]:
 
 def vanishes(rate: sp.Expr, empty: Collection[str]) -> bool:
     """Whether a rate is 0 when these compartments are empty everywhere."""
+    if _has_empty_factor(rate, empty):
+        return True
     mixed = rate.xreplace({use: use.args[0] for use in rate.atoms(AppliedUndef)})
     left = mixed.xreplace({symbol(name): sp.S.Zero for name in names_in(mixed) if name in empty})
     left = left.replace(lambda part: part.is_Pow and part.base == 0, lambda _: sp.S.Zero)
     return bool(left.is_zero or left.has(sp.nan))
+
+
+def _has_empty_factor(rate: sp.Expr, empty: Collection[str]) -> bool:
+    """In every term. That shows at a glance, where SymPy would reason about each divisor of a long sum."""
+    if rate.is_Add or rate.is_Mul:
+        return (all if rate.is_Add else any)(_has_empty_factor(part, empty) for part in rate.args)
+    return bool(rate.is_Symbol and rate.name in empty)
 
 
 def _unexplained(flows: Sequence[Flow], infected: set[str]) -> list[Flow]:
@@ -146,10 +155,10 @@ def vectors(model: "Model") -> list[str]:
 
     def is_vector(own: set[str]) -> bool:
         caught = [flow for flow in model.infections if flow.target in own and (flow.source or len(own) == 1)]
-        given = {flow.target for flow in model.infections if not vanishes(flow.rate, ill - own)}
-        bitten = [other for other in groups.values() if other & given and other & {*model.susceptible}]
         if not all(vanishes(flow.rate, ill - own) for flow in caught):
             return False
+        given = {flow.target for flow in model.infections if not vanishes(flow.rate, ill - own)}
+        bitten = [other for other in groups.values() if other & given and other & {*model.susceptible}]
         bitten = [other for other in bitten if other != own]
         if not recoveries(own) and any(turnover(own) > _SHORT_LIVED * turnover(other) for other in bitten):
             return True

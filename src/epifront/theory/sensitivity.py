@@ -10,6 +10,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError
 from epifront.theory.linear.linearisation import EAST
+from epifront.theory.linear.local import costliness
 from epifront.theory.setting import Setting
 from epifront.theory.waves.front_speed import Front, both_ways, find_front
 from epifront.theory.waves.ignition import ignite
@@ -132,13 +133,14 @@ class Influence:
     @cached_property
     def threshold(self) -> float | None:
         """The nearest value of the same sign at which the growth rate passes through 0."""
-        values = (self.value or 1.0) * np.geomspace(1e-8, 1e8, 97)
+        steps = 96 if costliness(self._setting.model) == 1 else 32
+        values = (self.value or 1.0) * np.geomspace(1e-8, 1e8, steps + 1)
         swept = self._setting.swept(self.name, values)
         grows = swept.dispersion().grows
         crossings = np.flatnonzero((grows[1:] != grows[:-1]) & swept.sound[1:] & swept.sound[:-1])
         if not crossings.size:
             return None
-        index = crossings[np.abs(crossings - 47.5).argmin() if self.value else 0]
+        index = crossings[np.abs(crossings - (steps - 1) / 2).argmin() if self.value else 0]
         for _ in range(5):
             values = np.linspace(values[index], values[index + 1], 14)
             dispersion = self._setting.swept(self.name, values).dispersion()

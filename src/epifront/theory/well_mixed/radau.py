@@ -17,7 +17,8 @@ _TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, _STAGES))
 _SLOPES = 2 * (legendre.legvander(_NODES, _STAGES - 1) @ legendre.legder(_TO_SERIES))[1:, 1:]
 # In these eigenvectors, Newton's matrix falls apart into a small one for each stage (Butcher 1976).
 _SHIFTS, _MODES = np.linalg.eig(_SLOPES)
-_TO_MODES = np.linalg.inv(_MODES)
+_UPPER = _SHIFTS.imag >= 0  # each of the others is a conjugate, and adds as much again
+_TO_MODES, _MODES = np.linalg.inv(_MODES)[_UPPER], (_MODES * (1 + np.sign(_SHIFTS.imag)))[:, _UPPER]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def _stages(
     """What the state has gained at each stage (rows), by Newton's method; NaN if that fails."""
     gains = np.zeros((_STAGES, state.size))
     units = np.abs(state) + floors
-    matrices = _SHIFTS[:, None, None] * np.eye(state.size) - length * slopes * units / units[:, None]
+    matrices = _SHIFTS[_UPPER, None, None] * np.eye(state.size) - length * slopes * units / units[:, None]
     try:
         inverses = np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
