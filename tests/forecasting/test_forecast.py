@@ -111,6 +111,12 @@ def test_zones_add_up_and_nobody_reports_outside_the_area(cases, quick, fixed, t
     assert coded(result.warnings, "zones-off-map")
 
 
+def test_a_chosen_map_grows_to_take_in_a_distant_zone(cases, quick, fixed, tmp_path):
+    zones = polygons(tmp_path / "zones.geojson", far=shapely.box(150, -40, 190, 40))
+    result = quick(cases, scenario=ef.Outbreak(fixed), zones=zones, spacing=4, priors=NO_STRAYS)
+    assert 0.01 < result.zones["probability"][0] < 0.5
+
+
 def test_reports_on_their_way_are_not_read_as_a_fall(cases, quick, fixed):
     delays = pd.to_timedelta(np.random.default_rng(2).integers(0, 25, len(cases)), "D")
     known = cases.assign(reported=cases.date + delays).query("reported <= '2025-03-21'")

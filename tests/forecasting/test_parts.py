@@ -111,6 +111,16 @@ def test_steps_hold_equal_numbers_of_the_tables_dates(every, horizon, beats):
     assert timing.ahead == pytest.approx(beats * timing.rhythm)
 
 
+def test_the_day_before_a_yearly_survey_is_not_a_year_without_cases():
+    findings = findings_of(pd.date_range("2010-01-01", periods=6, freq="YS").repeat(20), "2015-12-31")
+    assert Timing.of(findings, 100).steps_back(findings.times).min() == 0
+
+
+def test_a_new_focus_far_from_a_tight_one_is_kept():
+    x = np.append(np.linspace(0, 3, 40), 250)
+    assert len(findings_of(pd.date_range("2025-01-01", periods=41), x_km=x).times) == 41
+
+
 def test_a_find_strikes_each_zone_by_its_share_and_never_two_neighbours():
     shapes = shapely.box([0, 0.3, 0], 0, [0.3, 0.8, 2], 1)
     land = shapely.box([0, 1], 0, [1, 2], 1)

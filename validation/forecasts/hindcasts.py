@@ -60,7 +60,7 @@ def cut_offs(learnt: Learnt) -> Iterator[CutOff]:
             with tempfile.TemporaryDirectory() as folder:
                 (file := Path(folder, "zones.geojson")).write_text(squares.geojson(chosen))
                 outlines = Outlines.read(file, "name", findings.cases, "zones")
-            situation = Situation(findings, Premises.default(findings, learnt), horizon, outlines.side)
+            situation = Situation(findings, Premises.default(findings, learnt), horizon, outlines)
             points = situation.findings.cases.points
             zones = Zones.drawn(outlines.shapes, situation.ground.land, points, situation.cells)
             reached = squares.first[chosen] <= horizon

@@ -12,7 +12,9 @@ from epifront.errors import ComputationError, InputError
 from epifront.forecasting.findings import Findings
 from epifront.forecasting.outlook import Effort, Progress, cells_as_zones, look_ahead, part_of
 from epifront.forecasting.premises import Premises
+from epifront.forecasting.scales import Timing
 from epifront.forecasting.situation import Situation
+from epifront.forecasting.zones import Outlines
 from epifront.parallel.workers import Workers
 
 _CUT_OFFS = 3
@@ -89,21 +91,23 @@ class Backtest:
 def backtest(
     findings: Findings,
     premises: Premises,
-    horizon: float,
-    zone_side: float | None,
+    timing: Timing,
+    zones: Outlines | None,
     seed: int,
     workers: Workers,
     progress: Progress = None,
 ) -> Backtest:
     """Each trial chooses its map and scales afresh, from what was known then."""
-    trials = []
+    trials, today, horizon = [], findings.as_of, timing.horizon
+    if timing.rhythm > 1:  # Cut between the table's dates, so that none falls on the wrong side by a day.
+        today, horizon = timing.now, max(timing.ahead, timing.rhythm)
     for index in range(_CUT_OFFS):
-        cut = findings.as_of - (index + 1) * horizon
+        cut = today - (index + 1) * horizon
         known = findings.known_at(cut)
         if not (known.times <= cut - horizon).any():
             break
         try:
-            situation = Situation(known, premises, horizon, zone_side)
+            situation = Situation(known, premises, horizon, zones)
             part = part_of(progress, index / _CUT_OFFS, (index + 1) / _CUT_OFFS)
             trials.append(_trial(situation, findings, seed, workers, part))
         except (InputError, ComputationError):  # The earlier cases may be too few for this horizon.

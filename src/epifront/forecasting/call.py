@@ -116,16 +116,16 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
         Outlines.read(given[key], given.get(f"{key}_column"), findings.cases, key) if key in given else None
         for key in ("zones", "area")
     )
-    premises, side = replace(premises, area=area), outlines.side if outlines else None
+    premises = replace(premises, area=area)
 
-    situation = Situation(findings, premises, horizon, side)
+    situation = Situation(findings, premises, horizon, outlines)
     sets, share = _zones(situation, outlines), 0.5 if given["backtest"] else 1.0
     effort = Effort(effective=max(40, runs * 5 // 32), draws=-(-runs // RUNS_A_DRAW))
     outlook = look_ahead(situation, sets, effort, seed, workers, part_of(progress, 0, share))
     tested = None
     if given["backtest"]:
         rest = part_of(progress, share, 1)
-        tested = run_backtest(findings, premises, situation.timing.horizon, side, seed, workers, rest)
+        tested = run_backtest(findings, premises, situation.timing, outlines, seed, workers, rest)
 
     warnings = [*table.warnings, *situation.warnings, *doubts(outlook)]
     warnings += outlook.posterior.warnings if outlook.posterior else []

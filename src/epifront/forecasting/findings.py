@@ -17,6 +17,7 @@ from epifront.tables.times import DAY
 
 _TIME = re.compile(r"date|time|day|datum|fecha|onset|found|detected|confirmed", re.IGNORECASE)
 _REPORTED = re.compile(r"(date.?(of.?)?)?(report(ed|ing)?|notifi(ed|cation))(.?(date|on))?", re.IGNORECASE)
+_LONGEST_JUMP = 600.0  # km; a new focus is the last thing to throw away
 _LEAST_SEEN = 0.05
 _AS_GOOD_AS_ALL = 0.97
 
@@ -97,10 +98,11 @@ def read_findings(
         columns.coordinates,
         columns.time_unit,
         {},
-        (None, None),
+        (None, as_of),
         columns.crs,
         columns.year,
         sieve=sieve,
+        longest_jump=_LONGEST_JUMP,
     )
 
     def number(values: Any) -> Any:

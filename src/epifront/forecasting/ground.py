@@ -20,6 +20,7 @@ from epifront.inference.fronts.cases import Cases
 from epifront.space import Domain, Grid, Plane
 
 _MARGIN = 16  # cells round the cases, for each time scale's square root that the forecast looks ahead
+_MOST_FOR_ZONES = 32  # more cells
 _ABROAD = 0.25  # the prior probability that a country with no case so far reports to this table
 
 
@@ -36,8 +37,11 @@ def _margin(reach: float) -> float:
     return _MARGIN * float(np.clip(math.sqrt(reach), 1, 1.75))
 
 
-def domain_around(cases: Cases, spacing: float, reach: float) -> Domain:
-    """All land near the cases; or a plane, for cases with no place on Earth. `reach` is in time scales."""
+def domain_around(cases: Cases, spacing: float, reach: float, zones: Outlines | None, most: int) -> Domain:
+    """All land near the cases; or a plane, for cases with no place on Earth. `reach` is in time scales.
+
+    It grows towards zones that lie further out, as far as the `most` cells allow.
+    """
     low, high = cases.points.min(axis=0), cases.points.max(axis=0)
     if cases.projection and np.abs([low, high]).max() > WIDEST:
         raise InputError(
@@ -46,6 +50,12 @@ def domain_around(cases: Cases, spacing: float, reach: float) -> Domain:
         )
     half = np.ceil((high - low) / spacing / 2 + _margin(reach)) * spacing
     low, high = (low + high) / 2 - half, (low + high) / 2 + half
+    if zones is not None:
+        bounds = np.nan_to_num(shapely.total_bounds(zones.shapes))
+        wanted = np.floor([low - bounds[:2], bounds[2:] - high] / np.array(spacing)).clip(0, _MOST_FOR_ZONES)
+        while wanted.any() and math.prod(2 * half / spacing + wanted.sum(axis=0)) > most:
+            wanted = np.minimum(wanted, wanted.max() - 1)
+        low, high = low - spacing * wanted[0], high + spacing * wanted[1]
     if cases.projection is None:
         return Plane((low[0], high[0]), (low[1], high[1]))
     land = land_over(cases.projection, shapely.box(*low.clip(-WIDEST), *high.clip(max=WIDEST)))

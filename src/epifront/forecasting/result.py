@@ -198,7 +198,14 @@ class Forecast(Answer):
             "most_cases": max(float(most), self.situation.spacing),
             "farthest_median": float(farthest[0]),
             "farthest_high": float(farthest[1]),
+            "map_edge": self._margin,
         }
+
+    @property
+    def _margin(self) -> float:
+        """How far the map reaches past the cases, on its widest side. No longer jump is followed."""
+        points, (low, high) = self.situation.findings.cases.points, np.transpose(self.domain.bounds)
+        return float(np.max([points.min(axis=0) - low, high - points.max(axis=0)]))
 
     @property
     def pending(self) -> float:

@@ -31,7 +31,7 @@ class Timing:
     @classmethod
     def of(cls, findings: Findings, horizon: float | None, longest_step: float = math.inf) -> Self:
         times, as_of = np.sort(findings.times), findings.as_of
-        rhythm, span = _rhythm(times), as_of - times[0]
+        (rhythm, slack), span = _rhythm(times), as_of - times[0]
         horizon = horizon or _horizon(max(span / 4, rhythm), findings.dated)
         if 0 < (furthest := 10 * max(span, 40 * rhythm)) < horizon:
             fix = f"Give {furthest:,.6g} or less."
@@ -43,9 +43,9 @@ class Timing:
         now, ahead = as_of, horizon
         if rhythm:  # Each step then holds as many of the table's dates as any other.
             step = max(1, round(step / rhythm)) * rhythm
-            last = times[-1] + math.floor((as_of - times[-1]) / rhythm + 0.05) * rhythm
+            last = times[-1] + max(math.floor((as_of - times[-1] - slack) / rhythm), 0) * rhythm
             now = last + rhythm / 2
-            ahead = math.floor((as_of + horizon - last) / rhythm + 0.1) * rhythm or horizon
+            ahead = math.floor((as_of + horizon - last + slack) / rhythm + 1e-9) * rhythm or horizon
         return cls(horizon, rhythm, scale, step, now, ahead)
 
     def steps_back(self, times: Floats) -> Integers:
@@ -58,15 +58,17 @@ class Timing:
         return np.linspace(self.now, self.now + self.ahead, max(1, round(self.ahead / self.step)) + 1)
 
 
-def _rhythm(times: Floats) -> float:
+def _rhythm(times: Floats) -> tuple[float, float]:
+    """With the most by which a date may miss its beat, as months and years differ in length."""
     distinct = np.unique(times)
     gaps = np.diff(distinct)
     if len(gaps) and len(times) >= 3 * len(distinct):
         multiples = gaps / np.quantile(gaps, 0.5, method="lower")
         beats = np.round(multiples)
         if (np.abs(multiples - beats) < 0.12).all() and beats.all():
-            return float(gaps.sum() / beats.sum())
-    return float((distinct % 1 == 0).all())
+            rhythm = float(gaps.sum() / beats.sum())
+            return rhythm, float(np.abs(gaps - beats * rhythm).max())
+    return float((distinct % 1 == 0).all()), 0.0
 
 
 def _horizon(about: float, in_days: bool) -> float:
@@ -93,6 +95,6 @@ def natural_cell(findings: Findings, timing: Timing) -> float:
 
 def cell_size(natural: float, zone_side: float | None) -> float:
     """Zones of about the outbreak's own scale set the cells, so that a new cell means what a new zone does."""
-    if zone_side is None or zone_side > 3 * natural:
+    if zone_side is None or zone_side > 8 * natural:
         return float(f"{natural:.2g}")
-    return float(f"{max(zone_side, natural / 3):.2g}")
+    return float(f"{np.clip(zone_side, natural / 3, 4 * natural):.2g}")

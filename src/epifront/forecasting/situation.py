@@ -16,6 +16,7 @@ from epifront.forecasting.ground import Ground, domain_around, fitting_spacing
 from epifront.forecasting.history import History, Replay
 from epifront.forecasting.premises import Premises
 from epifront.forecasting.scales import Timing, cell_size, natural_cell
+from epifront.forecasting.zones import Outlines
 from epifront.model import evaluate, names_in, symbol
 from epifront.probability.posterior import Posterior, sample_posterior
 from epifront.problem import Outbreak, Problem, Settings
@@ -30,14 +31,14 @@ _MOST_IN_WINDOW = 24
 
 class Situation:
     def __init__(
-        self, findings: Findings, premises: Premises, horizon: float | None, zone_side: float | None = None
+        self, findings: Findings, premises: Premises, horizon: float | None, zones: Outlines | None = None
     ) -> None:
         self.premises, self.clock = premises, premises.clock(findings)
         self.timing = timing = Timing.of(findings, horizon, self._longest_step() / self.clock.rate)
         if self.clock(findings.times.min()) < 0:
             fix = "Start the scenario on or before the first case."
             raise InputError("the first case is earlier than time 0", fix, key="run.start")
-        domain, self.spacing = self._domain(findings, zone_side)
+        domain, self.spacing = self._domain(findings, zones)
         refuse("forecast", premises.outbreak.model, domain)
         last_case = self.clock(findings.times.max() - 0.5 * findings.dated) - 1e-9
         usual, planned, self.warnings = premises.split(max(last_case, 0.0))
@@ -69,15 +70,15 @@ class Situation:
         rates = [float(evaluate(each, model.parameters)) for each in known]
         return 1 / (3 * max(rates)) if any(rates) else math.inf
 
-    def _domain(self, findings: Findings, zone_side: float | None) -> tuple[Domain, float]:
+    def _domain(self, findings: Findings, zones: Outlines | None) -> tuple[Domain, float]:
         outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale
         domain = outbreak.domain
+        most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else _MOST_CELLS
         spacing = self.premises.spacing or (domain and domain.spacing)
         if not spacing:
-            most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else _MOST_CELLS
-            wanted = cell_size(natural_cell(findings, self.timing), zone_side)
+            wanted = cell_size(natural_cell(findings, self.timing), zones.side if zones else None)
             spacing = fitting_spacing(findings.cases, domain, wanted, reach, most)
-        return domain or domain_around(findings.cases, spacing, reach), spacing
+        return domain or domain_around(findings.cases, spacing, reach, zones, most), spacing
 
     def _problem(self, outbreak: Outbreak, domain: Domain) -> Problem:
         settings = Settings(self.clock(self.timing.coming[-1]), start=outbreak.start, units=outbreak.units)

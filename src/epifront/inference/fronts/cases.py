@@ -56,8 +56,12 @@ def read_cases(
     crs: str | int | None = None,
     year: str | int | None = None,
     sieve: Sieve | None = None,
+    longest_jump: float = 0.0,
 ) -> tuple[Cases, Sieve]:
-    """Columns of positions that are None are found by their names. A `sieve` may have dropped rows already."""
+    """Columns of positions that are None are found by their names. A `sieve` may have dropped rows already.
+
+    No case within `longest_jump` km of the others is taken for a mistake.
+    """
     time, x, y = _named(table, columns)
     sieve = sieve or Sieve(table)
     sieve.match(where)
@@ -80,7 +84,7 @@ def read_cases(
             raise InputError(f"'{time}' holds dates, so speeds are per day", "Leave it out.", key="time_unit")
         epoch, time_unit = times[sieve.kept].min().astype("datetime64[D]"), "day"
         times = (times - epoch) / DAY
-    _drop_strays(sieve, times, points)
+    _drop_strays(sieve, times, points, longest_jump)
     times, points = times[sieve.kept], points[sieve.kept]
     if projection and np.hypot(*points.T).max() > _LONGEST_UNDISTORTED:
         text = "The cases span thousands of km, where a flat map distorts lengths by over 2%."
@@ -111,7 +115,7 @@ def _positions(sieve: Sieve, x: str, y: str, coordinates: str | None, crs: str |
         raise
 
 
-def _drop_strays(sieve: Sieve, times: Floats, points: Floats) -> None:
+def _drop_strays(sieve: Sieve, times: Floats, points: Floats, longest_jump: float) -> None:
     """A mistyped year, or a position of 0, 0, is far beyond any long jump, and would set the scale of the fit."""
     early, late = np.quantile(np.unique(times[sieve.kept]), [0.1, 0.9], method="nearest")
     if late > early:
@@ -121,7 +125,9 @@ def _drop_strays(sieve: Sieve, times: Floats, points: Floats) -> None:
     centre = np.median(sites, axis=0)
     reach = np.quantile(np.hypot(*(sites - centre).T), 0.9, method="nearest")
     sieve.drop(
-        np.hypot(*(points - centre).T) > 15 * reach, "its position is far from all the others", warn=True
+        np.hypot(*(points - centre).T) > max(15 * reach, longest_jump),
+        "its position is far from all the others",
+        warn=True,
     )
 
 

@@ -55,6 +55,8 @@ def _findings(page: Page, forecast: "Forecast") -> None:
     page.finding(
         f"The farthest will be about {km(reach['farthest_median'])} out, and there is one chance in ten that it is "
         f"beyond {km(reach['farthest_high'])}." * (reach["farthest_median"] > 0),
+        "Jumps past the edge of the map are not counted."
+        * (reach["farthest_high"] > 0.6 * reach["map_edge"]),
         _watch(forecast),
     )
     zones = "zones" if forecast.zone_names else f"squares of {km(forecast.situation.spacing)}"
