@@ -61,8 +61,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--default", action="store_true")
     given = parser.parse_args()
-    rows = [trial(*each, given.default) for each in islice(outbreaks(given.seed), given.count)]
-    print(pd.DataFrame(rows).astype(float).agg(["mean", "std"]).T.round(2))
+    rows = []
+    for each in islice(outbreaks(given.seed), given.count):
+        rows.append(trial(*each, given.default))
+        if len(rows) % 10 == 0 or len(rows) == given.count:
+            print(
+                f"{len(rows)} outbreaks",
+                pd.DataFrame(rows).astype(float).mean().round(2).to_dict(),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
