@@ -105,6 +105,14 @@ def test_ageing_passes_everyone_on_as_an_erlang_chain():
     )
 
 
+def test_a_move_between_groups_keeps_every_individual():
+    moves = [Intervention(1, move="S -> S[next]", share=0.3), Intervention(2, move="S -> S[g0]", share=0.45)]
+    runs = ef.simulate_stochastic(
+        alike(5), background={"S": [3, 8, 1, 6, 2]}, interventions=moves, until=3, runs=50
+    )
+    assert (runs.curve_values["S"] == 20).all()
+
+
 def test_which_groups_matter():
     def r0(factors):
         return np.linalg.eigvals(NEW * np.array(factors)[:, None] / 0.2).max()

@@ -78,8 +78,10 @@ class Study:
     def refuse_idle(self, unknowns: Sequence[Unknown], key: str) -> None:
         """Stop at a name that nothing depends on."""
         outbreak = self.dynamics.outbreak
-        amounts = [text for each in outbreak.interventions for text in (each.add or each.set or {}).values()]
-        expressions = [*outbreak.initial_expressions.values(), *map(outbreak.model.parse, amounts)]
+        amounts = [
+            part for each in outbreak.interventions for part in each.expressions(outbreak.model).values()
+        ]
+        expressions = [*outbreak.initial_expressions.values(), *amounts]
         used = {SEED, *self.dynamics.model.names_used, *self.observer.names, *names_in(*expressions)}
         used |= self.dynamics.problem.obstacles.names
         for unknown in unknowns:

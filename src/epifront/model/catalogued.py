@@ -8,7 +8,7 @@ from typing import Any
 from epifront.errors import blaming, one_of
 from epifront.model.flows import read_flow
 from epifront.model.groups.labels import stem
-from epifront.model.model import Model, Text
+from epifront.model.model import ByGroup, Model, Text
 
 _FOLDER = Path(__file__).with_name("catalogue")
 
@@ -22,7 +22,7 @@ def catalogue_names() -> list[str]:
     return sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
-def written_out(table: Mapping[str, Any], parameters: Mapping[str, Text]) -> dict[str, Any]:
+def written_out(table: Mapping[str, Any], parameters: Mapping[str, ByGroup]) -> dict[str, Any]:
     """The arguments of `Model` for a [model] table, which may `use` a catalogue model and extend it.
 
     Tables are merged name by name, a flow replaces the catalogue's flow along the same route or is added,

@@ -229,7 +229,7 @@ class _Parser:
 
     def _argument(self) -> str:
         """The text up to the bracket that closes a call."""
-        words, depth = [], 1
+        words, depth = list[str](), 1
         while self.tokens:
             kind, word = self.tokens.pop()
             depth += (kind == "sign") * ((word == "(") - (word == ")"))

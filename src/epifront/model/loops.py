@@ -91,7 +91,7 @@ class Program:
         alike: dict[Shape, list[sp.Expr]] = {}
         for part in parts:
             alike.setdefault(self._term(part).shape, []).append(part)
-        terms = []
+        terms: list[_Term] = []
         for own in alike.values():
             if len(own) < _FEWEST_TERMS:
                 terms += map(self._term, own)

@@ -359,10 +359,10 @@ class Model:
                         key=self.diffusion_key(name),
                     )
         for name in (name for matrix in self._matrices for name in matrix.entries):
-            value = self.parameters.get(name)
-            if value is None and names_in(self._names[name]) <= self.parameters.keys():
+            value = self.parameters.get(name, 0.0)
+            if name not in self.parameters and names_in(self._names[name]) <= self.parameters.keys():
                 value = float(evaluate(self._names[name], self.parameters))
-            if value is not None and value < 0:
+            if value < 0:
                 cause = f"{name} is {value:g}, and contacts cannot be negative"
                 raise InputError(cause, "Give 0 or more.", key=f"model.contacts.{stem(name)}")
         for kernel in self.kernels.values():
@@ -420,7 +420,7 @@ class Model:
 
     def _groups_meet(self) -> bool:
         rows = {*self.compartments}
-        touched = ({flow.source, flow.target, *names_in(flow.rate)} & rows for flow in self.flows)
+        touched = (rows.intersection([flow.source, flow.target, *names_in(flow.rate)]) for flow in self.flows)
         return any(len({*map(group_of, own)}) > 1 for own in touched)
 
     def replace(self, **changes: Any) -> "Model":
@@ -439,7 +439,7 @@ class Model:
 
     def with_parameters(self, values: Mapping[str, ByGroup] | None = None, /, **more: ByGroup) -> "Model":
         """The same model with other parameter values. Numbers for numbers is quick, and never recompiles."""
-        given, changes = self.written["parameters"], {}
+        given, changes = self.written["parameters"], dict[str, Any]()
         for name, value in self.groups.flat({**(values or {}), **more}, "parameters").items():
             if name not in given:
                 one_of(stem(name), stems(given), "parameter", "parameters")

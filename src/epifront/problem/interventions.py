@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -126,6 +126,11 @@ class Intervention:
             raise InputError(f"'{self.move}' leads nowhere from this group", "Name another group, or none.")
         return [(str(start), end) for start, end in routes.values()]
 
+    def route_by_route(self, model: Model) -> list["Intervention"]:
+        """A move as one for each group, so that whole individuals can be rounded along each."""
+        routes = self.routes(model) if self.move else []
+        return [replace(self, move=f"{source} -> {target or ''}") for source, target in routes] or [self]
+
     def expressions(self, model: Model) -> dict[str, sp.Expr]:
         """Those of `add` or `set`, by compartment."""
         groups, key = model.groups, "add" if self.add else "set"
@@ -136,12 +141,15 @@ class Intervention:
 
     def scaled(self, model: Model) -> dict[str, float]:
         """The factor on each parameter or entry. A group's contacts are its row of a matrix and its column."""
-        written, groups, found = model.written, model.groups, {}
+        written, groups = model.written, model.groups
+        found: dict[str, float] = {}
         matrices, chosen = written.get("contacts", {}), groups.chosen(self.group)
         known = dict.fromkeys(map(stem, [*written["parameters"], *written["definitions"], *matrices]))
         for name, factor in (self.scale or {}).items():
             one_of(stem(name), known, "parameter")
             names = [name] if self.group is None and name in known else groups.entries(name, chosen)
+            if self.group is not None and group_of(names[0]) not in chosen:
+                raise InputError("scale names another group than the intervention", "Name the group once.")
             if stem(name) in matrices and names != [stem(name)]:
                 touched = {*map(group_of, names)}
                 pairs = itertools.product(groups.names, repeat=2)

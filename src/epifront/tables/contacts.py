@@ -1,5 +1,6 @@
 """A contact matrix from a file."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -61,7 +62,7 @@ def _lists_pairs(body: list[list[Cell]]) -> bool:
     return len(labels) ** 2 == len(body) and {row[-2] for row in body} == labels
 
 
-def _trimmed(rows: list[tuple[Cell, ...]]) -> list[list[Cell]]:
+def _trimmed(rows: Sequence[Sequence[Cell]]) -> list[list[Cell]]:
     """Without titles, notes and empty columns."""
     filled = [[at for at, cell in enumerate(row) if cell != ""] for row in rows]
     widest = max(map(len, filled), default=0)
@@ -76,7 +77,7 @@ def _trimmed(rows: list[tuple[Cell, ...]]) -> list[list[Cell]]:
     return [[row[at] for at in columns if at < len(row)] for row, _ in kept]
 
 
-def _pairs(pairs: list[list[Cell]] | list[list[str]], values: list[float]) -> dict[str, dict[str, float]]:
+def _pairs(pairs: Sequence[Sequence[Cell]], values: list[float]) -> dict[str, dict[str, float]]:
     table: dict[str, dict[str, float]] = {}
     for (own, other), value in zip(pairs, values, strict=True):
         if as_text(other) in (row := table.setdefault(as_text(own), {})):

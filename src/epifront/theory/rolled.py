@@ -94,7 +94,8 @@ class Rolled:
                 known.setdefault(target, {})[column], count = count, count + 1
             pairs = np.array([pair for own in sums.values() for pair in own], dtype=int).reshape(-1, 2)
             partials = numeric([loop.formula.diff(slot) for slot in loop.slots], loop.slots)
-            chains.append(_Chain(partials, *pairs.T, np.cumsum([0, *map(len, sums.values())])[:-1]))
+            starts = np.cumsum([0, *map(len, sums.values())])[:-1]
+            chains.append(_Chain(partials, pairs[:, 0], pairs[:, 1], starts))
         outputs = (known.get(self._out + row, {}) for row in range(self._count))
         return chains, np.array([own[column] for own in outputs for column in sorted(own)], dtype=int)
 

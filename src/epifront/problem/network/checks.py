@@ -9,6 +9,7 @@ import sympy as sp
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.model import Model, names_in
+from epifront.model.groups.labels import stems
 from epifront.model.links import split_migration
 
 if TYPE_CHECKING:
@@ -22,8 +23,9 @@ _FEW_HOSTS = 20
 def check_columns(model: Model, layers: Collection[str], network: "Network") -> None:
     own = {"compartment": model.compartments, "kernel": model.kernels, "layer": layers}
     own |= {"parameter": model.written["parameters"], "definition": model.written["definitions"]}
+    own |= {"contact matrix": model.written.get("contacts", {})}
     for what, names in own.items():
-        for name in sorted({*names} & {*network.columns}):
+        for name in sorted({*stems(names)} & {*network.columns}):
             raise InputError(
                 f"'{name}' is both a column of the nodes and a {what}",
                 'Rename or remove one. A column such as S0 can give a starting value, as in S = "S0".',

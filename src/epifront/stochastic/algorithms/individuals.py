@@ -125,17 +125,17 @@ class Events:
             batch.individuals[group, : len(model.compartments)],
             batch.conditions.values(each.time),
         )
-        if cells.grid is None:
-            change = each.change(model, individuals[..., 0].T, cover, values, None)[0].T[..., None]
-        else:
-            state = cells.unpack(individuals[0] / cells.sizes)
-            change = cells.pack(each.change(model, state, cover, values, self._problem.grid)[0])[None]
-        # Losses and gains are rounded alike, so what leaves one compartment is what enters the other.
-        change = change * cells.sizes
-        gains, losses = (
-            whole(change.clip(0), offset),
-            np.minimum(whole((-change).clip(0), offset), individuals),
-        )
+        gains, losses = np.zeros((2, *individuals.shape))
+        for part in each.route_by_route(model):
+            if cells.grid is None:
+                change = part.change(model, individuals[..., 0].T, cover, values, None)[0].T[..., None]
+            else:
+                state = cells.unpack(individuals[0] / cells.sizes)
+                change = cells.pack(part.change(model, state, cover, values, self._problem.grid)[0])[None]
+            # Losses and gains are rounded alike, so what leaves one compartment is what enters the other.
+            change = change * cells.sizes
+            gains += whole(change.clip(0), offset)
+            losses += np.minimum(whole((-change).clip(0), offset), individuals)
         batch.individuals[group, : individuals.shape[1]] += gains - losses
         batch.records[group, ENTERED] += (gains - losses).sum(axis=(1, 2))
         return (losses if each.move else gains + losses).sum(axis=(1, 2))

@@ -62,8 +62,8 @@ def hosts_change(problem: Problem, hosts: Floats, values: Mapping[str, Any], pac
 
 def is_on_hosts(intervention: Intervention, model: Model) -> bool:
     """Whether it leaves the infected alone."""
-    touched = intervention.route(model) if intervention.move else intervention.add or intervention.set or ()
-    return {*model.infected}.isdisjoint(touched)
+    ends = [end for route in intervention.routes(model) for end in route] if intervention.move else []
+    return {*model.infected}.isdisjoint([*ends, *intervention.expressions(model)])
 
 
 def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Branching) -> Iterator[Caution]:

@@ -39,7 +39,7 @@ def exceeds(matrices: Floats, levels: Floats) -> Flags:
     if size > _FEW_ROWS and np.isfinite(matrices).all() and (matrices * (1 - identity) >= 0).all():
         with suppress(np.linalg.LinAlgError):
             solutions = np.linalg.solve(levels[:, None, None] * identity - matrices, np.ones((size, 1)))
-            return ~(solutions > 0).all(axis=(1, 2))
+            return ~(solutions.min(axis=(1, 2)) > 0)
     return dominant(matrices) > levels
 
 
