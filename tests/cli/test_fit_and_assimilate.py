@@ -82,3 +82,9 @@ def test_bad_input_exits_with_2(epifront, words, message):
     outcome = epifront(*words)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_free_may_be_repeated(epifront):
+    write(more="[fit]\nstarts = 1")
+    fit = epifront("fit", "flu.toml", "--free", "beta", "--free", "gamma", "--no-report", "--json").json
+    assert fit["estimates"] == pytest.approx({"beta": 1.669, "gamma": 0.4435}, rel=1e-3)

@@ -18,7 +18,8 @@ def command(
     changes: Changes = None,
     data: DataFile = None,
     free: Annotated[
-        str | None, typer.Option("--free", metavar="NAMES", help="Estimate these, as in beta,gamma.")
+        list[str] | None,
+        typer.Option("--free", metavar="NAMES", help="Estimate these, as in beta,gamma. May be repeated."),
     ] = None,
     change: Annotated[
         list[str] | None,
@@ -31,8 +32,8 @@ def command(
     """Estimate parameters and starting values from case counts or arrival times."""
     dates = [f"fit.changes=[{', '.join(change)}]"] if change else []
     scenario = with_data(open_scenario(source, [*(changes or ()), *dates]), data)
-    if free is not None:
-        scenario = scenario.changed({"fit.free": free.replace(",", " ").split()})
+    if free:
+        scenario = scenario.changed({"fit.free": " ".join(free).replace(",", " ").split()})
     with job("fit", scenario, out, no_report, as_json) as work:
         if scenario.document.fit is None:
             fix = 'Give --free beta, or add a [fit] table with free = ["beta"].'
