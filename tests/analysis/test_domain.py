@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import brentq, minimize_scalar
@@ -12,6 +13,7 @@ import epifront as ef
 from epifront.analysis import principal
 from epifront.analysis.domain import problem_on
 from epifront.analysis.operator import Assembler
+from epifront.cautions import coded
 from epifront.cli import main
 from epifront.theory.setting import Setting
 
@@ -126,3 +128,30 @@ def test_the_screen_leads_with_the_figure_that_decides(tmp_path, capsys):
     first = next(line for line in capsys.readouterr().out.splitlines() if "R₀" in line)
     assert first.split() == ["R₀", "of", "the", "domain", f"{summary['domain']['r0']:.6g}"]
     assert summary["r0"] < summary["domain"]["r0"] < summary["local"]["r0"]["maximum"]
+
+
+def by_month(values):
+    layer = ef.Layer(pd.DataFrame({"month": range(1, 13), "w": values}), repeat="yearly")
+    return {"layers": {"w": layer}, "start": "2025-01-01"}
+
+
+def test_hosts_from_a_layer_are_those_of_the_time_asked_for():
+    found = analyse(SIR, ef.Line(0, 10, edges="absorbing"), "w", time=200, **by_month(range(1, 13)))
+    assert found.r0 == approx(7 / 0.5)
+    assert found.whole_domain.r0 == approx(7 / (0.5 + (math.pi / 10) ** 2), rel=1e-4)
+    assert coded(found.warnings, "frozen-in-time")
+
+
+def test_a_fence_that_is_not_yet_built_is_named():
+    line, pen = ef.Line(0, 10, edges="absorbing"), [ef.Obstacle(at=[3, 7], time=10)]
+    before, after = (analyse(SIR, line, obstacles=pen, time=time).whole_domain for time in (0, 10))
+    assert (before.r0, after.r0) == approx((1 / (0.5 + (math.pi / 10) ** 2), 2), rel=1e-4)
+    assert "t = 10" in coded(before.warnings, "obstacles-change")[0] and not after.warnings
+
+
+def test_a_river_that_can_be_crossed_in_some_months_is_seasonal():
+    """A stirred room 1 long, which loses κ of itself through the river to an absorbing bank, from July on."""
+    stirred = ef.Model(FLOWS, infected=["I"], diffusion={"I": 1000}, parameters={"b": 1})
+    line, river = ef.Line(0, 2, edges={"right": "absorbing"}), ef.Obstacle(at=1, permeability="0.2 * w")
+    found = analyse(stirred, line, obstacles=[river], **by_month([0] * 6 + [1] * 6)).whole_domain
+    assert found.r0 == approx(1 / (0.5 + 0.2 * 184 / 365.25), rel=2e-3)

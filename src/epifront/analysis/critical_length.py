@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epifront.analysis import principal
-from epifront.analysis.domain import problem_on
+from epifront.analysis.domain import hosts_in, problem_on
 from epifront.analysis.operator import Assembler
 from epifront.space import Line
 from epifront.theory.linear.linearisation import EAST, WEST
@@ -42,7 +42,7 @@ def critical_length(setting: Setting, seasons: Seasons | None) -> float | None:
     def fading_on_cells(length: float) -> float:
         line = Line(0, length, edges="absorbing")
         problem = problem_on(setting, line.grid(length / _CELLS), domain=line, obstacles=())
-        operator = Assembler(problem, setting.model).at(setting.time, problem.start)
+        operator = Assembler(problem, setting.model).at(setting.time, hosts_in(problem, setting))
         return -principal.growth(operator.whole, operator.pace).value
 
     return crossing(fading_on_cells, guess, 1e-5) or 0.0

@@ -17,6 +17,7 @@ from epifront.cautions import Caution
 from epifront.errors import ComputationError
 from epifront.model.roles import hosts
 from epifront.problem import Problem, Settings
+from epifront.problem.landscape.cautions import about_obstacles_at
 from epifront.space import Domain, Grid, Line, Plane
 from epifront.theory.linear.coverage import Vaccination, preventable
 from epifront.theory.linear.local import local_theory
@@ -37,6 +38,11 @@ def problem_on(setting: Setting, grid: Grid, **changes: Any) -> Problem:
     return Problem.of(outbreak, Settings(1.0)).on(grid)
 
 
+def hosts_in(problem: Problem, setting: Setting) -> Floats:
+    """By compartment and cell, with any layer as it is at the setting's time."""
+    return problem.cells.pack(problem.outbreak.initial_on(problem.grid, setting.time))
+
+
 class Trial:
     """The eigenvalue problems on one grid. `fineness` scales the number of steps through the seasons."""
 
@@ -50,7 +56,7 @@ class Trial:
     ) -> None:
         self.grid, self._setting, self._period, self._fineness = grid, setting, period, fineness
         self.problem = problem_on(setting, grid)
-        self.hosts = self.problem.cells.pack(self.problem.start)
+        self.hosts = hosts_in(self.problem, setting)
         self._counted = assembler(self.problem, setting.linear.coefficients.counted.model)
 
     @cached_property
@@ -253,6 +259,7 @@ def coverage_of(setting: Setting, trial: Trial) -> float | None:
 
 def _doubts(setting: Setting, trial: Trial, error: float, period: float | None) -> Iterator[Caution]:
     model, problem = setting.model, trial.problem
+    yield from about_obstacles_at(problem, setting.time)
     if error > _DOUBTFUL:
         yield Caution(
             "domain-unresolved",
@@ -271,7 +278,7 @@ def _doubts(setting: Setting, trial: Trial, error: float, period: float | None) 
                 "may be too low.",
             )
     values = {**problem.inputs.at(setting.time), "t": setting.time}
-    values |= dict(zip(model.compartments, problem.start, strict=True))
+    values |= dict(zip(model.compartments, problem.cells.unpack(trial.hosts), strict=True))
     for name in model.susceptible:
         heads = trial.hosts[model.compartments.index(name)] * problem.cells.sizes
         if (

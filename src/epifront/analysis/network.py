@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from epifront.analysis import principal
-from epifront.analysis.domain import DomainThreshold, Trial, coverage_of, problem_on
+from epifront.analysis.domain import DomainThreshold, Trial, coverage_of, hosts_in, problem_on
 from epifront.analysis.network_operator import MIGRATION, Isolated, NetworkAssembler, weights_of
 from epifront.analysis.operator import Operator
 from epifront.arrays import Floats
@@ -100,7 +100,9 @@ class NetworkAnalysis(Answer):
         problem = self._trial.problem
         if parameters:
             problem = problem_on(self._setting, self.grid, model=self.model.with_parameters(parameters))
-        return NetworkAssembler(problem, self._counted).by_link(self._setting.time, problem.start)
+        return NetworkAssembler(problem, self._counted).by_link(
+            self._setting.time, hosts_in(problem, self._setting)
+        )
 
     @cached_property
     def _vectors(self) -> tuple[Floats, Floats] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from epifront.analysis import principal
-from epifront.analysis.domain import problem_on
+from epifront.analysis.domain import hosts_in, problem_on
 from epifront.analysis.operator import Assembler, Contact, Rates
 from epifront.arrays import Floats
 from epifront.model import Varies, names_in
@@ -115,7 +115,7 @@ class _Cell:
         self._grid = grid = Grid(domain.kind, *axes[0], *(axes[1] if len(axes) > 1 else ()))
         domain.edges = Edges("periodic", domain.dimensions)
         problem = problem_on(setting, grid, domain=domain)
-        self._operator = Assembler(problem, model).at(setting.time, problem.cells.pack(problem.start))
+        self._operator = Assembler(problem, model).at(setting.time, hosts_in(problem, setting))
         self._steps = [
             (problem.cells.pack(grid.variables[name]), h, centres.size)
             for name, (centres, h) in zip("xy", axes, strict=False)

@@ -155,18 +155,21 @@ class Outbreak:
     def background_on(self, grid: Grid | Mesh | None) -> Floats:
         return self._at_centres(self.background_expressions, "background", grid)
 
-    def _at_centres(self, expressions: dict[str, sp.Expr], key: str, grid: Grid | Mesh | None) -> Floats:
-        return state_values(self.model, expressions, self.values_on(grid), key, grid.inside if grid else None)
+    def _at_centres(
+        self, expressions: dict[str, sp.Expr], key: str, grid: Grid | Mesh | None, t: float = 0.0
+    ) -> Floats:
+        values = self.values_on(grid, t)
+        return state_values(self.model, expressions, values, key, grid.inside if grid else None)
 
-    def initial_on(self, grid: Grid | Mesh | None) -> Floats:
-        """The state at time 0, before any introduction. A seed narrower than a cell keeps its mass."""
-        self.background_on(grid)
+    def initial_on(self, grid: Grid | Mesh | None, t: float = 0.0) -> Floats:
+        """The state before any introduction, for a start at `t`. A seed narrower than a cell keeps its mass."""
+        self._at_centres(self.background_expressions, "background", grid, t)
         if grid is None:
-            return self._at_centres(self.initial_expressions, "initial", None)
-        state, grid = np.empty((len(self.model.compartments), *grid.shape)), self.landscape.laid_on(grid)
+            return self._at_centres(self.initial_expressions, "initial", None, t)
+        state, grid = np.empty((len(self.model.compartments), *grid.shape)), self.landscape.laid_on(grid, t)
         for row, (name, expression) in zip(state, self.initial_expressions.items(), strict=True):
             with blaming(f"{'initial' if name in self.initial else 'background'}.{name}"):
-                row[...] = cell_values(expression, {**self.model.parameters, "t": 0.0}, grid)
+                row[...] = cell_values(expression, {**self.model.parameters, "t": t}, grid)
         return state
 
     def typical_density(self, start: Floats) -> float:

@@ -48,7 +48,7 @@ def cautions(plan: Plan, members: Sequence[Member]) -> Iterator[Caution]:
                 "answer-missing", f"{name} does not exist in {lacking:,} of {len(sound):,} members{rest}."
             )
     for name, path in plan.paths.items():
-        if isinstance(written := plan.case.at(path), str):
+        if isinstance(written := plan.case.at(path), str) and not name.endswith((".time", ".until")):
             yield (
                 Caution(
                     "formula-replaced",

@@ -62,7 +62,7 @@ def period_in_time(setting: Setting) -> float | None:
     layers = [
         outbreak.layers[name]
         for name in outbreak.layers
-        if Varies.IN_TIME in model.varies({name} & model.names_used)
+        if Varies.IN_TIME in model.varies({name} & setting.rate_names)
     ]
     if not all(layer.repeats for layer in layers):
         return None

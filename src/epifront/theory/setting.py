@@ -67,11 +67,14 @@ class Setting:
         self.written = self._disease_free(self.outbreak.background, self.outbreak.initial)
         self.expressions = state_expressions(model, self.written, "background")
         used = model.names_used | names_in(*self.expressions.values())
+        passing = (model.parse(text) for each in obstacles for text in (each.permeability, each.crossing))
+        self.rate_names = model.names_used | names_in(*passing)
+        """What the rates, the movement and the obstacles depend on."""
         self.varies = sorted(name for name in used if Varies.IN_SPACE in model.varies([name]))
         self._cell: int | None = None
         self.place = {**self._place(at), **self.outbreak.landscape.everywhere(self.time), "t": self.time}
         self.notes += self.outbreak.landscape.warnings
-        if Varies.IN_TIME in model.varies():
+        if Varies.IN_TIME in model.varies(used | self.rate_names):
             self.notes.append(
                 Caution(
                     "frozen-in-time",

@@ -22,11 +22,22 @@ _NOTABLE_OVERHANG = 0.05
 def about_landscape(problem: "Problem") -> list[Caution]:
     found = [*_overhang(problem)]
     if problem.obstacles.obstacles:
-        found += [
-            *_idle(problem),
-            *_gaps(problem.obstacles, problem.settings.until, problem.outbreak.units.length),
-        ]
+        found += [*_idle(problem), *_gaps(problem, problem.obstacles.fullest(problem.settings.until))]
     return found
+
+
+def about_obstacles_at(problem: "Problem", t: float) -> Iterator[Caution]:
+    """For an answer that holds them as they stand at one time."""
+    obstacles = problem.obstacles
+    if not obstacles.obstacles:
+        return
+    yield from (*obstacles.warnings, *_idle(problem), *_gaps(problem, t))
+    if later := [change for change in obstacles.changes if change > t]:
+        yield Caution(
+            "obstacles-change",
+            f"The domain's figures are for the obstacles that stand at t = {t:g}. Some are built or taken down "
+            f"later, the last at t = {later[-1]:g}: give that as the time to see what they do.",
+        )
 
 
 def gaps_of(outbreak: "Outbreak") -> Sequence["Gap"]:
@@ -70,8 +81,9 @@ def _idle(problem: "Problem") -> Iterator[Caution]:
             yield Caution("idle-obstacle", f"The obstacle '{each.label}' {why}, so it does nothing.")
 
 
-def _gaps(obstacles: Segments, until: float, length: str) -> Iterator[Caution]:
-    if gaps := obstacles.stage(obstacles.fullest(until)).gaps:
+def _gaps(problem: "Problem", t: float) -> Iterator[Caution]:
+    obstacles, length = problem.obstacles, problem.outbreak.units.length
+    if gaps := obstacles.stage(t).gaps:
         narrowest = min(gaps, key=lambda gap: gap.width)
         x, y = getattr(obstacles.domain, "to_lonlat", lambda *point: point)(*narrowest.middle)
         count = f"{len(gaps)} gaps, of which the narrowest is" if len(gaps) > 1 else "a gap,"
@@ -80,3 +92,6 @@ def _gaps(obstacles: Segments, until: float, length: str) -> Iterator[Caution]:
             f"The obstacles leak through {count} {narrowest.width:.2g} {length} wide, at [{x:.5g}, {y:.5g}]. "
             "Even a narrow gap lets much through. Set close_gaps to shut those that are flaws in the drawing.",
         )
+        if problem.mesh is not None:
+            text = 'On a mesh, the leak through a narrow gap may be out by a fifth. Check it with method = "grid".'
+            yield Caution("gap-on-mesh", text)
