@@ -8,6 +8,7 @@ from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.probability.estimates import Chance, Share, Spread, spread
 from epifront.results import plain
+from epifront.simulation.output.displacement import cautions_by_chance
 from epifront.simulation.output.groups import by_compartment, by_group
 from epifront.simulation.output.records import Findings
 from epifront.simulation.output.species import by_species
@@ -67,6 +68,7 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
         from epifront.problem.network.shipments import overdrawn
 
         warnings += overdrawn(outcomes.moved[:, -1].mean(), each_run=True)
+    warnings += cautions_by_chance(job.problem, outcomes.frames)
     speed = _speed(job, outcomes, arrival)
     if speed is None and grid is not None:
         warnings.append(

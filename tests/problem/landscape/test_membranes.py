@@ -1,6 +1,7 @@
 """Obstacles and habitat preference, against closed forms."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -95,7 +96,8 @@ def test_a_line_that_winds_within_a_cell_counts_in_full():
 
 @pytest.mark.parametrize("width", [0.01, 0.15])
 @pytest.mark.parametrize(
-    ("method", "spacing", "within"), [("grid", 1, 0.06), ("grid", 0.2, 0.06), ("mesh", 0.25, 0.2)]
+    ("method", "spacing", "within"),
+    [("grid", 1, 0.06), ("grid", 0.2, 0.06), ("mesh", 0.5, 0.06), ("mesh", 0.25, 0.1)],
 )
 def test_a_gap_narrower_than_a_cell_leaks_like_a_slit(width, method, spacing, within):
     """A slit in a channel W wide has the resistance (2/π) ln(1/sin(πw/2W)), and each room adds a third of its own."""
@@ -277,3 +279,15 @@ def test_displacement_is_movement_and_not_culling_or_death():
     leaps = {"kernels": {"K": {"shape": "gaussian", "sd": 3}}, "dispersal": {"S": {"kernel": "K", "rate": 1}}}
     assert warned(ef.Model(["S -> I : 0 * S * I"], infected=["I"], **leaps), "100 * (x < 5)")
     assert "50% of the hosts" in warned(dying.replace(flows=dying.written["flows"][:1]), "100 * (x < 5)")[0]
+
+
+def test_displacement_by_chance_is_more_than_the_noise_of_a_walk():
+    walking = ef.Model(["S -> I : 0 * S * I"], infected=["I"], diffusion={"S": 9})
+
+    def warned(hosts, runs):
+        line = ef.Line(0, 10, spacing=0.5)
+        result = ef.simulate_stochastic(walking, line, background={"S": hosts}, until=20, runs=runs, seed=1)
+        return coded(result.warnings, "hosts-displaced")
+
+    assert not warned(20, 1)
+    assert float(re.search(r"(\d+)%", warned("100 * (x < 5)", 10)[0])[1]) == pytest.approx(50, abs=3)

@@ -59,7 +59,9 @@ class Net(NamedTuple):
     inner: Flags
     """False for one that leads out of the domain."""
     widths: Floats
-    """Of the face that each passes through."""
+    """Of the face that each passes through, if the cells are regular."""
+    worth: Floats
+    """What each conducts, as a share of what that width would."""
 
 
 class Membranes:
@@ -113,7 +115,10 @@ class Membranes:
             pitch = (net.widths[self._link] * self._facing.clip(0.5, 1))[np.isin(self._link, near)].mean()
             wanted = _open_links(gap.width / pitch, (net.widths / self._lengths)[near].mean(), gap.at_edge)
             near = near[furthest[near].argsort()]
-            self._open[near] = np.maximum(self._open[near], (wanted - np.arange(near.size)).clip(0, 1))
+            worth = net.worth[near]
+            self._open[near] = np.maximum(
+                self._open[near], ((wanted - worth.cumsum()) / worth + 1).clip(0, 1)
+            )
 
     def passing(self, diffusion: Floats, values: Values) -> Floats:
         """The share of each cut link's flux that is left, given its diffusion coefficient: resistances add."""
@@ -205,7 +210,15 @@ def _edges(mesh: Mesh) -> Net:
     """Its triangles are nearly equilateral, so a face is 1/√3 as wide as its link is long."""
     ends, count = mesh.nodes[:, mesh.edges].T, mesh.edges.shape[1]
     widths = np.hypot(*(ends[:, 1] - ends[:, 0]).T) / math.sqrt(3)
-    return Net(np.arange(count), ends, np.ones(count, dtype=bool), widths)
+    corners = (mesh.nodes[0] + 1j * mesh.nodes[1])[mesh.triangles]
+    following, opposite = np.roll(corners, 1, axis=0), np.roll(corners, 2, axis=0)
+    angles = (corners - opposite) * (following - opposite).conj()
+    sides = np.sort([mesh.triangles.ravel(), np.roll(mesh.triangles, 1, axis=0).ravel()], axis=0)
+    edge = np.unique(sides[0].astype(np.int64) * mesh.shape[0] + sides[1], return_inverse=True)[1]
+    conductance = np.bincount(edge, (angles.real / np.abs(angles.imag)).ravel() / 2)  # by the cotangent rule
+    # A stronger link than usual lets little more through a gap, since the links that feed it are the weaker.
+    worth = (math.sqrt(3) * conductance).clip(1e-9, 1)
+    return Net(np.arange(count), ends, np.ones(count, dtype=bool), widths, worth)
 
 
 def _faces_near(grid: Grid, segments: Floats) -> Net:
@@ -227,6 +240,7 @@ def _faces_near(grid: Grid, segments: Floats) -> Net:
                 ends if axis == "x" else ends[..., ::-1],
                 (face > 0) & (face < centres.size),
                 np.full(row.size, grid.dx * grid.dy / h),
+                np.ones(row.size),
             )
         )
         counted += usable.size

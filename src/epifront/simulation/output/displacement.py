@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
+from epifront.model import Model
 from epifront.problem import Problem
 from epifront.simulation.layout import Layout
 from epifront.simulation.state import RunState
@@ -11,16 +12,30 @@ from epifront.simulation.state import RunState
 _NOTABLE = 0.05
 
 
+def _moving(model: Model) -> Flags:
+    return np.isin(model.compartments, [*model.moving, *model.dispersal, *model.migration])
+
+
+def _move(problem: Problem) -> bool:
+    model, domain = problem.model, problem.outbreak.domain
+    in_place = domain is not None and not domain.follow_front
+    return bool(in_place and model.susceptible and _moving(model)[problem.rows.hosts].any())
+
+
+def _are_kept(problem: Problem) -> bool:
+    """Whether no flow changes the number of hosts in a cell."""
+    local = np.array([not flow.moves for flow in problem.model.flows])
+    return not problem.model.stoichiometry[problem.rows.hosts][:, local].sum(axis=0).any()
+
+
 def settled(problem: Problem, values: Floats) -> Floats:
     """A density that no flow changes, and only the hosts' movement does; empty if there is none to follow."""
-    model, rows, domain = problem.model, problem.rows, problem.outbreak.domain
-    moving = np.isin(model.compartments, [*model.moving, *model.dispersal, *model.migration])
-    if domain is None or domain.follow_front or not (model.susceptible and moving[rows.hosts].any()):
+    model, rows = problem.model, problem.rows
+    if not _move(problem):
         return np.zeros(0)
-    local = np.array([not flow.moves for flow in model.flows])
-    if not model.stoichiometry[rows.hosts][:, local].sum(axis=0).any():
+    if _are_kept(problem):
         return values[: rows.cases][rows.hosts].sum(axis=0)
-    if moving[~rows.hosts].any() or model.dispersal or "net births" not in rows.tallies:
+    if _moving(model)[~rows.hosts].any() or model.dispersal or "net births" not in rows.tallies:
         return np.zeros(0)
     return values[: rows.cases].sum(axis=0) - values[rows.cases + [*rows.tallies].index("net births")]
 
@@ -30,6 +45,21 @@ def cautions(problem: Problem, layout: Layout, run: RunState) -> list[Caution]:
         return []
     hosts = float(problem.total(problem.start[problem.rows.hosts]).sum())
     gone = float(layout.total(np.maximum(run.unmoved - settled(problem, run.values), 0)))
+    return _if_notable(problem, gone, hosts)
+
+
+def cautions_by_chance(problem: Problem, frames: Floats) -> list[Caution]:
+    """From the individuals by frame, compartment and cell, summed over runs; only without births or deaths."""
+    if not (_move(problem) and _are_kept(problem)):
+        return []
+    first, last = frames[[0, -1]][:, problem.rows.hosts].sum(axis=1)
+    lost = first - last
+    beyond_chance = lost > 3 * np.sqrt(first + last)  # walkers on even ground leave some cells emptier too
+    gone = lost[beyond_chance].sum() - max(lost.sum(), 0)
+    return _if_notable(problem, gone, first.sum())
+
+
+def _if_notable(problem: Problem, gone: float, hosts: float) -> list[Caution]:
     if not 0 < _NOTABLE * hosts < gone:
         return []
     text = (
