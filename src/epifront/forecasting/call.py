@@ -13,6 +13,7 @@ from epifront.forecasting.doubts import doubts
 from epifront.forecasting.findings import Columns, Findings, read_findings
 from epifront.forecasting.ground import placed_on
 from epifront.forecasting.learnt import Learnt
+from epifront.forecasting.nodes import read_in_nodes
 from epifront.forecasting.outlook import Effort, Progress, cells_as_zones, look_ahead, part_of
 from epifront.forecasting.premises import DEFAULT_MODEL, SCALED, Premises
 from epifront.forecasting.result import AROUND_A_TOWN, Forecast
@@ -62,6 +63,7 @@ def forecast(
     decimal: str | None = None,
     date_order: str | None = None,
     weeks: str | None = None,
+    node: str | None = None,
 ) -> Forecast:
     """Forecast where cases will be reported, from a file or a DataFrame with one row for each case so far.
 
@@ -73,6 +75,8 @@ def forecast(
     stands in for arguments that are left out. `priors` are those of its free parameters. `reporting` is the share
     of infections that are reported, or its prior. `persistence`, from 0 to 1, is the weight of the latest rate of
     cases against the model's; it is otherwise learnt.
+
+    On a network the zones are its nodes, and `node` names the column that gives each case's, if positions do not.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     if hasattr(type(data), "ask"):
@@ -106,12 +110,20 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
     columns = Columns(**{name: given[name] for name in Columns.__annotations__ if name in given})
     named = [name for name in (columns.time, columns.x, columns.y) if name]
     table = read_table(given["data"], expecting=named, **{name: given.get(name) for name in _READING})
+    domain = getattr(given.get("scenario"), "domain", None)
+    network = domain if getattr(domain, "kind", None) == "network" else None
+    if "node" in given and not network:
+        raise InputError("only a network has nodes", "Give its scenario, or give x and y.", key="node")
     with blaming(file=table.file):
-        findings, account = read_findings(table, columns, given.get("as_of"), given.get("where", {}))
+        findings, account = (
+            read_in_nodes(table, columns, given, network)
+            if network
+            else read_findings(table, columns, given.get("as_of"), given.get("where", {}))
+        )
     premises, scenario = _premises(given, findings, spacing)
     if premises.outbreak.domain is not None:
         refuse("forecast", premises.outbreak.model, premises.outbreak.domain)
-    findings = replace(findings, cases=placed_on(findings.cases, premises.outbreak.domain))
+    findings = replace(findings, cases=placed_on(findings.cases, None if network else domain))
     outlines, area = (
         Outlines.read(given[key], given.get(f"{key}_column"), findings.cases, key) if key in given else None
         for key in ("zones", "area")
@@ -131,7 +143,8 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
     warnings += outlook.posterior.warnings if outlook.posterior else []
     warnings += [*outlines.warnings, *sets[-1].doubts(outlines.names)] if outlines else []
     warnings += area.warnings if area else []
-    result = Forecast(outlook, outlines.names if outlines else None, tested, account, seed, warnings)
+    names = outlines.names if outlines else network and list(network.names)
+    result = Forecast(outlook, names, tested, account, seed, warnings)
     if hasattr(scenario, "document"):
         is_open = {*premises.scaled, *premises.priors}.issuperset({*scenario.unset} - {"habitat"})
         own = except_coded(scenario.warnings, *["illustrative-values"] * is_open)

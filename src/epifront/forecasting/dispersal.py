@@ -13,6 +13,7 @@ from scipy import fft
 from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
 from epifront.jit import kernel
+from epifront.model import Kernel
 from epifront.problem import Problem
 from epifront.problem.inputs import Values
 from epifront.problem.landscape.segments import SINCE, Segments
@@ -40,6 +41,12 @@ class Dispersal:
         self._radii = grid.spacing * _RADII
         self._landing = self._landings()
         self.sightlines = Sightlines(self.obstacles, self.centres) if self.obstacles else None
+
+    def spread(self, kernel: Kernel, parameters: Values) -> "Spread":
+        return Spread(self, kernel.profile(parameters, 2), kernel.over_obstacles)
+
+    def blur(self, profile: Profile) -> "Spread":
+        return Spread(self, profile)
 
     def _landings(self) -> Floats:
         """For each near offset and each length of throw, the chance of landing there from anywhere in a cell."""

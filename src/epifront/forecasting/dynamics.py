@@ -14,7 +14,8 @@ from scipy import sparse
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
-from epifront.forecasting.dispersal import Dispersal, Spread
+from epifront.forecasting.dispersal import Dispersal
+from epifront.forecasting.nodes import NodeDispersal
 from epifront.model import Varies, names_in
 from epifront.model.numeric import numeric
 from epifront.problem import Problem
@@ -43,7 +44,9 @@ class Dynamics:
     def __init__(self, problem: Problem, built_by: float = math.inf) -> None:
         self.problem, self.built_by = problem, problem.obstacles.since(built_by)
         self.model = model = problem.model
-        self.sizes, self.dispersal = problem.cells.sizes, Dispersal(problem)
+        self.sizes, network = problem.cells.sizes, problem.outbreak.network
+        self.dispersal = NodeDispersal(problem) if network else Dispersal(problem)
+        self.links = problem.weights.migrations if network else problem.links
         self.packed = problem.inputs.sampled(problem.cells.pack)
         counted = problem.rows.tallies["cases"] > 0
         self.infections = [flow for flow, is_case in zip(model.flows, counted, strict=True) if is_case]
@@ -61,6 +64,7 @@ class Dynamics:
         self.shape_the_start = names_in(*problem.outbreak.initial_expressions.values())
         movement = names_in(*model.expressions[len(model.flows) :]) | problem.obstacles.names
         self.movement_changes = Varies.IN_TIME in model.varies(movement) or bool(problem.obstacles.changes)
+        self.links_change = bool(network and problem.inputs.changes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dynamics, (replace(self.problem), self.built_by)
@@ -84,8 +88,7 @@ class Course:
         self.dynamics, self.parameters = dynamics, parameters
         known, self._row = {**dynamics.model.parameters, **parameters}, dynamics.problem.rows.index
         self._spreads = {
-            name: Spread(dynamics.dispersal, kernel.profile(known, 2), kernel.over_obstacles)
-            for name, kernel in dynamics.model.kernels.items()
+            name: dynamics.dispersal.spread(kernel, known) for name, kernel in dynamics.model.kernels.items()
         }
         self._last: dict[Any, tuple[Floats, Any, Floats]] = {}
         self._walks: dict[str, sparse.csr_array] = {}
@@ -148,7 +151,12 @@ class Course:
         """Within a step, the state stands still, and so most changes of the inputs leave a contact as it is."""
         source, last = self.dynamics.arguments[use](values, cells)[0], self._last.get(use)
         setting = [values[name] for name in (SINCE, *self.dynamics.problem.obstacles.names)]
-        if last is None or last[1] != setting or not np.array_equal(last[0], source):
+        if (
+            last is None
+            or self.dynamics.links_change
+            or last[1] != setting
+            or not np.array_equal(last[0], source)
+        ):
             last = self._last[use] = source, setting, self._spreads[use.name](source, values)
         return last[2]
 
@@ -171,9 +179,9 @@ class Course:
 
     def _move(self, state: Floats, t: float, duration: float) -> None:
         dynamics = self.dynamics
-        for name in dynamics.model.moving:
-            if dynamics.movement_changes or name not in self._walks:
-                links = dynamics.problem.links(name, self.values(t, packed=False))
+        for name in (*dynamics.model.moving, *dynamics.model.migration):
+            if dynamics.movement_changes or dynamics.links_change or name not in self._walks:
+                links = dynamics.links(name, self.values(t, packed=False))
                 self._walks[name] = links.generator.T.tocsr()
             walk, heads = self._walks[name], state[self._row(name)] * dynamics.sizes
             for _ in range(hops := _hops(name, -walk.diagonal().min() * duration)):

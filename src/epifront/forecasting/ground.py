@@ -121,6 +121,10 @@ class Ground:
         distances, cells = KDTree(self.centres).query(points, p=np.inf)
         return cells, distances <= 0.5001 * self.grid.spacing + COAST_ERROR * isinstance(self.domain, Map)
 
+    def crowding(self, cells: Integers, distance: float) -> float:
+        """The mass of a kernel of this scale round these cells."""
+        return 1.0
+
     def check_holds(self, held: Flags) -> list[Caution]:
         lost = int((~held).sum())
         if lost > len(held) / 4:

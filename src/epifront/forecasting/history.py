@@ -14,7 +14,6 @@ from scipy import special
 from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
 from epifront.forecasting import pace
-from epifront.forecasting.dispersal import Spread
 from epifront.forecasting.dynamics import Course, Dynamics
 
 OBSERVATION = ("reporting", "stray", "trust", "blur")
@@ -37,7 +36,7 @@ class Reporter:
         self.course, self._watched = Course(dynamics, own), watched
         self.reporting, self._stray, self._trust, blur = (parameters[name] for name in OBSERVATION)
         if self._trust:
-            self._blur = Spread(dynamics.dispersal, lambda r: np.exp(-r / blur))
+            self._blur = dynamics.dispersal.blur(lambda r: np.exp(-r / blur))
         self.healthy = dynamics.healthy(own)
         self._hosts = float(self._exposed(self.healthy).sum())
         if not self._hosts:

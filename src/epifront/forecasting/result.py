@@ -12,6 +12,7 @@ from epifront.arrays import Floats, Integers
 from epifront.cautions import Caution
 from epifront.forecasting import features
 from epifront.forecasting.backtest import Backtest
+from epifront.forecasting.dispersal import Dispersal
 from epifront.forecasting.doubts import prior_share
 from epifront.forecasting.history import OBSERVATION
 from epifront.forecasting.outlook import Outlook
@@ -63,6 +64,10 @@ class Forecast(Answer):
     @property
     def domain(self) -> Domain:
         return self.situation.ground.domain
+
+    @property
+    def of_nodes(self) -> bool:
+        return self.domain.kind == "network"
 
     @property
     def as_of(self) -> str | float:
@@ -125,6 +130,8 @@ class Forecast(Answer):
         return {"zone": names, **self._columns(ZONES), **dict(zip(axes, centres, strict=True))}
 
     def places(self) -> list[dict[str, Any]]:
+        if self.of_nodes:
+            return town_table(self.domain, self._columns(CELLS))
         radii = np.full(len(self.outlook.zones[TOWNS]), AROUND_A_TOWN * self.situation.spacing)
         return town_table(self.domain, self._columns(TOWNS) | {"radius": radii})
 
@@ -136,8 +143,12 @@ class Forecast(Answer):
 
     @cached_property
     def areas(self) -> list[features.Area]:
-        """The smallest that hold 50%, 80% and 95% of the coming cases."""
-        return features.smallest_areas(self.situation, self.outlook.usual.expected[CELLS])
+        """The smallest that hold 50%, 80% and 95% of the coming cases. A network has none."""
+        return (
+            []
+            if self.of_nodes
+            else features.smallest_areas(self.situation, self.outlook.usual.expected[CELLS])
+        )
 
     def areas_geojson(self) -> dict[str, Any]:
         drawn = []
@@ -183,6 +194,8 @@ class Forecast(Answer):
     def kernels(self) -> dict[str, list[float]]:
         """For each dispersal kernel, the distances in km that hold half of its spread and 95% of it."""
         model, dispersal = self.model, self.situation.dynamics.dispersal
+        if not isinstance(dispersal, Dispersal):
+            return {}
         return {
             name: dispersal.reach(kernel.profile(model.parameters, 2), [0.5, 0.95]).tolist()
             for name, kernel in model.kernels.items()
@@ -307,6 +320,8 @@ class Forecast(Answer):
         fields = {
             name: (grid.dims, self.on_grid(values), mapped) for name, values in self._columns(CELLS).items()
         }
+        if self.of_nodes:
+            return xr.Dataset(fields, {"node": list(self.situation.dynamics.problem.network.names)})
         axes = {
             axis: (
                 axis,

@@ -14,6 +14,7 @@ from epifront.forecasting.dynamics import Dynamics
 from epifront.forecasting.findings import Findings
 from epifront.forecasting.ground import Ground, domain_around, fitting_spacing
 from epifront.forecasting.history import History, Replay
+from epifront.forecasting.nodes import NodeGround
 from epifront.forecasting.premises import Premises
 from epifront.forecasting.scales import Timing, cell_size, natural_cell
 from epifront.forecasting.zones import Outlines
@@ -50,6 +51,10 @@ class Situation:
         """The names of the events after the last case, which make the what-if."""
         self.what_if = Dynamics(self._problem(planned, domain)) if self.plans else None
         self.ground = Ground(problem.outbreak.domain, problem.grid)
+        if problem.outbreak.network:
+            self.ground = nodes = NodeGround(problem.network, problem.grid)
+            natural = max(natural_cell(findings, timing), float(np.median(nodes.gaps)))
+            self.spacing = premises.spacing or cell_size(natural, None)
         cells, held = self.ground.cells_of(findings.cases.points)
         self.warnings += [*self.ground.check_holds(held), *(self.what_if or self.dynamics).problem.warnings]
         self.findings, self.cells = findings.only(held), cells[held]
@@ -104,7 +109,8 @@ class Situation:
             self.findings.times
         )
         return {
-            "offspring": float(is_first.sum() / history.reached.sum()),
+            "offspring": float(is_first.sum() / history.reached.sum())
+            / self.ground.crowding(self.cells, self.spacing),
             "period": self.clock.rate * (timing.step + timing.scale / 2),
             "scale": self.spacing,
             "tail": 1.0,

@@ -131,10 +131,15 @@ REFUSED = (
     *(Rule(who, ("mesh", "window"), _ON_A_FIXED_GRID) for who in ("stochastic", "risk", "fit", "assimilate")),
     *(Rule(who, ("taxis",), _NO_TAXIS, unless="well-mixed") for who in ("stochastic", "risk")),
     Rule(
-        "forecast", ("well-mixed", "line", "radial", "network"), "Use a map or a plane, or remove [domain]."
+        "forecast", ("well-mixed", "line", "radial"), "Use a map, a plane or a network, or remove [domain]."
     ),
     Rule("forecast", ("mesh", "edges"), 'Use method = "grid", and closed edges.'),
-    Rule("forecast", ("none", "taxis", "state-dependent"), "Use kernels, diffusion or advection."),
+    Rule(
+        "forecast",
+        ("none", "taxis", "state-dependent"),
+        "Use kernels, diffusion or advection.",
+        unless="network",
+    ),
     Rule("breach", ("taxis",), _NO_TAXIS),
     *(Rule(who, ("dispersal",), "Try belts as interventions in a run.") for who in ("barrier", "breach")),
     Rule("stochastic", ("radial",), "Use a plane."),

@@ -108,7 +108,7 @@ class NetworkMap:
         elif is_few:
             self._collection(axes, order, **style, facecolors="none")
         for cover in regions:
-            style |= {"edgecolors": treated, "linewidths": 1.5 if is_few else 0.3, "zorder": 3.5}
+            style |= {"edgecolors": treated, "linewidths": 1.5 if is_few else 0.6, "zorder": 3.5}
             self._collection(axes, np.flatnonzero(cover), **style, facecolors="none")
         axes.plot(*self._points[list(starred)].T, "*", ms=11, mfc="white", mec=INK, mew=0.9, zorder=6)
         return drawn

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epifront.forecasting import Forecast
 
 _FLAGS = ("time", "x", "y", "reported", "as_of", "horizon", "zones", "zones_column", "area", "spacing")
-_MORE_FLAGS = ("runs", "seed", "workers", "where", "coordinates", "crs", "time_unit")
+_MORE_FLAGS = ("runs", "seed", "workers", "where", "coordinates", "crs", "time_unit", "node")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -34,6 +34,7 @@ def command(
     time: Annotated[str | None, _option("time", "COLUMN", "The column of dates; else found by name.")] = None,
     x: Annotated[str | None, _option("x", "COLUMN", "The column of longitudes or eastings.")] = None,
     y: Annotated[str | None, _option("y", "COLUMN", "The column of latitudes or northings.")] = None,
+    node: Annotated[str | None, _option("node", "COLUMN", "On a network, the column of nodes.")] = None,
     as_of: Annotated[
         str | None, _option("as-of", "DATE", "Forecast from this day, and ignore later rows.")
     ] = None,
@@ -106,6 +107,7 @@ def command(
                 time=time,
                 x=x,
                 y=y,
+                node=node,
                 as_of=as_of,
                 horizon=horizon,
                 zones=zones,
@@ -138,6 +140,9 @@ def command(
 
 def _write(work: Job, result: "Forecast") -> None:
     work.table("zones.csv", result.zones)
+    if result.of_nodes:
+        work.table("places.csv", result.places())
+        return
     (work.stage / "areas.geojson").write_text(strict_json(result.areas_geojson(), None), encoding="utf-8")
     if result.domain.kind == "map":
         work.table("places.csv", result.places())

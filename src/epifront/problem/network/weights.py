@@ -98,11 +98,16 @@ class Weights:
         times = times[(times > 0) & (times < np.inf)].tolist()
         return {SINCE: Stepwise(times, [0.0, *times].__getitem__)}
 
+    def migrations(self, name: str, values: Values) -> Links:
+        if name not in self.migration:
+            return Links(sparse.csr_array(self.grid.shape * 2))
+        return Links(
+            (sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values).weights).tocsr()
+        )
+
     def links(self, name: str, values: Values) -> Links:
         """One compartment's migration, with any dated movements as if they were spread evenly over their time."""
-        rates = sparse.csr_array(self.grid.shape * 2)
-        if name in self.migration:
-            rates += sparse.diags_array(self.leaving(name, values)) @ self.ways(name, values).weights
+        rates = self.migrations(name, values).rates
         if self._problem.shipments and self._problem.rows.index(name) in moving_rows(self._problem):
             rates += self._kept("trade", set(), values, lambda: self._trade(values))
         return Links(sparse.csr_array(rates))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from epifront.forecasting.result import TOWNS, ZONES
 from epifront.report import Page, listed, rounded
-from epifront.report.sections.forecast import evidence, where
+from epifront.report.sections.forecast import evidence, nodes, where
 from epifront.report.sections.forecast.explorer import explorer
 from epifront.report.sections.forecast.words import between, chance, count, day, km, span
 
@@ -25,8 +25,8 @@ def forecast_page(
     )
     _findings(page, forecast)
     page.warn(*forecast.warnings)
-    explorer(page.section("The map"), forecast)
-    for add in (where.watch_list, where.what_if, where.areas, where.foci):
+    (nodes.add_maps if forecast.of_nodes else explorer)(page.section("The map"), forecast)
+    for add in (where.watch_list, where.what_if, *(where.areas, where.foci) * (not forecast.of_nodes)):
         add(page, forecast)
     for add in (evidence.pace, evidence.learnt, evidence.backtest):
         add(page, forecast)
@@ -37,9 +37,8 @@ def forecast_page(
     )
     page.section("The rows of the table").table(["Rows", "Number", "Lines"], forecast.account.rows())
     runs = f"{len(forecast.outlook.usual.cases):,}, with seed {forecast.seed}"
-    page.inputs(
-        {"Table": forecast.account.source, "Cells": km(situation.spacing), "Runs": runs, **(inputs or {})}
-    )
+    cells = None if forecast.of_nodes else km(situation.spacing)
+    page.inputs({"Table": forecast.account.source, "Cells": cells, "Runs": runs, **(inputs or {})})
     return page
 
 
@@ -74,9 +73,8 @@ def _findings(page: Page, forecast: "Forecast") -> None:
     page.key_figure("Coming cases", count(cases["mean"]), note=f"90% interval {between(cases)}")
     label = "New zones" if forecast.zone_names else "New squares"
     page.key_figure(label, count(new["mean"]), note=f"90% interval {between(new)}")
-    page.key_figure(
-        "Area to search", rounded(forecast.areas[1].shape.area, 2), "km²", note="holds 80% of the cases"
-    )
+    for area in forecast.areas[1:2]:
+        page.key_figure("Area to search", rounded(area.shape.area, 2), "km²", note="holds 80% of the cases")
 
 
 def _watch(forecast: "Forecast") -> str:

@@ -14,6 +14,7 @@ class ForecastSection(Section):
     time: str | None = Field(None, description="Its column of dates.")
     x: str | None = Field(None, description="Its column of longitudes or eastings.")
     y: str | None = Field(None, description="Its column of latitudes or northings.")
+    node: str | None = Field(None, description="On a network, its column of nodes, in place of x and y.")
     reported: str | None = Field(None, description='Its column of reporting dates; "" for none.')
     coordinates: Literal["degrees", "km", "m"] | None = Field(None, description="What x and y are in.")
     crs: str | int | None = Field(None, description='The grid of x and y, such as "EPSG:27700".')

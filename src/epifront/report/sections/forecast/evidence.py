@@ -58,8 +58,9 @@ def pace(page: Page, forecast: "Forecast") -> None:
         top.stairs(coming.mean(axis=0), edges, baseline=None, color=ACCENT, lw=2, label="Forecast")
         top.set(ylabel="Cases", ylim=(0, None))
         legend(top)
-        bottom.bar(middles, new * situation.spacing**2, 0.88 * timing.step, color=PALETTE[0])
-        bottom.set(ylabel="New ground (km²)")
+        size, label = (1, "New nodes") if forecast.of_nodes else (situation.spacing**2, "New ground (km²)")
+        bottom.bar(middles, new * size, 0.88 * timing.step, color=PALETTE[0])
+        bottom.set(ylabel=label)
         _dates(bottom, forecast, edges[-1] - middles[-1])
 
 
@@ -112,14 +113,14 @@ def learnt(page: Page, forecast: "Forecast") -> None:
 def backtest(page: Page, forecast: "Forecast") -> None:
     if (test := forecast.backtest) is None or not test.trials:
         return
-    section = page.section("The back-test")
+    section, cells = page.section("The back-test"), "nodes" if forecast.of_nodes else "squares"
     section.text(
         test.sentence,
-        "Each trial saw only the cases known by its date, and was scored on the squares with no case yet.",
+        f"Each trial saw only the cases known by its date, and was scored on the {cells} with no case yet.",
         "A skill of 0 is as good as a curve of the distance to the nearest case, and 1 is perfect.",
     )
     section.table(
-        ["From", "Log skill", "New squares", "90% interval"],
+        ["From", "Log skill", f"New {cells}", "90% interval"],
         [
             [
                 day(forecast, each.as_of),
@@ -133,8 +134,8 @@ def backtest(page: Page, forecast: "Forecast") -> None:
     given, squares, reached = np.array(test.reliability()).T
     low, high = special.betaincinv(reached + 0.5, squares - reached + 0.5, [[0.05], [0.95]])
     caption = (
-        "Reliability: of the squares that were given each probability, the share that had a report. Points on the "
-        "line are right. The bars are 90% intervals, and are too short where squares are reached together."
+        f"Reliability: of the {cells} that were given each probability, the share that had a report. Points on the "
+        f"line are right. The bars are 90% intervals, and are too short where {cells} are reached together."
     )
     with section.chart("reliability", caption, height=4) as axes:
         axes.plot([0, 1], [0, 1], color=MUTED, lw=1, ls="--")

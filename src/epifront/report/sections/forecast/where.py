@@ -112,6 +112,8 @@ def what_if(page: Page, forecast: "Forecast") -> None:
         )
     ]
     section.table(["", "Without the plans", "With them"], rows, "Means, with 90% intervals.")
+    if forecast.of_nodes:
+        return
     with section.chart(
         "what-if", "The forecast with the plans.", height=map_height(_view(forecast)[0])
     ) as axes:
