@@ -15,6 +15,7 @@ NAMES = [
     "groups",
     "gillespie",
     "kernels",
+    "networks",
     "fit",
     "forecast",
     "reading",

@@ -79,7 +79,7 @@ class Columns:
 
 
 def read_findings(
-    table: Table, columns: Columns, as_of: Any, where: Mapping[str, Any]
+    table: Table, columns: Columns, as_of: Any, where: Mapping[str, Any], longest_jump: float = _LONGEST_JUMP
 ) -> tuple[Findings, Account]:
     """Later rows go before anything is judged from the others, so that they can change nothing."""
     time = columns.time or _time_column(table)
@@ -102,7 +102,7 @@ def read_findings(
         columns.crs,
         columns.year,
         sieve=sieve,
-        longest_jump=_LONGEST_JUMP,
+        longest_jump=longest_jump,
     )
 
     def number(values: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from epifront.arrays import Flags, Floats, Integers
@@ -17,6 +18,7 @@ from epifront.forecasting.dispersal import Profile
 from epifront.forecasting.findings import Columns, Findings, read_findings
 from epifront.forecasting.ground import Ground
 from epifront.geo.shapes import Shapes
+from epifront.jit import kernel
 from epifront.model import Kernel
 from epifront.problem import Problem
 from epifront.problem.inputs import Values
@@ -26,7 +28,9 @@ from epifront.tables.account import on_lines
 if TYPE_CHECKING:
     from epifront.networks import Network
 
-_MOST_FOR_ROWS = 10_000  # nodes; among more, a kernel is the network's own sparse matrix
+_MOST_IN_BANDS = 20_000  # nodes; among more, a kernel is the network's own sparse matrix
+_BANDS, _NEAREST = 3_000, 1e-5  # so that a band is 0.4% wide
+_FADED = 1e-6  # of the strongest sender
 _APART = 1e-7
 
 
@@ -72,7 +76,9 @@ def read_in_nodes(
 ) -> tuple[Findings, Account]:
     """Each case gets the position of its node, which a column names or its own position tells."""
     ground = NodeGround(network, network.nodes)
-    read = partial(read_findings, table, as_of=given.get("as_of"), where=given.get("where", {}))
+    read = partial(
+        read_findings, table, as_of=given.get("as_of"), where=given.get("where", {}), longest_jump=math.inf
+    )
     if name := given.get("node") or _column_of_nodes(table, columns, network):
         with blaming("node"):
             nodes, blank = network.table.numbers_of(table.text(name)), table.blank(name)
@@ -143,51 +149,58 @@ def _in_nearest(findings: Findings, ground: NodeGround, table: Table) -> Finding
 
 
 class NodeDispersal:
-    """What all kernels on a network share."""
+    """What all kernels on a network share.
+
+    A kernel changes with every draw of the parameters, so distances are put in narrow bands once, and a draw only
+    gives each band its weight. Band 0 is the node itself.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._weights, self._network, self._count = problem.weights, problem.network, problem.cells.count
-        self._rows: dict[int, Floats] = {}
+        self._radii = (self._network.geometry.span or 1.0) * np.geomspace(_NEAREST, 1, _BANDS)
+        self._known = np.zeros(self._count, dtype=bool)
 
-    def spread(self, kernel: Kernel, parameters: Values) -> Callable[[Floats, Values], Floats]:
-        if kernel.follows_links or self._count > _MOST_FOR_ROWS:
-            return lambda source, values: self._weights.at(kernel.name, values)(source)
-        profile, within = kernel.profile(parameters, 2), self._network.within or math.inf
+    @cached_property
+    def _bands(self) -> NDArray[np.uint16]:
+        """By sender and receiver. A row is filled, and so takes memory, only once its node sends."""
+        return np.zeros((self._count, self._count), np.uint16)
 
-        def row(node: int) -> Floats:
-            distances, others = self._distances(node), np.arange(self._count) != node
-            weights = np.ones(self._count)
-            weights[others] = profile(distances[others]) * (distances[others] <= within)
-            return weights
-
-        return _ByRows(row, self._count)
+    def spread(self, shape: Kernel, parameters: Values) -> Callable[[Floats, Values], Floats]:
+        if shape.follows_links or self._count > _MOST_IN_BANDS:
+            return lambda source, values: self._weights.at(shape.name, values)(source)
+        weights = shape.profile(parameters, 2)(self._radii) * (
+            self._radii <= (self._network.within or math.inf)
+        )
+        return partial(self._convolved, np.append(1.0, weights), False)
 
     def blur(self, profile: Profile) -> Callable[[Floats, Values], Floats]:
         """A kernel that keeps the total."""
+        if self._count > _MOST_IN_BANDS:
+            return lambda source, values: source
+        return partial(self._convolved, np.append(1.0, profile(self._radii)), True)
 
-        def row(node: int) -> Floats:
-            weights = profile(self._distances(node))
-            return weights / weights.sum()
+    def _convolved(self, weights: Floats, keeps_total: bool, source: Floats, values: Values) -> Floats:
+        senders = np.flatnonzero(source > _FADED * source.max())
+        for node in senders[~self._known[senders]].tolist():
+            distances = self._network.geometry.distances(np.array([node]), np.arange(self._count))
+            bands = np.log(distances.clip(self._radii[0]) / self._radii[0]) / np.log(
+                self._radii[1] / self._radii[0]
+            )
+            self._bands[node] = (1 + np.rint(bands).clip(max=_BANDS - 1)) * (np.arange(self._count) != node)
+            self._known[node] = True
+        return _summed(source, senders, self._bands, weights, keeps_total)
 
-        return _ByRows(row, self._count)
 
-    def _distances(self, node: int) -> Floats:
-        if node not in self._rows:
-            self._rows[node] = self._network.geometry.distances(np.array([node]), np.arange(self._count))
-        return self._rows[node]
-
-
-class _ByRows:
-    """A kernel changes with every draw, and few nodes send anything, so a node's weights are found when it does."""
-
-    def __init__(self, row: Callable[[int], Floats], count: int) -> None:
-        self._row, self._known = row, np.zeros(count, dtype=bool)
-        self._senders, self._weights = list[int](), np.empty((16, count))
-
-    def __call__(self, source: Floats, values: Values) -> Floats:
-        for node in np.flatnonzero((source != 0) & ~self._known).tolist():
-            if (used := len(self._senders)) == len(self._weights):
-                self._weights = np.concatenate([self._weights, np.empty_like(self._weights)])
-            self._weights[used], self._known[node] = self._row(node), True
-            self._senders.append(node)
-        return source[self._senders] @ self._weights[: len(self._senders)]
+@kernel(plain=True)
+def _summed(
+    source: Floats, senders: Integers, bands: NDArray[np.uint16], weights: Floats, keeps_total: bool
+) -> Floats:
+    found = np.zeros(len(source))
+    for sender in senders:
+        row, total = bands[sender], 0.0
+        for node in range(len(row) * keeps_total):
+            total += weights[row[node]]
+        amount = source[sender] / (total if keeps_total else 1.0)
+        for node in range(len(row)):
+            found[node] += amount * weights[row[node]]
+    return found

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.cautions import except_coded
 from epifront.errors import InputError
 from epifront.forecasting import pace
 from epifront.forecasting.dynamics import Dynamics
@@ -56,7 +57,10 @@ class Situation:
             natural = max(natural_cell(findings, timing), float(np.median(nodes.gaps)))
             self.spacing = premises.spacing or cell_size(natural, None)
         cells, held = self.ground.cells_of(findings.cases.points)
-        self.warnings += [*self.ground.check_holds(held), *(self.what_if or self.dynamics).problem.warnings]
+        self.warnings += [
+            *self.ground.check_holds(held),
+            *except_coded((self.what_if or self.dynamics).problem.warnings, "self-contact"),
+        ]
         self.findings, self.cells = findings.only(held), cells[held]
         self.history = self._history(usual)
         self.fixed, self.priors = premises.unknowns(self.units)
