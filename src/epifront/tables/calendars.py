@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epifront.arrays import Flags, Floats
+from epifront.arrays import Flags, Floats, Integers
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
-from epifront.tables.cells import Cell, as_text
+from epifront.tables.cells import Cell, as_text, words
 from epifront.tables.dates import FIRST_WEEKDAY, MONTHS_IN, month_number
 from epifront.tables.numbers import to_number
 from epifront.tables.times import DAY, Times, read_dates, unit_in
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 PERIODS = ("day", "week", *MONTHS_IN)
 
 _MOST = {"day": 31, "week": 53, "month": 12, "year": 2200}
+_OF_BIRTH = re.compile(r"birth|born|nacimiento|naissance|geburt|nascita|nascimento|geboorte|urodzenia")
 _GIVE_YEAR = "Name a column of years with year, or give that of the first row, as in year = 2023."
 
 
@@ -72,6 +73,11 @@ def joined(table: "Table", kept: Flags, name: str, year: str | int | None) -> Ti
         return None
     within = numbers if months is None else 100 * months + numbers
     years = _years(table, kept, within, year)
+    if years is not None and months is None and not str(year).isdecimal():
+        rows = _in_order(np.flatnonzero(kept & np.isfinite(numbers + years)), numbers)
+        if unit == "week":
+            years = _years_of_weeks(table, rows, numbers, years)
+        _check_no_seasons(name, numbers[rows], years[rows], _MOST[unit])
     if year is None:
         known = kept & np.isfinite(within)
         if years is None:
@@ -127,7 +133,8 @@ def _ordinals(table: "Table", kept: Flags, name: str, unit: str) -> Floats | Non
 
 
 def _partner(table: "Table", kept: Flags, unit: str) -> Floats | None:
-    columns = [_ordinals(table, kept, name, unit) for name in table.columns if unit_in(name) == unit]
+    names = [name for name in table.columns if unit_in(name) == unit and not _OF_BIRTH.search(words(name))]
+    columns = [_ordinals(table, kept, name, unit) for name in names]
     found = [numbers for numbers in columns if numbers is not None]
     if not found or any(not np.array_equal(found[0], other, equal_nan=True) for other in found):
         return None
@@ -157,6 +164,48 @@ def _years(table: "Table", kept: Flags, within: Floats, year: str | int | None) 
             raise InputError("the rows are not in order of time", "Give each its year, in a column.")
         years[rows] = int(year) + np.cumsum(turns)
         return years
+
+
+def _in_order(rows: Integers, numbers: Floats) -> Integers:
+    """A table may have its latest rows first."""
+    return rows[::-1] if np.sign(np.diff(numbers[rows])).sum() < 0 else rows
+
+
+def _years_of_weeks(table: "Table", rows: Integers, weeks: Floats, years: Floats) -> Floats:
+    """A spreadsheet's YEAR puts 30 December 2024 in 2024, though it lies in week 1 of 2025. The rows around show it."""
+    codes = 100 * years[rows] + weeks[rows]
+    starts = np.diff(codes, prepend=0) != 0
+    year, week = np.divmod(codes[starts], 100)
+    if len(week) < 3 or ((np.diff(week) < 0) & (np.diff(week) > -50)).mean() > 0.1:  # not in order of time
+        return years
+    # Rows that stand first or last have one neighbour, and the other's test passes.
+    before, after = np.r_[np.nan, codes[starts][:-1]], np.r_[codes[starts][1:], np.nan]
+    early = (week == 1) & (np.abs(before - 100 * year - 52.5) < 1) & ~(np.abs(after - 100 * year - 101.5) > 1)
+    late = (week >= 52) & (after == 100 * year + 1) & ~(np.abs(before - 100 * year + 48) > 1)
+    if not (shift := 1.0 * early - late).any():
+        return years
+    first = shift.nonzero()[0][0]
+    text = (
+        f"Week {week[first]:g} of {year[first]:g} stands at the turn of the year among the rows, "
+        f"so it was read as a week of {year[first] + shift[first]:g}."
+    )
+    table.warn(Caution("week-of-other-year", text))
+    years = years.copy()
+    years[rows] += shift[starts.cumsum() - 1]
+    return years
+
+
+def _check_no_seasons(name: str, numbers: Floats, years: Floats, most: int) -> None:
+    """Under the season 2023, weeks 40 to 52 may be of 2022 or 2023, and weeks 1 to 20 are of the year after."""
+    for year in np.unique(years):
+        own = numbers[years == year]
+        steps, later = np.diff(own), own < own[0]
+        turns = (own[:-1] >= most - 1) & (own[1:] == 1)
+        runs_through = (later[:-1] & ~later[1:] & (steps <= 1)).any()  # as another region's whole year does
+        if turns.any() and later[-1] and not runs_through and ((steps >= 0) | turns).all():
+            cause = f"the numbers in '{name}' start again within {year:g}, which so seems to name a season"
+            fix = "Give the year of the first row, as in year = 2023. If it is one year, sort the rows."
+            raise InputError(cause, fix, key="year")
 
 
 def _runs_on(numbers: Floats, years: Floats) -> bool:
