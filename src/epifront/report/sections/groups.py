@@ -33,7 +33,7 @@ def add_run_groups(page: "Page", run: "RunView", curves: Mapping[str, Floats]) -
             axes.plot(time, values, color=colour, label=group)
         axes.set(ylabel="Infected", ylim=(0, None))
         time_axis(axes, run.until, run.units, run.result.settings.start)
-        legend(axes)
+        legend(axes, handlelength=1, columnspacing=0.9)
     if run.is_epidemic:
         rows = [
             (
