@@ -67,10 +67,14 @@ class Trial:
         return calendar, calendar.hosts(self.hosts, self._counted.values)
 
     def _at(self, assembler: Assembler, times: Floats) -> list[Operator]:
-        return [
-            assembler.at(*each, self._setting.time)
-            for each in zip(times, self._calendar[1](times), strict=True)
-        ]
+        """Times between which nothing changes, as in one month of a layer, share one operator."""
+        operators: list[Operator] = []
+        hosts, inputs = self._calendar[1](times), self.problem.inputs
+        stepwise = "t" not in self._setting.model.names_used and (hosts == hosts[0]).all()
+        for index, t in enumerate(times):
+            same = stepwise and index and inputs.at(t) is inputs.at(times[index - 1])
+            operators.append(operators[-1] if same else assembler.at(t, hosts[index], self._setting.time))
+        return operators
 
     def _mean(self, assembler: Assembler) -> Operator:
         """Roughly, to guess from."""

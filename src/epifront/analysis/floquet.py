@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,9 @@ class Floquet:
     """`operators` hold for steps of these `lengths`, which make up one period."""
 
     def __init__(self, operators: Sequence[Operator], lengths: Floats) -> None:
-        self._operators, self._lengths, self._period = operators, lengths, float(lengths.sum())
+        alike = [(*step, len([*run])) for step, run in groupby(zip(operators, lengths, strict=True))]
+        self._operators, self._lengths, self._repeats = zip(*alike, strict=True)
+        self._period = float(lengths.sum())
         self._dead_ends = np.all([each.dead_ends for each in operators], axis=0)
         self._radius = Radius(self._dead_ends.size, basis=6)
 
@@ -52,12 +55,13 @@ class Floquet:
             raise ComputationError("infection changes too fast beside the length of the seasons")
 
         def period(u: Floats) -> Floats:
-            for rates, solve, h in zip(steps, solvers, self._lengths, strict=True):
+            for rates, solve, h, repeats in zip(steps, solvers, self._lengths, self._repeats, strict=True):
                 assert solve is not None
-                first = rates.from_afar(u)
-                stage = solve(u + _IMPLICIT * h * first)
-                gained = _EXPLICIT * first + (1 - _EXPLICIT) * rates.from_afar(stage)
-                u = solve(u + h * (gained + (1 - _IMPLICIT) * (rates.near @ stage)))
+                for _ in range(repeats):
+                    first = rates.from_afar(u)
+                    stage = solve(u + _IMPLICIT * h * first)
+                    gained = _EXPLICIT * first + (1 - _EXPLICIT) * rates.from_afar(stage)
+                    u = solve(u + h * (gained + (1 - _IMPLICIT) * (rates.near @ stage)))
             return u
 
         return self._radius.logarithm(period) / self._period
