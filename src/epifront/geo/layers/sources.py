@@ -186,7 +186,11 @@ class FromFeatures(Source):
         with blaming("column"):
             if self.statistic in ("mean", "count"):
                 recipe.refuse(f"a {self.statistic}", "classes")
-                self._values = features.numbers(column, measured=self.statistic == "mean")
+                self._values = (
+                    rows.measurements(features, column)
+                    if self.statistic == "mean"
+                    else features.numbers(column)
+                )
             elif recipe.classes is None:
                 recipe.refuse(f"a {self.statistic} without classes", "column")
             else:
@@ -275,7 +279,7 @@ class Everywhere:
         self.starts, first, slices = np.unique(moments, return_index=True, return_inverse=True)
         column = recipe.column or rows.value_column(table, [dates, *(recipe.where or ())])
         with blaming("column"):
-            values = table.numbers(column, measured=True)
+            values = rows.measurements(table, column)
         self.values = values[first]
         if (clash := ~np.isclose(self.values[slices], values, rtol=0, atol=0, equal_nan=True)).any():
             raise InputError(

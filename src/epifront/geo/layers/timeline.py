@@ -134,11 +134,15 @@ def dates_in_names(names: Sequence[str]) -> np.ndarray | None:
 
 def period_starts(stamps: np.ndarray) -> np.ndarray:
     """Weather files stamp a day at its noon, and a month in its middle or at its end."""
-    steps, months = np.abs(np.diff(stamps)) / DAY, stamps.astype("M8[M]").astype("M8[s]")
-    day = (stamps - months) // DAY + 1
-    if ((steps >= 28) & (steps <= 31)).all() and (np.isin(day, [14, 15, 16]).all() or (day >= 28).all()):
-        return months
-    return stamps.astype("M8[D]").astype("M8[s]") if (steps >= 1).all() else stamps
+    if stand_for_months(stamps):
+        return stamps.astype("M8[M]").astype("M8[s]")
+    return stamps.astype("M8[D]").astype("M8[s]") if (np.abs(np.diff(stamps)) >= DAY).all() else stamps
+
+
+def stand_for_months(stamps: np.ndarray) -> bool:
+    steps, day = np.abs(np.diff(stamps)) / DAY, (stamps - stamps.astype("M8[M]")) // DAY + 1
+    monthly = ((steps >= 28) & (steps <= 31)).all()
+    return bool(monthly and (np.isin(day, [14, 15, 16]).all() or (day >= 28).all()))
 
 
 def parts_of_year(numbers: Floats, part: str | None = None) -> np.ndarray | None:
