@@ -32,6 +32,7 @@ def linked(tmp_path, text, names="ABC", **keys):
         '"A","B","C"\n"A",0,1,2\n"B",3,0,0\n"C",0,0.5,0\n',
         "B,A,C\n0,3,0\n1,0,2\n0.5,0,0\n",
         "0,1,2\n3,0,0\n0,0.5,0\n",
+        "Moves\n,A,B,C,Total,\nA,0,1,2,3,\nB,3,0,0,3,\nC,0,0.5,0,0.5,\nTotal,3,1.5,2,6.5,\n",
     ],
 )
 def test_lists_and_matrices_in_any_order_give_the_same_links(tmp_path, text):

@@ -122,10 +122,17 @@ def _listed(table: Table, nodes: NodeTable, ends: Sequence[str] | None, amount: 
         amounts = table.numbers(amount, measured=amount not in _COUNTS)
         _refuse(table, ~np.isfinite(amounts), f"'{amount}' is blank or not a number", "Write 0 for none.")
         _refuse(table, amounts < 0, f"'{amount}' is negative", "Give the other direction a row of its own.")
-    times = [column and _times(table, column) for column in (since, until)]
+    begins, ends_at = (_times(table, column) if column else None for column in (since, until))
     columns = numeric_columns(table, [*ends, since, until, amount]) | ({amount: amounts} if amount else {})
     return LinkTable(
-        origins, targets, amounts, for_expressions(columns), *times, bool(amount), tuple(table.warnings)
+        origins,
+        targets,
+        amounts,
+        for_expressions(columns),
+        begins,
+        ends_at,
+        bool(amount),
+        tuple(table.warnings),
     )
 
 

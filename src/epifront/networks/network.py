@@ -189,7 +189,8 @@ class Network(Domain):
         """The nodes in a list of names, or those whose columns have the given values."""
         if not isinstance(which, Mapping):
             return np.isin(np.arange(len(self.names)), [self.node(each) for each in which])
-        chosen, every = np.ones(len(self.names), dtype=bool), {**self.table.columns, **self.table.labels}
+        chosen = np.ones(len(self.names), dtype=bool)
+        every: dict[str, Any] = {**self.table.columns, **self.table.labels}
         for name, wanted in which.items():
             column = np.array([code(to_cell(each)) for each in every[one_of(name, every, "column")]])
             values = [code(to_cell(each)) for each in np.array(wanted, dtype=object, ndmin=1)]

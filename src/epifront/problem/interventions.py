@@ -208,7 +208,8 @@ def region_cover(region: Where, model: Model, domain: Domain | None, grid: Grid 
     ):
         if domain.kind != "network":
             raise InputError("only a network has nodes to choose", 'Write a condition, such as "x > 100".')
-        return 1.0 * cast("Network", domain).chosen([region] if isinstance(region, str) else region)
+        which: Any = [region] if isinstance(region, str) else region
+        return cast("Network", domain).chosen(which).astype(float)
     if not isinstance(region, Region):
         expression = model.parse(region)
         for name in sorted(names_in(expression)):

@@ -130,7 +130,11 @@ class NetworkMap:
         if is_named:
             chosen = dict.fromkeys([*starred, *self._largest_first[:100]])
             axes.add_artist(
-                Labels([(network.names[at], *self._points[at]) for at in chosen], 14, len(starred))
+                Labels(
+                    [(network.names[at], self._points[at, 0], self._points[at, 1]) for at in chosen],
+                    14,
+                    len(starred),
+                )
             )
 
     def _draw_links(self, axes: Axes) -> None:

@@ -38,7 +38,7 @@ def _among_nodes(nodes: Grid, covers: Floats, radius: float | None) -> tuple[flo
     from scipy.spatial import KDTree
 
     if radius is None:
-        return 0.0, 1.0 * (covers > 0)
+        return 0.0, (covers > 0).astype(float)
     if "x" not in nodes.fields:
         raise InputError("the nodes have no positions", "Remove it.", key="assimilate.localisation")
     points = np.column_stack([nodes.fields["x"], nodes.fields["y"]])

@@ -114,7 +114,7 @@ class Weights:
 
     def _trade(self, values: Values) -> sparse.csr_array:
         problem, moves = self._problem, self._network.movements
-        assert moves is not None
+        assert moves is not None and moves.since is not None
         dates = [each.time for each in problem.shipments]
         span = (dates[-1] - dates[0]) * len(dates) / (len(dates) - 1) if dates[1:] else max(dates[0], 1.0)
         moves = moves.only(model_times(moves.since, problem.outbreak.start, problem.outbreak.units) >= 0)

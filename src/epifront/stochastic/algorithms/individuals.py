@@ -54,8 +54,8 @@ class Events:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._outbreak, self._cells = problem, problem.outbreak, problem.cells
         self._rows, model = problem.rows.index, problem.outbreak.model
-        actions = [event.action for events in problem.schedule.events.values() for event in events]
-        actions = [each for each in actions if isinstance(each, Introduction | Intervention)]
+        every = (event.action for events in problem.schedule.events.values() for event in events)
+        actions = [each for each in every if isinstance(each, Introduction | Intervention)]
         seeding = [
             each.time
             for each in actions
