@@ -203,6 +203,16 @@ def test_a_fit_finds_the_rates_from_a_column_for_each_node_and_from_arrivals(sir
     assert found.estimates["m"] == pytest.approx(0.6, rel=1e-3)
 
 
+def test_fits_and_filters_weigh_contacts_in_their_reproduction_numbers(sir):
+    ring = ef.Network({"name": ["Aa", "B"], "people": [1e7, 1e7]}, [[0, 0.01], [0.01, 0]])
+    model = sir(beta=0.2, b=20, m=0)  # R₀ is (0.2 + 20 × 0.01) / 0.2
+    truth = ef.simulate(model, ring, until=30, save_every=2, **START)
+    keys = {"domain": ring, "time": "time", "value": "I", "region": "node", **START}
+    long = truth.data["I"].to_dataframe().reset_index()
+    assert ef.fit(model, long, free=["b"], **keys).summary["r0"] == pytest.approx(2, rel=1e-3)
+    assert ef.assimilate(model, long, **keys).summary["reproduction_number"] == pytest.approx(2, rel=0.2)
+
+
 def test_the_filter_follows_each_node(sir, towns):
     truth = ef.simulate(sir(), towns, until=24, save_every=2, **START)
     long = truth.data["I"].to_dataframe().reset_index()

@@ -214,6 +214,11 @@ class NetworkAnalysis(Answer):
             yield Caution(
                 "no-r0", "There is no R₀: an infective never stops infecting. Go by the growth rate."
             )
+        if self.critical_coverage is None:
+            yield Caution(
+                "no-coverage",
+                "There is no critical coverage: infection is not in proportion to the susceptible.",
+            )
         if self._setting.unsteadiness and not self.period:
             yield Caution(
                 "unsteady-background", "The background is not a steady state, and R₀ holds only near it."

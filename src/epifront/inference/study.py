@@ -107,15 +107,20 @@ class Study:
     def _linearised(self, states: Floats, values: Values, t: float) -> Coefficients:
         """The infected compartments' equations in each cell of each state. A value is a number, or one a state."""
         grid, cells = self.dynamics.grid, self._in_cells(states)
-        constants = {**self.dynamics.problem.inputs.at(t), "t": t}
+        model, constants = self.dynamics.model, {**self.dynamics.problem.inputs.at(t), "t": t}
+        if self.original.network:
+            from epifront.inference.network_reproduction import link_weights, with_weights_at_home
+
+            model, constants = (
+                with_weights_at_home(model),
+                constants | link_weights(self.dynamics.problem, values, t),
+            )
         for name, field in constants.items():
             if grid is not None and np.ndim(field):
                 constants[name] = np.tile(np.broadcast_to(field, grid.shape)[grid.inside], len(states))
         for name, value in values.items():
             constants[name] = np.repeat(value, cells.shape[1] // len(states)) if np.ndim(value) else value
-        return Coefficients(
-            self.dynamics.model, cells[:-1], constants, 1 if grid is None else len(grid.shape)
-        )
+        return Coefficients(model, cells[:-1], constants, 1 if grid is None else len(grid.shape))
 
     def reproduction(self, states: Floats, values: Values, t: float, *, early: bool = False) -> Floats:
         """R in each of `states`, which on a domain is its mean over the infected. `early` gives R₀.
@@ -123,6 +128,12 @@ class Study:
         The next-generation matrix leaves the infected out of the population. Unless `early`, it is corrected
         by the ratio of the true rate of infection to the linearised one.
         """
+        if early and self.original.network:
+            from epifront.inference.network_reproduction import whole_r0
+
+            return np.array(
+                [whole_r0(self.dynamics.problem, hosts, values, t) for hosts in self._healed(states)[:, :-1]]
+            )
         if len(states) > 1 and states.size > _MOST_AT_ONCE:
             halves = (slice(len(states) // 2), slice(len(states) // 2, None))
             parts = (
