@@ -36,10 +36,13 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "resting": ("resting", np.asarray),
     "edge_flows": ("edge_flows", np.asarray),
     "unmoved": ("unmoved", np.asarray),
+    "contacts": ("contacts", np.asarray),
+    "earlier_contacts": ("earlier_contacts", np.asarray),
     "tails": ("tails", np.asarray),
     "t": ("t", float),
     "largest_step": ("largest_step", float),
     "allowed_step": ("allowed_step", float),
+    "contact_step": ("contact_step", float),
     "pace": ("pace", float),
     "population": ("population", float),
     "entered": ("entered", float),
@@ -59,6 +62,7 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "frames": ("frames", np.ndarray.tolist),
     "samples": ("samples", list),
 }
+_SINCE_FORMAT_2 = ("unmoved", "contacts", "earlier_contacts", "contact_step")
 
 
 @dataclass
@@ -152,7 +156,9 @@ def _stored(resolution: Resolution) -> dict[str, float | None]:
 
 
 def _restored(header: dict[str, Any], arrays: Any) -> Saved:
-    stored = {name: how for name, how in _ARRAYS.items() if name != "unmoved" or header["format"] > 1}
+    stored = {
+        name: how for name, how in _ARRAYS.items() if name not in _SINCE_FORMAT_2 or header["format"] > 1
+    }
     run = RunState(**{field: restore(arrays[name]) for name, (field, restore) in stored.items()})
     coarser = None
     if rough := header.get("coarser"):

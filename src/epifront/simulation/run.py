@@ -123,7 +123,9 @@ class Run:
 
             return MeshStepper(problem, layout, reactions, pacing)
         jumpers = [Jumper(model, name, layout, kernels) for name in model.dispersal if kernels]
-        return SplitStepper(layout, reactions, movers(model, layout, grid, rim), contacts, pacing, jumpers)
+        return SplitStepper(
+            layout, reactions, movers(model, layout, grid, rim), contacts, pacing, jumpers, aim
+        )
 
     def density_on_grid(self, cells: Floats) -> Floats:
         """Densities as results hold them: on the grid, and NaN at sea."""
@@ -203,7 +205,9 @@ class Run:
             *schedule.events,
             *(schedule.switches if len(schedule.switches) < _MANY_SWITCHES else ()),
         }
+        breaks = {*schedule.events, *schedule.switches}
         if applied:
+            run.contact_step = 0.0
             self.recorder.restart(run)
         for stop in schedule.follow(
             lambda _, stop: self.advance(run, stop, observers),
@@ -215,6 +219,8 @@ class Run:
         ):
             if stop in sharp:  # the last step's pace says nothing of what follows
                 run.allowed_step, run.pace = 0.0, max(run.pace, self._fastest_growth)
+            if stop in breaks or schedule.timers:  # other parameters may have moved a switch to here
+                run.contact_step = 0.0
             if stop in schedule.events or not stop:
                 self.recorder.restart(run)
             yield stop
@@ -252,7 +258,7 @@ class Run:
             run.steps, run.largest_step = run.steps + 1, max(run.largest_step, dt)
             self.recorder.after_step(run, dt, run.t == stop)
             if self.window and self.window.follow(run):
-                self._here = self.problem.on(self.window.grid_at(run))
+                self._here, run.contact_step = self.problem.on(self.window.grid_at(run)), 0.0
             for observe in observers:
                 observe(run)
 

@@ -28,6 +28,12 @@ class RunState:
     pace: float = 0.0
     """The fastest growth rate of infection in the last step."""
     substeps: int = 1
+    contact_step: float = 0.0
+    """The last step, or 0 if anything but the flows has changed the contacts since it began."""
+    contacts: Floats = field(default_factory=lambda: np.zeros(0))
+    """A flat row for each contact, at the end of that step."""
+    earlier_contacts: Floats = field(default_factory=lambda: np.zeros(0))
+    """Those that the flows change, at its start and its middle."""
     population: float = 0.0
     entered: float = 0.0
     """Net individuals that came in by an edge, an event or the window's moving."""

@@ -176,11 +176,12 @@ class Chooser:
         shape = 2.2 * math.sqrt(tolerance)
         growth, fastest = shape, scales.fastest_growth
         longest = min(scales.until / _FEWEST_STEPS * min(1, shape / 0.2), shape * scales.changing_time)
+        by_trend = model.contacts and not (model.moving or model.dispersal)  # see `ContactCourse`
         for edge in self._edges:
             allowed = self._allowed_rate_error(edge, tolerance)
             in_rate, in_proportions = edge.splitting_errors()
             step = min(_root(allowed, in_rate, 2), _root(tolerance / 3, in_proportions, 2))
-            step = min(step, _root(allowed, edge.rate**5 / 60, 4))
+            step = min(step, _root(allowed, edge.rate**5 / (300 if by_trend else 60), 4))
             if self._on_mesh:
                 step = min(step, _root(allowed, _radius(edge.moving) ** 3 / 12, 2))
             if self._pushed:

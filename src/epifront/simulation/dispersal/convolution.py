@@ -35,6 +35,7 @@ class Convolution:
         self._is_fat = not strict and self._taps > _WHOLE_COST and weights.min() > _FAT * weights.max()
         self._wholes: dict[tuple[int, ...], Callable[[Floats], Floats | None]] = {}
         self._separable = None
+        _keep_freed_memory()
         if weights.ndim == 2 and not self._is_fat:
             down, across = factors(weights)
             # A kernel with a sharp edge takes many terms, and so keeps its edge.
@@ -89,6 +90,14 @@ class ExponentialConvolution:
         summed = np.zeros(padded.size)
         _sum_recursively(padded, self._weights, self._ratio, summed)
         return summed[self.reach[0] : -self.reach[0]]
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large blocks back to the system, and every convolution would then fault their pages in again.
+
+    It stops doing so for blocks smaller than one that it has seen freed, up to 32 MB. This one is never touched.
+    """
+    np.empty(30 << 20, np.uint8)
 
 
 @kernel("contract", plain=True)

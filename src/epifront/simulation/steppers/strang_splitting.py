@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.jumps import Jumper
@@ -14,10 +13,12 @@ from epifront.simulation.layout import Box, Layout
 from epifront.simulation.movement import Mover
 from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
+from epifront.simulation.steppers.contact_course import ContactCourse
 from epifront.simulation.steppers.stepper import eased
 
 _MOST_SWEEPS = 4
 _MOST_SUBSTEPS = 8
+_EARLY_REVIEWS = (7, 15, 31)  # the substeps that a sharp start called for are soon too many
 
 
 class SplitStepper:
@@ -34,9 +35,13 @@ class SplitStepper:
         contacts: Contacts | None,
         pacing: Pacing,
         jumpers: Sequence[Jumper] = (),
+        tolerance: float = 0.0,
     ) -> None:
         self._layout, self._reactions, self._movers, self._contacts = layout, reactions, movers, contacts
         self._pacing, self._jumpers = pacing, jumpers
+        self._course = contacts and ContactCourse(
+            contacts, reactions, tolerance, alone=not (movers or jumpers)
+        )
         self._sweeps = [sweep for mover in movers for sweep in mover.sweeps]
         # The longer one part runs without the others, the larger the error of splitting them.
         self._most_sweeps = _MOST_SWEEPS if reactions.model.flows or len(self._sweeps) > 1 else 1_000
@@ -86,40 +91,19 @@ class SplitStepper:
         parts = self._layout.land.within(box)
         if not run.steps:
             run.substeps = min(_MOST_SUBSTEPS, math.ceil(2 * run.pace * dt) or 1)
-        if self._contacts is not None:
-            self._forecast_contacts(self._contacts, run, parts, dt)
+        if self._course:
+            self._course.set(run, parts, dt)
         hard, run.pace = self._reactions.advance(run.values, parts, run.t, dt, run.substeps)
         # A cell handed to the adaptive solver costs about as much as a hundred fused ones.
         cells = (box.bottom - box.top) * (box.right - box.left)
         if hard * 50 > cells * run.substeps:
             run.substeps = min(_MOST_SUBSTEPS, 2 * run.substeps)
-        elif run.steps % 64 == 63 and hard * 500 < cells and (hard or 4 * run.pace * dt < run.substeps):
+        elif (
+            (run.steps % 64 == 63 or run.steps in _EARLY_REVIEWS)
+            and hard * 500 < cells
+            and (hard or 4 * run.pace * dt < run.substeps)
+        ):
             run.substeps = max(1, run.substeps // 2)
-
-    def _forecast_contacts(self, contacts: Contacts, run: RunState, parts: Any, dt: float) -> None:
-        """Set each contact to a quadratic in time, from trial steps that are the stages of Runge–Kutta's."""
-        course = self._reactions.contacts
-        changing = [index for index, steady in enumerate(contacts.steady) if not steady]
-
-        def after(share: float) -> list[Floats]:
-            trial = run.values.copy()
-            self._reactions.advance(trial, parts, run.t, share * dt, run.substeps)
-            return [contacts.row(index, trial, run.t + share * dt) for index in changing]
-
-        for index, terms in enumerate(course):
-            terms[0], terms[1:] = contacts.row(index, run.values, run.t), 0.0
-        if not changing:
-            return
-        middles = []
-        for _ in range(2):
-            middles.append(after(0.5))
-            for index, middle in zip(changing, middles[-1], strict=True):
-                course[index, 1] = np.maximum(2 * (middle - course[index, 0]), -course[index, 0])
-        for index, early, late, end in zip(changing, *middles, after(1.0), strict=True):
-            start = course[index, 0]
-            # With its three Bézier control values at 0 or above, the quadratic is too.
-            control = np.maximum(0, early + late - (start + end) / 2)
-            course[index, 1], course[index, 2] = 2 * (control - start), start - 2 * control + end
 
     def _count_edges(self, run: RunState, dt: float) -> None:
         run.edge_flows = np.zeros((len(run.values), 4))
