@@ -13,17 +13,17 @@ START = {"S": 1, "I": "0.01 * exp(-x^2 / 4)"}
 
 @pytest.fixture(scope="module")
 def model():
-    flows = ["S -> I : beta * S * K(I) / K(S + I + R)", "I -> R : I"]
-    kernels = {"K": {"shape": "gaussian", "sd": "width"}}
-    return ef.Model(flows, infected=["I"], parameters={"beta": 2.5, "width": 1}, kernels=kernels)
+    flows = ["S -> I : S * K(beta * I) / K(S + I + R)", "I -> R : I"]
+    kernels = {"K": {"shape": "gaussian", "sd": 1}}
+    return ef.Model(flows, infected=["I"], parameters={"beta": 2.5}, kernels=kernels)
 
 
-def followed(x, state, span, width=1):
-    weights = 0.25 * norm.pdf(x[:, None] - x, scale=width)
+def followed(x, state, span, beta=2.5):
+    weights = 0.25 * norm.pdf(x[:, None] - x)
 
     def slopes(_, flat):
         s, i, r = flat.reshape(3, -1)
-        infections = 2.5 * s * (weights @ i) / (weights @ (s + i + r))
+        infections = beta * s * (weights @ i) / (weights @ (s + i + r))
         return np.concatenate([-infections, infections - i, i])
 
     return solve_ivp(slopes, (0, span), np.ravel(state), rtol=1e-10, atol=1e-20).y[:, -1].reshape(3, -1)
@@ -42,12 +42,12 @@ def test_steps_by_the_trend_are_fourth_order(model, error):
     assert error(coarse, followed(runs[0].grid.x, seeded(runs[0].grid.x), 8)[1]) < 1e-3
 
 
-def test_the_trend_is_forgotten_at_an_event_and_at_a_new_kernel(model, error):
-    changes = [ef.Intervention(2, move="S ->", share=0.3), ef.Intervention(4, scale={"width": 2})]
+def test_the_trend_is_forgotten_at_an_event_and_at_a_switch(model, error):
+    changes = [ef.Intervention(2, move="S ->", share=0.3), ef.Intervention(4, scale={"beta": 0.5})]
     result = ef.simulate(model, LINE, initial=START, interventions=changes, until=6)
     x = result.grid.x
     culled = followed(x, seeded(x), 2) * [[0.7], [1], [1]]
-    assert error(result.data.I[-1], followed(x, followed(x, culled, 2), 2, width=2)[1]) < 1e-3
+    assert error(result.data.I[-1], followed(x, followed(x, culled, 2), 2, beta=1.25)[1]) < 1e-3
 
 
 def test_a_resumed_run_keeps_the_trend(model, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """A kernel among obstacles. A cell near one sums its surroundings directly, in runs that it sees equally well."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +11,21 @@ from epifront.errors import InputError
 from epifront.jit import inlined, kernel
 from epifront.simulation.dispersal.crossing import Fences
 from epifront.space import Grid
+from epifront.threads import in_parallel, thread_count
 
 _MOST_RUNS = 100_000_000
+_TAPS_PER_BATCH = 10_000_000
 _RUN = np.dtype(
     [("row", np.int32), ("first", np.int32), ("stop", np.int32), ("share", np.float64)], align=True
 )
+
+
+class _Views(NamedTuple):
+    """What each of some cells sees: the `runs` from its entry in `ends` up to the next."""
+
+    cells: Integers
+    ends: Integers
+    runs: NDArray[np.void]
 
 
 class Shadows:
@@ -28,25 +39,30 @@ class Shadows:
         self._weights, self._margins = weights, margins
         inside = np.atleast_2d(grid.inside)
         shape = np.add(inside.shape, 2 * np.array(margins))
-        low, high, crossing = ends.min(axis=1), ends.max(axis=1), segments[:, 4].copy()
-        reach = np.array(weights.shape[::-1]) // 2
-        cells, parts, count = [], [], 0
-        spare = np.empty(min(weights.size, shape.prod()), _RUN)
-        for row, column in (
-            np.argwhere(inside & self._near(low - reach, high + reach, shape)) + margins
-        ).tolist():
-            here = np.array([column, row])
-            parts.append(spare[: _find_runs(ends, crossing, here, reach, shape, spare)].copy())
-            cells.append((row, column))
-            if (count := count + len(parts[-1])) > _MOST_RUNS:
+        reach, crossing = np.array(weights.shape[::-1]) // 2, segments[:, 4].copy()
+        near = self._near(ends.min(axis=1) - reach, ends.max(axis=1) + reach, shape)
+        self.cells = np.ascontiguousarray(np.argwhere(inside & near) + margins)
+
+        def seen_from(cells: Integers) -> _Views:
+            spare = np.empty(min(weights.size, shape.prod()), _RUN)
+            runs = [
+                spare[: _find_runs(ends, crossing, here, reach, shape, spare)].copy()
+                for here in cells[:, ::-1].copy()
+            ]
+            return _Views(cells, np.cumsum([0, *map(len, runs)]), np.concatenate([spare[:0], *runs]))
+
+        # In batches, which threads share, and which are never copied into one array.
+        size, count = max(1, _TAPS_PER_BATCH // min(weights.size, shape.prod())), 0
+        batches = [self.cells[first : first + size] for first in range(0, len(self.cells), size)]
+        self._views: list[_Views] = []
+        while chosen := batches[len(self._views) :][: thread_count()]:
+            self._views += (found := in_parallel(seen_from, chosen))
+            if (count := count + sum(len(each.runs) for each in found)) > _MOST_RUNS:
                 raise InputError(
                     "a kernel reaches too many cells among the obstacles to hold in memory",
                     "Set a wider spacing, or give the kernel over_obstacles = true.",
                     key="domain.spacing",
                 )
-        self.cells = np.array(cells, dtype=np.int64).reshape(-1, 2)
-        self._ends = np.cumsum([0, *map(len, parts)])
-        self._runs = np.concatenate([spare[:0], *parts])
 
     def _near(self, low: Floats, high: Floats, shape: Integers) -> NDArray[np.bool_]:
         near, (up, left) = np.zeros(shape, dtype=bool), self._margins
@@ -57,8 +73,13 @@ class Shadows:
 
     def correct(self, field: Floats, summed: Floats) -> None:
         """Put the right values for `cells` in place of those of a plain convolution."""
-        found = _sum_runs(np.ascontiguousarray(field), self._weights, self.cells, self._ends, self._runs)
-        summed[tuple((self.cells - self._margins).T)] = found
+        field, threads = np.ascontiguousarray(field), max(1, min(thread_count(), len(self._views)))
+
+        def put(first: int) -> None:
+            for views in self._views[first::threads]:
+                summed[tuple((views.cells - self._margins).T)] = _sum_runs(field, self._weights, *views)
+
+        in_parallel(put, range(threads))
 
 
 @inlined()
