@@ -132,6 +132,7 @@ def test_two_sexes_are_both_hosts():
     [
         ("S -> I : S*V; M -> V : M*I; V -> M : V", ["M"]),
         ("S -> I : S*V; -> V : (1 - V)*I; V -> : V", ["V"]),
+        ("S -> I : S*V; M -> V : M*I; V -> : V", []),
         ("S -> I : S*I; M -> V : M*I; V -> : V; -> M : 1; M -> : M", []),
         ("S -> I : S*V; M -> V : M*(I + V); V -> : V; -> M : 1; M -> : M", []),
     ],

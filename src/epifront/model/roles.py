@@ -162,6 +162,9 @@ def vectors(model: "Model") -> list[str]:
         bitten = [other for other in bitten if other != own]
         if not recoveries(own) and any(turnover(own) > _SHORT_LIVED * turnover(other) for other in bitten):
             return True
+        healthy = own & {*model.susceptible}
+        if healthy and not any(healthy & {flow.target} for flow in model.flows):
+            return False  # a host that the disease kills: a vector's dead are replaced
         immune = [recoveries(each) - {*model.susceptible} for each in (own, *bitten)]
         return not immune[0] and any(immune[1:])
 
