@@ -41,8 +41,8 @@ def bounds(node: sp.Expr, ranges: Mapping[str, Bounds]) -> Bounds:
         nearest, furthest = _magnitude(parts[0])
         return (nearest, furthest) if node.func is sp.Abs else (np.cosh(nearest), np.cosh(furthest))
     if node.func in (sp.sin, sp.cos):
-        middle = (np.sin if node.func is sp.sin else np.cos)((low + high) / 2)
-        return np.maximum(-1, middle - (high - low) / 2), np.minimum(1, middle + (high - low) / 2)
+        shift = np.pi / 2 * (node.func is sp.sin)
+        return _cosine(low - shift, high - shift)
     if isinstance(node, Below | AtMost):
         return 1.0 * np.less_equal(high, parts[1][0]), 1.0 * np.less(low, parts[1][1])
     if isinstance(node, Same):
@@ -59,6 +59,14 @@ def bounds(node: sp.Expr, ranges: Mapping[str, Bounds]) -> Bounds:
 
 def _hull(*values: Any) -> Bounds:
     return reduce(np.fmin, values), reduce(np.fmax, values)
+
+
+def _cosine(low: Any, high: Any) -> Bounds:
+    def passes(angle: float) -> Any:
+        return ~np.greater(np.ceil((low - angle) / (2 * np.pi)), np.floor((high - angle) / (2 * np.pi)))
+
+    least, most = _hull(np.cos(low), np.cos(high))
+    return np.where(passes(np.pi), -1.0, least), np.where(passes(0.0), 1.0, most)
 
 
 def _magnitude(of: Bounds) -> Bounds:

@@ -15,7 +15,7 @@ from epifront.problem.inputs import Inputs, Values
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
-from epifront.problem.switches import switches, timers
+from epifront.problem.switches import pulses, switches, timers
 
 if TYPE_CHECKING:
     from epifront.problem.network.shipments import Shipments
@@ -41,7 +41,7 @@ class Event:
 
 
 class Schedule:
-    """Between two stops no event falls, no input changes and no rate jumps."""
+    """Between two stops no event falls, no input changes, no rate jumps and no pulse hides."""
 
     def __init__(
         self,
@@ -67,6 +67,13 @@ class Schedule:
         """The times within the run at which an input changes or a rate jumps."""
         return self._switches(0, self._until, {})
 
+    @cached_property
+    def _turns(self) -> list[float]:
+        return [*self.switches, *self._pulses(0, self._until, {})]
+
+    def _pulses(self, start: float, stop: float, parameters: Values) -> list[float]:
+        return pulses(self._model, {**self._inputs.constants, **parameters}, start, stop).tolist()
+
     def _switches(self, start: float, stop: float, parameters: Values) -> list[float]:
         known = {**self._inputs.constants, **parameters}
         jumps = switches(self._model, known, start, stop).tolist() if self.timers else ()
@@ -77,7 +84,8 @@ class Schedule:
         end, parameters = times[-1], parameters or {}
         self._inputs.check_known_until(end)
         as_planned = end <= self._until and self.timers.isdisjoint(parameters)
-        turns = self.switches if as_planned else self._switches(start, end, parameters)
+        window = start, end, parameters
+        turns = self._turns if as_planned else [*self._switches(*window), *self._pulses(*window)]
         return sorted(t for t in {start, *times, *self.events, *turns} if start <= t <= end)
 
     def follow(

@@ -1,7 +1,10 @@
-"""When an expression of time jumps, and how quickly it changes between its jumps."""
+"""When an expression of time jumps or has a pulse, and how quickly it changes otherwise.
+
+Samples alone would miss what is brief, so more are taken wherever interval arithmetic leaves room for it.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,11 +12,15 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.model import Model, evaluate, names_in, symbol
 from epifront.model.functions import AtMost, Below, Floor
+from epifront.problem.interval_arithmetic import bounds
 
 _SAMPLES = 4_001
+_MOST_SAMPLES = 1_000_000
+_BRIEFEST = 1e-9  # of the whole time
+_STOPS_ON_A_FLANK = 24
 
 
 def switches(model: Model, values: Mapping[str, Any], start: float, stop: float) -> Floats:
@@ -27,9 +34,33 @@ def switches(model: Model, values: Mapping[str, Any], start: float, stop: float)
     return times[(times > start) & (times < stop)]
 
 
+def pulses(model: Model, values: Mapping[str, Any], start: float, stop: float) -> Floats:
+    """Times that cut each brief, smooth rise or fall into pieces short enough for any engine's step."""
+    known = {name: value for name, value in values.items() if not np.ndim(value)}
+    found, parts = [np.zeros(0)], list(_shapes(model.expressions))
+    while parts and stop > start:
+        part = parts.pop()
+        if names_in(part) <= {"t", *known} and (cuts := _cuts(*_course(part, known, start, stop))).size:
+            found.append(cuts)
+        else:
+            parts += _shapes(part.args)
+    return np.unique(np.concatenate(found))
+
+
 def timers(model: Model) -> set[str]:
-    """The names that decide when a rate switches."""
-    return names_in(*(jump for jump, _ in _jumps(model.expressions)))
+    """The names that decide when a rate switches or has a pulse."""
+    jumps = (jump for jump, _ in _jumps(model.expressions))
+    return names_in(*jumps, *_shapes(model.expressions)) - {*model.compartments}
+
+
+def swinging_time(expressions: Sequence[sp.Expr], values: Mapping[str, Any], until: float) -> float:
+    """The shortest time in which some part of `expressions` changes smoothly by its own size, on average."""
+    known, shortest = {name: value for name, value in values.items() if not np.ndim(value)}, math.inf
+    for part in {part for each in expressions for part in _timed_parts(each, {"t", *known})}:
+        _, sampled, smooth = _course(part, known, 0, until)
+        if travelled := float(np.abs(np.diff(sampled)).sum(where=smooth)):
+            shortest = min(shortest, until * float(np.abs(sampled).max()) / travelled)
+    return shortest
 
 
 def changes_smoothly(expressions: Sequence[sp.Expr], constants: Mapping[str, Any]) -> bool:
@@ -50,7 +81,7 @@ def changing_time(
     parts = {part for each in expressions for part in _timed_parts(each, {"t", *values})}
     if not parts:
         return math.inf
-    times, shortest = np.linspace(0, until, _SAMPLES), math.inf
+    times, shortest = np.linspace(0, until, _SAMPLES), swinging_time(expressions, values, until)
     smooth = np.ones(_SAMPLES + 1, dtype=bool)
     for nudge in (-1e-9 * until, 1e-9 * until):
         smooth[np.searchsorted(times, switches(model, values, -times[1], until + times[1]) + nudge)] = False
@@ -71,6 +102,79 @@ def _timed_parts(node: sp.Expr, known: set[str]) -> list[sp.Expr]:
 
 
 @lru_cache(maxsize=256)
+def _shapes(expressions: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
+    """The outermost powers and functions of time that could make a pulse, as a plain wave or a jump cannot."""
+
+    def within(node: sp.Expr) -> Iterator[sp.Expr]:
+        if node.is_Atom or not changes_smoothly([node], dict.fromkeys(names_in(node))):
+            return
+        if node.is_Add or node.is_Mul or isinstance(node, sp.sin | sp.cos | AppliedUndef):
+            yield from (shape for argument in node.args for shape in within(argument))
+        else:
+            yield node
+
+    return tuple({shape: None for each in expressions if each.has(symbol("t")) for shape in within(each)})
+
+
+def _course(
+    part: sp.Expr, values: Mapping[str, Any], start: float, stop: float
+) -> tuple[Floats, Floats, Flags]:
+    """Times that show all that `part` does, its values then, and whether it is smooth from each to the next."""
+    return _remembered_course(
+        part, tuple((name, float(values[name])) for name in names_in(part) - {"t"}), start, stop
+    )
+
+
+@lru_cache(maxsize=16)
+def _remembered_course(
+    part: sp.Expr, named: tuple[tuple[str, float], ...], start: float, stop: float
+) -> tuple[Floats, Floats, Flags]:
+    def unresolved(sampled: Floats, low: Floats, high: Floats) -> Flags:
+        height = np.abs(sampled[1:] - np.median(sampled[:: 1 + sampled.size // _SAMPLES]))
+        return np.isfinite(high - low) & (high - low > 1e-3 * np.ptp(sampled) + 0.1 * height)
+
+    values = dict(named)
+    times, sampled = _searched(part, values, start, stop, unresolved)
+    smooth = np.ones(times.size - 1, dtype=bool)
+    for jump, _ in _jumps((part,)):
+        smooth &= np.diff(evaluate(jump, {**values, "t": times})) == 0
+    return times, sampled, smooth
+
+
+def _cuts(times: Floats, sampled: Floats, smooth: Flags) -> Floats:
+    """None unless most of the change comes in a small share of the time."""
+    spans, changes = np.diff(times), np.abs(np.diff(sampled)) * smooth
+    brisk = changes / spans > 3 * changes.sum() / spans.sum()
+    if changes[brisk].sum() <= 0.5 * changes.sum():
+        return np.zeros(0)
+    usual = np.median(np.interp(np.linspace(times[0], times[-1], _SAMPLES), times, sampled))
+    # The cube root brings the cuts well down into a pulse's tails.
+    heights = np.cbrt((sampled - usual) / np.ptp(sampled))
+    climbed = np.cumsum(np.abs(np.diff(heights)) * smooth)
+    return times[1:-1][np.diff(np.floor(_STOPS_ON_A_FLANK * climbed)) > 0]
+
+
+def _searched(
+    part: sp.Expr,
+    values: Mapping[str, Any],
+    start: float,
+    stop: float,
+    doubtful: Callable[[Floats, Floats, Floats], Flags],
+) -> tuple[Floats, Floats]:
+    """Times and values, with more times in each gap that is `doubtful`, given the values and the gaps' bounds."""
+    times, ranges = np.linspace(start, stop, 258), {name: (value, value) for name, value in values.items()}
+    while True:
+        with np.errstate(all="ignore"):
+            sampled = np.nan_to_num(evaluate(part, {**values, "t": times}), posinf=0, neginf=0)
+            spans = np.diff(times)
+            low, high = (end + 0 * spans for end in bounds(part, {**ranges, "t": (times[:-1], times[1:])}))
+            split = doubtful(sampled, low, high) & (spans > _BRIEFEST * max(stop - start, abs(stop)))
+        if not split.any() or times.size + 7 * split.sum() > _MOST_SAMPLES:
+            return times, sampled
+        times = np.union1d(times, times[:-1][split, None] + spans[split, None] * np.arange(1, 8) / 8)
+
+
+@lru_cache(maxsize=256)
 def _jumps(expressions: tuple[sp.Expr, ...]) -> list[tuple[sp.Expr, sp.Expr | None]]:
     """Each jumping part that depends on time, with the time of its jump where that has a formula."""
     t = symbol("t")
@@ -84,11 +188,10 @@ def _jumps(expressions: tuple[sp.Expr, ...]) -> list[tuple[sp.Expr, sp.Expr | No
 
 
 def _bisected(jump: sp.Expr, values: Mapping[str, Any], start: float, stop: float) -> Floats:
-    samples = np.linspace(start, stop, _SAMPLES)
-    sampled = evaluate(jump, {**values, "t": samples})
+    samples, sampled = _searched(jump, values, start, stop, lambda _, low, high: low != high)
     changes = np.flatnonzero(np.diff(sampled))
     low, high = samples[changes], samples[changes + 1]
-    for _ in range(50 if changes.size else 0):
+    for _ in range(26 if changes.size else 0):
         middle = (low + high) / 2
         same = evaluate(jump, {**values, "t": middle}) == sampled[changes]
         low, high = np.where(same, middle, low), np.where(same, high, middle)

@@ -8,6 +8,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Varies
 from epifront.problem import Outbreak, Problem, Settings
+from epifront.problem.switches import swinging_time
 from epifront.simulation.accuracy.resolution import choose, round_down
 from epifront.space import Domain
 from epifront.theory.equations import equations_of
@@ -79,6 +80,7 @@ def step_for(problem: Problem, start: Floats) -> float:
             slopes = np.where(slopes < 1e12, slopes, 0.0)
             turnover = np.einsum("if,fjc->cij", np.abs(equations.stoichiometry), slopes)
             pace = max(pace, float(dominant(turnover).max()))
+    pace = max(pace, 1 / swinging_time(model.expressions, problem.inputs.constants, settings.until))
     longest = settings.until / 50
     return min(longest, 3 * math.sqrt(settings.tolerance) / pace) if pace else longest
 

@@ -50,6 +50,11 @@ def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> FrontF
             ahead = back = Measured(status="accelerating")
         if setup.chooser.scales.fastest_growth < 0 and expected[0].speed is None:  # it can only fade
             ahead, back = (each if each.status == "measured" else Measured() for each in (ahead, back))
+        scale = max(abs(each.speed or 0) for each in expected)
+        ahead, back = (
+            _beside_theory(setup, found, expected[reverse].speed, scale, reverse, warnings)
+            for reverse, found in enumerate((ahead, back))
+        )
         if ahead.status == "no front" and back.speed is not None:
             text = "The front travels towards −x only, so its speed is also given as front.speed."
             warnings.append(Caution("only-reverse-front", text))
@@ -65,6 +70,41 @@ def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> FrontF
         "reverse_theory": expected[1].speed,
         "status": ahead.status,
     }
+
+
+def _beside_theory(
+    setup: Run, found: Measured, theory: float | None, scale: float, reverse: int, warnings: list[Caution]
+) -> Measured:
+    """Warn where the two disagree. An edge that retreats faster than theory allows is no front at all."""
+    if found.speed is None or theory is None:
+        return found
+    problem = setup.problem
+    allowed = 3 * (found.uncertainty or 0) + max(0.01, problem.settings.tolerance) * scale
+    if abs(found.speed - theory) <= allowed:
+        return found
+    way, unit = " towards −x" * reverse, problem.settings.units.speed
+    if found.speed < min(0, theory):
+        text = (
+            f"The edge that faces {'−x' if reverse else '+x'} retreats at {-found.speed:.3g} {unit}, where theory "
+            f"has the front advance at {theory:.3g}. It is the back of a pulse, and any front is too faint to "
+            "follow, so no speed is given for it."
+        )
+        warnings.append(Caution("back-of-a-pulse", text))
+        return Measured()
+    if found.status != "too short":
+        uneven = problem.outbreak.interventions or problem.obstacles or problem.model.varies()
+        uneven = uneven or np.ptp(problem.cells.pack(problem.start[problem.rows.susceptible].sum(axis=0)))
+        why = (
+            "Theory's is for one typical place and time, without interventions or obstacles."
+            if uneven
+            else "The front may not have settled, or the cells may be too wide: try a longer or a finer run."
+        )
+        text = (
+            f"The measured speed{way}, {found.speed:.4g} ± {found.uncertainty:.1g} {unit}, disagrees with "
+            f"theory's {theory:.4g}. {why}"
+        )
+        warnings.append(Caution("speed-disagrees", text))
+    return found
 
 
 def spreads_outward(setup: Run, run: RunState) -> bool:

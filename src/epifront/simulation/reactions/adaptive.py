@@ -2,7 +2,7 @@
 
 It serves well-mixed populations, and the cells of a grid that are too fast for the common step. Steps are
 explicit until stability limits them, and then implicit. One that would overdraw a compartment is taken again,
-shorter. The model comes in as the address of a C function, so this is compiled once for all models.
+shorter. A state caught between the two sides of a switch slides along it. The model comes in as the address of a C function, so this is compiled once for all models.
 """
 
 import numpy as np
@@ -25,6 +25,9 @@ DONE, STALLED = -1, -2
 """Outcomes. An outcome of 0 or more is the index of an empty compartment that a flow still drains."""
 
 _MOST_STEPS = 1_000_000
+_PATIENCE = 32  # attempts at a step, between two looks for a switch
+_LONGEST_SLIDE = 100_000
+_CLEAR_OF_THE_SWITCH = 200  # steps without crossing it
 
 
 @subroutine
@@ -67,6 +70,76 @@ def _allow_for_sources(cell: Cell, start: float, span: float) -> None:
 
 
 @subroutine
+def _short_step(cell: Cell, span: float, tolerance: float) -> float:
+    """An Euler step that changes each compartment by a small share at most."""
+    share, total, h = max(2e-5, tolerance**0.5 / 3), 0.0, span / 100
+    for k in range(cell.compartments):
+        total += cell.state[k]
+    for k in range(cell.compartments):
+        allowed = share * (cell.state[k] + 1e-3 * total)
+        if h * abs(cell.slopes[k]) > allowed:
+            h = allowed / abs(cell.slopes[k])
+    return h
+
+
+@subroutine
+def _change_after(cell: Cell, t: float, h: float) -> float:
+    """How much the slopes differ an Euler step away."""
+    for k in range(cell.compartments):
+        cell.probe[k] = max(0.0, cell.state[k] + h * cell.slopes[k])
+    call_slopes(cell.model, t, cell.probe, cell.given, cell.new)
+    change = 0.0
+    for k in range(cell.compartments):
+        change += abs(cell.new[k] - cell.slopes[k])
+    return change
+
+
+@subroutine
+def _jump_within(cell: Cell, t: float, h: float) -> float:
+    """The size of a jump in the slopes within an Euler step, or 0. Unlike a steep change, it outlasts bisection."""
+    low, high, before = 0.0, h, 0.0
+    whole = after = _change_after(cell, t, h)
+    for _ in range(30):
+        middle = (low + high) / 2
+        change = _change_after(cell, t, middle)
+        if change < whole / 2:
+            low, before = middle, change
+        else:
+            high, after = middle, change
+        if not after - before > whole / 2:
+            return 0.0
+    return whole
+
+
+@subroutine
+def _slide(cell: Cell, start: float, elapsed: float, span: float, tolerance: float) -> float:
+    """Follow a switch that the flows on both sides lead back to, if there is one. Returns the time elapsed.
+
+    Short Euler steps cross it to and fro, and so spend on each side the share of the time that keeps the state
+    there. That is Filippov's sliding motion, and it needs no formula for the switch.
+    """
+    call_slopes(cell.model, start + elapsed, cell.state, cell.given, cell.slopes)
+    jump, clear = _jump_within(cell, start + elapsed, _short_step(cell, span, tolerance)), 0
+    for _ in range(_LONGEST_SLIDE if jump > 0 else 0):
+        emptied, wait = _first_to_empty(cell)
+        h = min(_short_step(cell, span, tolerance), wait, span - elapsed)
+        if not h > 0 or clear > _CLEAR_OF_THE_SWITCH:
+            break
+        for k in range(cell.rows):
+            cell.state[k] = 0.0 if k == emptied and h == wait else cell.state[k] + h * cell.slopes[k]
+            cell.new[k] = cell.slopes[k]
+        elapsed = span if h >= span - elapsed else elapsed + h
+        call_slopes(cell.model, start + elapsed, cell.state, cell.given, cell.slopes)
+        change = 0.0
+        for k in range(cell.compartments):
+            change += abs(cell.new[k] - cell.slopes[k])
+        if not change < np.inf:
+            break
+        clear = 0 if change > 0.1 * jump else clear + 1
+    return elapsed
+
+
+@subroutine
 def _integrate(
     cell: Cell, infected: Pointer, start: float, span: float, wanted: float, tolerance: float
 ) -> tuple[int, float, float]:
@@ -74,6 +147,11 @@ def _integrate(
     _allow_for_sources(cell, start, span)
     elapsed, implicit, known = 0.0, False, True
     for step in range(_MOST_STEPS):
+        if step % _PATIENCE == _PATIENCE - 1:
+            slid = _slide(cell, start, elapsed, span, tolerance)
+            if slid >= span:
+                return DONE, start + span, span
+            implicit, elapsed, known = implicit and slid == elapsed, slid, True
         t, h = start + elapsed, min(wanted, span - elapsed)
         if not known:
             call_slopes(cell.model, t, cell.state, cell.given, cell.slopes)

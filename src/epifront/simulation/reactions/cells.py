@@ -12,7 +12,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError, blaming
 from epifront.jit import callback, generated_module
 from epifront.model import Model, evaluate, numeric
-from epifront.problem.switches import switches, timers
+from epifront.problem.switches import pulses, switches, timers
 from epifront.simulation.layout import Layout, Spans
 from epifront.simulation.reactions import adaptive, runge_kutta_loops
 from epifront.simulation.reactions.adaptive_steps import working_memory
@@ -93,7 +93,8 @@ class Trajectory(Compiled):
         times = np.ascontiguousarray(times, dtype=float)
         if not timers(self.model):
             return self.follow(start, times, values)
-        stops = np.union1d(times, switches(self.model, values, times[0], times[-1]))
+        turns = [find(self.model, values, times[0], times[-1]) for find in (switches, pulses)]
+        stops = np.union1d(times, np.concatenate(turns))
         return self.follow(start, stops, values)[np.searchsorted(stops, times)]
 
     def follow(self, start: Floats, times: Floats, values: Mapping[str, Any]) -> Floats:
