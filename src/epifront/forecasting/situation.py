@@ -41,7 +41,7 @@ class Situation:
             fix = "Start the scenario on or before the first case."
             raise InputError("the first case is earlier than time 0", fix, key="run.start")
         domain, self.spacing = self._domain(findings, zones)
-        refuse("forecast", premises.outbreak.model, domain)
+        refuse("forecast", premises.outbreak.model, domain, also=premises.outbreak.features)
         last_case = self.clock(findings.times.max() - 0.5 * findings.dated) - 1e-9
         usual, planned, self.warnings = premises.split(max(last_case, 0.0))
         now, end = self.clock(timing.coming[[0, -1]])

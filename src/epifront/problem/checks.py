@@ -5,6 +5,7 @@ from epifront.model import names_in
 from epifront.problem.combinations import refuse
 from epifront.problem.network.checks import check_network
 from epifront.problem.outbreak import Outbreak
+from epifront.problem.triggers import Triggers
 from epifront.space.triangulation import require_mesher
 
 _RESERVED = ("time", "crs", "window_offset", "arrival_time", "peak_time", "peak_infected")
@@ -20,6 +21,7 @@ def check(question: str, outbreak: Outbreak, scheme: str = "default") -> None:
             f"results use the name '{name}' for something else", "Rename it.", key="model.compartments"
         )
     _check_places(outbreak)
+    Triggers(model, outbreak.interventions)
     if outbreak.network:
         check_network(outbreak, outbreak.network)
     for index, introduction in enumerate(outbreak.introductions):

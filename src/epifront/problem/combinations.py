@@ -86,6 +86,7 @@ FEATURES = {
     ),
     "obstacles": Feature("obstacles", "obstacle"),
     "closing": Feature("an intervention that closes links", "intervention"),
+    "triggered": Feature("an intervention that starts `when` a condition holds", "intervention"),
     "layers": Feature("layers that vary in space", "layers"),
     "well-mixed": Feature("a well-mixed population", "domain", lambda m, d, s: d is None),
     **{kind: _kind(kind) for kind in ("line", "radial", "plane", "map", "network")},
@@ -108,6 +109,7 @@ _BEYOND_THE_CLASSICS = ("advection", "taxis", "state-dependent", "edges", "windo
 _NO_TAXIS = (
     "Individuals cannot follow a gradient: use diffusion, advection or kernels, or run it as densities."
 )
+_GIVE_A_TIME = "Give the time at which it began, or is to begin."
 _ON_A_FIXED_GRID = 'Use method = "grid", and no follow_front.'
 _CONTINUOUS = ("line", "radial", "plane", "map")
 _NEEDS_NODES = (
@@ -140,6 +142,9 @@ REFUSED = (
         "Use kernels, diffusion or advection.",
         unless="network",
     ),
+    *(Rule(who, ("triggered",), _GIVE_A_TIME) for who in ("fit", "assimilate", "forecast")),
+    Rule("risk", ("triggered",), "Use stochastic runs, in each of which it starts by itself."),
+    Rule("window", ("triggered",), "Its totals cover the window alone. Remove follow_front."),
     Rule("breach", ("taxis",), _NO_TAXIS),
     *(Rule(who, ("dispersal",), "Try belts as interventions in a run.") for who in ("barrier", "breach")),
     Rule("stochastic", ("radial",), "Use a plane."),

@@ -22,7 +22,9 @@ def _events(outbreak: Outbreak) -> list[list[dict[str, Any]]]:
     return [
         [{key: getattr(each, key) for key in _INTRODUCTION} for each in outbreak.introductions],
         [
-            {"region": None} | {key: getattr(each, key) for key in _INTERVENTION}
+            {"region": None}
+            | {key: getattr(each, key) for key in _INTERVENTION}
+            | ({"when": each.when} if each.when else {})
             for each in outbreak.interventions
         ],
     ]

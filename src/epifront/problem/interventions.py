@@ -1,6 +1,7 @@
 """Deliberate changes to an outbreak: vaccination, culling, quarantine, restocking."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -34,6 +35,8 @@ class Intervention:
     parameters, for good if there is no `until`. `add={"S": 2}` adds to densities, and `set` replaces them.
     It acts on one `group`, on a list of them, or on all.
 
+    With `when="I > 1000"` it starts once, `delay` after that condition on the totals first holds from `time` on.
+
     On a network, `close` shuts the links and movements that touch the region: all if it is True, or a share of
     each, or those that meet a condition such as "distance > 50", or a list of pairs of nodes.
     """
@@ -50,9 +53,17 @@ class Intervention:
     set: State | None = None
     group: str | Sequence[str] | None = None
     close: bool | float | str | Sequence[Sequence[str | float]] | None = None
+    when: str | None = None
+    delay: float = 0
 
     def __post_init__(self) -> None:
         finite(self.time, "time", at_least=0)
+        if not isinstance(self.when, str | None):
+            raise InputError(f"{self.when!r} is not a condition", 'Write one such as "I > 1000".', key="when")
+        if finite(self.delay, "delay", at_least=0) and self.when is None:
+            raise InputError(
+                "a delay counts from a condition", "Add when, or give a later time.", key="delay"
+            )
         if self.until is not None:
             finite(self.until, "until", above=self.time)
         if sum(bool(action) for action in (self.move, self.scale, self.add, self.set, self.close)) != 1:
@@ -107,7 +118,17 @@ class Intervention:
     @property
     def is_standing(self) -> bool:
         """Whether it is in force from the start and for good."""
-        return self.time == 0 and self.until is None
+        return self.time == 0 and self.until is None and self.when is None
+
+    @property
+    def end(self) -> float:
+        return math.inf if self.until is None else self.until
+
+    def started(self, start: float | None) -> "Intervention | None":
+        """With a fixed time in place of its condition; None if there is no `start` yet, or it comes too late."""
+        if self.when is None:
+            return self
+        return None if start is None or start >= self.end else replace(self, time=start, when=None, delay=0)
 
     def route(self, model: Model) -> tuple[str, str | None]:
         """The first of `routes`, which are alike but for their groups."""

@@ -126,6 +126,7 @@ class Outbreak:
         found = {
             "obstacles": self.obstacles,
             "closing": any(each.close for each in self.interventions),
+            "triggered": any(each.when is not None for each in self.interventions),
             "layers": not all(each.uniform for each in self.layers.values()),
         }
         return tuple(name for name, present in found.items() if present)

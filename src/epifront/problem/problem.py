@@ -1,7 +1,8 @@
 """An outbreak cut into cells: all that an engine needs, set up once."""
 
+import copy
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,7 +16,7 @@ from epifront.model import Model
 from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
 from epifront.problem.fingerprint import Fingerprint, fingerprint
-from epifront.problem.inputs import Inputs, Values
+from epifront.problem.inputs import Inputs, Stepwise, Values
 from epifront.problem.landscape.cautions import about_landscape
 from epifront.problem.landscape.membranes import FencedGrid, grid_among
 from epifront.problem.landscape.segments import Segments
@@ -25,6 +26,7 @@ from epifront.problem.programme import Programme
 from epifront.problem.rows import Rows
 from epifront.problem.schedule import Schedule
 from epifront.problem.settings import Settings
+from epifront.problem.triggers import Starts, Triggers
 from epifront.space import Edges, Grid, Mesh, check_cell_count
 
 if TYPE_CHECKING:
@@ -48,6 +50,8 @@ class Problem:
     mesh: Mesh | None = None
     spacing: float | None = None
     """As it was asked for. The cells may be a little narrower, to fill the domain."""
+    starts: Starts = field(default_factory=dict)
+    """An intervention that waits for a condition does nothing until it has its start here."""
 
     @classmethod
     def of(cls, outbreak: Outbreak, settings: Settings, spacing: float | None = None) -> Self:
@@ -66,6 +70,18 @@ class Problem:
     def on(self, grid: Grid) -> Self:
         """The same problem on other cells."""
         return replace(self, grid=FencedGrid.of(grid, self.obstacles), mesh=None)
+
+    def starting(self, starts: Starts) -> Self:
+        """The same problem with these starts too. It shares all its parts but the inputs and the schedule."""
+        other = copy.copy(self)
+        vars(other).update(starts={**self.starts, **starts})
+        for part in ("inputs", "schedule"):
+            vars(other).pop(part, None)
+        return other
+
+    @cached_property
+    def triggers(self) -> Triggers:
+        return Triggers(self.outbreak.model, self.outbreak.interventions)
 
     @property
     def model(self) -> Model:
@@ -130,15 +146,22 @@ class Problem:
         return self.outbreak.covers_on(self.cut)
 
     @cached_property
-    def inputs(self) -> Inputs:
+    def _given(self) -> tuple[Values, dict[str, Stepwise]]:
         fixed = self.outbreak.values_on(self.cut) | self.programme.constants
         layers = self.outbreak.landscape.inputs(self.cut, self.settings.until)
         dated = self.weights.inputs if self.outbreak.network else self.obstacles.inputs
-        return Inputs(fixed, self.programme.strengths(self.covers) | layers | dated)
+        return fixed, layers | dated
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        fixed, stepwise = self._given
+        return Inputs(fixed, self.programme.strengths(self.covers, self.starts) | stepwise)
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule(self.outbreak, self.model, self.inputs, self.settings.until, self.shipments)
+        return Schedule(
+            self.outbreak, self.model, self.inputs, self.settings.until, self.shipments, self.starts
+        )
 
     @cached_property
     def start(self) -> Floats:

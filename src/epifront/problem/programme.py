@@ -13,6 +13,7 @@ from epifront.model.groups.labels import stem
 from epifront.model.states import check_densities
 from epifront.problem.inputs import Stepwise
 from epifront.problem.interventions import Intervention
+from epifront.problem.triggers import Starts
 
 _NEARLY_ALL = 1 - 1e-9
 
@@ -73,11 +74,14 @@ class Programme:
         amounts = each.expressions(self._base).items()
         return [Flow(None, name, strength * amount, each.label) for name, amount in amounts]
 
-    def strengths(self, covers: Sequence[Any]) -> dict[str, Stepwise]:
+    def strengths(self, covers: Sequence[Any], starts: Starts) -> dict[str, Stepwise]:
         """The inputs that were added to `model`, given the share of each cell that each intervention covers."""
         found = {}
-        for index, each in self._lasting.items():
+        for index, planned in self._lasting.items():
             strength = covers[index]
+            if (each := planned.started(starts.get(index))) is None:
+                found[f"strength {index}"] = Stepwise([], partial(_in_force, strength))
+                continue
             if each.until is not None and each.treats:
                 # A constant hazard that would take exactly the share from a closed group.
                 total = -np.log1p(-np.minimum(each.share * strength, _NEARLY_ALL)) if each.move else strength

@@ -1,6 +1,7 @@
 """The times at which every engine must stop, and the one loop that takes it through them."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.switches import pulses, switches, timers
+from epifront.problem.triggers import Starts
 
 if TYPE_CHECKING:
     from epifront.problem.network.shipments import Shipments
@@ -50,6 +52,7 @@ class Schedule:
         inputs: Inputs,
         until: float,
         shipments: Sequence["Shipments"] = (),
+        starts: Starts | None = None,
     ) -> None:
         self._model, self._inputs, self._until = model, inputs, until
         self.timers = timers(model)
@@ -57,7 +60,9 @@ class Schedule:
         """How many values the `index` of an event that is no introduction may have."""
         self.events: dict[float, list[Event]] = {}
         """By time, with introductions first."""
-        sudden = [Event(each, index) for index, each in enumerate(outbreak.interventions) if each.is_sudden]
+        self._watched_from = [each.time for each in outbreak.interventions if each.when is not None]
+        timed = (each.started((starts or {}).get(index)) for index, each in enumerate(outbreak.interventions))
+        sudden = [Event(each, index) for index, each in enumerate(timed) if each and each.is_sudden]
         sudden += [Event(each, len(outbreak.interventions)) for each in shipments]
         for event in (*(Event(each, index) for index, each in enumerate(outbreak.introductions)), *sudden):
             self.events.setdefault(event.action.time, []).append(event)
@@ -86,29 +91,41 @@ class Schedule:
         as_planned = end <= self._until and self.timers.isdisjoint(parameters)
         window = start, end, parameters
         turns = self._turns if as_planned else [*self._switches(*window), *self._pulses(*window)]
-        return sorted(t for t in {start, *times, *self.events, *turns} if start <= t <= end)
+        return sorted(
+            t for t in {start, *times, *self.events, *self._watched_from, *turns} if start <= t <= end
+        )
 
     def follow(
         self,
-        advance: Callable[[float, float], None],
+        advance: Callable[[float, float], float | None],
         apply: Callable[[Event], None],
         start: float,
         times: Sequence[float],
         parameters: Values | None = None,
         *,
         applied: bool = False,
+        replan: Callable[[float], "Schedule | None"] | None = None,
     ) -> Iterator[float]:
         """The time loop. It advances to each stop, applies the events there, and then yields the stop.
 
-        With `applied`, the events at `start` have been applied already.
+        With `applied`, the events at `start` have been applied already. Where interventions wait for conditions,
+        `advance` returns the earlier time at which one came to hold, and `replan` gives the schedule from then on.
         """
-        for stop in self.stops(start, times, parameters)[applied:]:
-            if stop > start:
-                advance(start, stop)
-            for event in self.events.get(stop, ()):
-                with blaming(event.key):
-                    apply(event)
-            yield (start := stop)
+        plan, stops = self, deque(self.stops(start, times, parameters)[applied:])
+        while stops:
+            reached = advance(start, stops[0]) if stops[0] > start else None
+            start = reached if replan and reached is not None and reached < stops[0] else stops.popleft()
+            done: set[str] = set()
+            while True:
+                for event in plan.events.get(start, ()):
+                    if event.key not in done:
+                        with blaming(event.key):
+                            apply(event)
+                if not (replan and (later := replan(start))):
+                    break
+                done = {event.key for event in plan.events.get(start, ())}
+                plan, stops = later, deque(later.stops(start, times, parameters)[1:])
+            yield start
 
 
 def frame_times(until: float, save_every: float | None, values: int, dimensions: int) -> Floats:

@@ -38,6 +38,8 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "unmoved": ("unmoved", np.asarray),
     "contacts": ("contacts", np.asarray),
     "earlier_contacts": ("earlier_contacts", np.asarray),
+    "starts": ("starts", np.asarray),
+    "watched": ("watched", np.asarray),
     "tails": ("tails", np.asarray),
     "t": ("t", float),
     "largest_step": ("largest_step", float),
@@ -62,7 +64,7 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "frames": ("frames", np.ndarray.tolist),
     "samples": ("samples", list),
 }
-_SINCE_FORMAT_2 = ("unmoved", "contacts", "earlier_contacts", "contact_step")
+_SINCE_FORMAT_2 = ("unmoved", "contacts", "earlier_contacts", "contact_step", "starts", "watched")
 
 
 @dataclass

@@ -13,7 +13,8 @@ from epifront.model import Varies
 from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.problem.events import apply_event
 from epifront.problem.inputs import Values
-from epifront.problem.schedule import Event, frame_times
+from epifront.problem.schedule import Event, Schedule, frame_times
+from epifront.problem.triggers import Starts
 from epifront.simulation.accuracy import active_cells
 from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.dispersal.contacts import Contacts
@@ -33,6 +34,10 @@ from epifront.simulation.window import Window
 Observer = Callable[[RunState], None]
 _SAMPLED_AT = np.array([0.25, 0.5, 0.75, 1.0])
 _MANY_SWITCHES = 200
+
+
+def starts_of(run: RunState) -> Starts:
+    return {int(index): start for index, start in run.starts.tolist()}
 
 
 class Run:
@@ -198,14 +203,17 @@ class Run:
         applied: bool = False,
     ) -> Iterator[float]:
         """Take `run` through the schedule to the last of `times`, and yield each stop."""
-        schedule = self.problem.schedule
-        # Many switches keep the steps short by themselves.
-        sharp = {
-            0.0,
-            *schedule.events,
-            *(schedule.switches if len(schedule.switches) < _MANY_SWITCHES else ()),
-        }
-        breaks = {*schedule.events, *schedule.switches}
+        if self.problem.triggers:
+            self._here = self.problem.starting(starts_of(run))
+        schedule = (self._here if self.problem.triggers else self.problem).schedule
+
+        def replan(t: float) -> Schedule | None:
+            nonlocal schedule
+            if not (fired := self._fired(run)):
+                return None
+            run.starts, self._here = np.vstack([run.starts, *fired.items()]), self._here.starting(fired)
+            return (schedule := self._here.schedule)
+
         if applied:
             run.contact_step = 0.0
             self.recorder.restart(run)
@@ -216,14 +224,33 @@ class Run:
             times,
             self.parameters,
             applied=applied,
+            replan=replan if self.problem.triggers else None,
         ):
-            if stop in sharp:  # the last step's pace says nothing of what follows
+            # Many switches keep the steps short by themselves.
+            switched = len(schedule.switches) < _MANY_SWITCHES and stop in schedule.switches
+            sudden = stop in schedule.events or not stop
+            if switched or sudden:  # the last step's pace says nothing of what follows
                 run.allowed_step, run.pace = 0.0, max(run.pace, self._fastest_growth)
-            if stop in breaks or schedule.timers:  # other parameters may have moved a switch to here
+            # Other parameters may have moved a switch to here.
+            if stop in schedule.events or stop in schedule.switches or schedule.timers:
                 run.contact_step = 0.0
-            if stop in schedule.events or not stop:
+            if sudden:
                 self.recorder.restart(run)
             yield stop
+
+    def _totals(self, run: RunState) -> Floats:
+        return self.layout.total(run.values[: self.problem.rows.cases + 1])
+
+    def _fired(self, run: RunState) -> Starts:
+        return self.problem.triggers.fired(self._here.starts, run.t, self._totals(run), self.parameters)
+
+    def _approach(self, run: RunState) -> float:
+        """The next step, which is shorter just before a condition comes to hold."""
+        now = [run.t, *self._totals(run)]
+        run.watched = np.array([*run.watched[-1:], now])
+        return self.problem.triggers.approach(
+            self._here.starts, run.watched, run.allowed_step, self.parameters
+        )
 
     def _apply(self, run: RunState, event: Event) -> None:
         before = displacement.settled(self.problem, run.values)
@@ -237,9 +264,10 @@ class Run:
         else:
             run.entered += effect.entered
 
-    def advance(self, run: RunState, stop: float, observers: Sequence[Observer] = ()) -> None:
-        """Even steps from `run.t` to `stop`, as long as accuracy allows."""
-        while run.t < stop:
+    def advance(self, run: RunState, stop: float, observers: Sequence[Observer] = ()) -> float:
+        """Even steps from `run.t`, as long as accuracy allows, to `stop` or until a condition holds."""
+        watching = bool(self.problem.triggers.waiting(self._here.starts, run.t))
+        while run.t < stop and not (watching and self._fired(run)):
             self._take_inputs(run.t)
             run.allowed_step = self.problem.settings.step or self.stepper.longest_step(run)
             remaining = math.ceil((stop - run.t) / run.allowed_step - 1e-9)
@@ -248,6 +276,8 @@ class Run:
                     f"at t = {run.t:g} the step has fallen to {run.allowed_step:.3g}, so the run would never end",
                     "Look for a coefficient that grows without limit, or set a wider domain.spacing.",
                 )
+            if watching:
+                remaining = math.ceil((stop - run.t) / self._approach(run) - 1e-9)
             dt = (stop - run.t) / max(1, remaining)
             if run.box != self.layout.whole:
                 self.recorder.make_room(run, self.stepper.reach(run, dt))
@@ -261,10 +291,11 @@ class Run:
                 self._here, run.contact_step = self.problem.on(self.window.grid_at(run)), 0.0
             for observe in observers:
                 observe(run)
+        return run.t
 
     def _take_inputs(self, t: float) -> None:
         moves = self.window and Varies.IN_SPACE in self.problem.model.varies()
-        values = (self._here if moves else self.problem).inputs.at(t)
+        values = (self._here if moves or self.problem.triggers else self.problem).inputs.at(t)
         if values is not self._in_use[0] or self.parameters != self._in_use[1]:
             self._in_use = values, self.parameters
             self.stepper.use({**values, **self.parameters})

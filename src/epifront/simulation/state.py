@@ -52,6 +52,10 @@ class RunState:
     """Each compartment's rate of entry through each side, in the last step."""
     unmoved: Floats = field(default_factory=lambda: np.zeros(0))
     """What `displacement.settled` would be in each cell if nobody had moved; empty if that is not known."""
+    starts: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """Rows of an intervention whose condition has held, and its start."""
+    watched: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """Rows of the time and the totals that conditions are about, before the last step and after it."""
     window_shift: int = 0
     tails: Floats = field(default_factory=lambda: np.ones(2))
     misjudged: float = 0.0

@@ -37,6 +37,8 @@ class Outcomes:
     """The smallest count seen in any cell at the times of the curves."""
     moved: Floats
     """By replicate and intervention."""
+    began: Floats
+    """By replicate and intervention that waits for a condition: when it began; NaN if it did not."""
     arrivals: Floats
     """By replicate and watched place: when it was first reached; NaN if it was not."""
     new_cases: Integers

@@ -80,6 +80,7 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
     largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
     tallies = dict(zip(job.problem.rows.tallies, outcomes.tallies.mean(axis=0), strict=True))
     start = outcomes.curves[:, 0, :-1].mean(axis=0)
+    began = dict(zip(job.problem.triggers.conditions, outcomes.began.T, strict=True))
     summary: EnsembleSummary = {
         "population": population,
         "totals": by_compartment(model, outcomes.curves[:, -1].mean(axis=0)),
@@ -104,12 +105,18 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
             "events": int(outcomes.events.sum()),
         },
         "interventions": [
-            {"name": each.label, "moved": moved if each.treats else None}
-            for each, moved in zip(job.outbreak.interventions, outcomes.moved.mean(axis=0), strict=False)
+            {"name": each.label, "moved": outcomes.moved[:, index].mean() if each.treats else None}
+            | (_beginnings(began[index]) if index in began else {})
+            for index, each in enumerate(job.outbreak.interventions)
         ],
         "warnings": warnings,
     }
     return plain(summary)
+
+
+def _beginnings(times: Floats) -> dict[str, float | None]:
+    begun = times[np.isfinite(times)]
+    return {"began": float(np.median(begun)) if begun.size else None, "share_begun": begun.size / times.size}
 
 
 def take_off_size(outcomes: Outcomes) -> int:

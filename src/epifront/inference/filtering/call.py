@@ -84,7 +84,7 @@ def assimilate(
     outbreak = Outbreak.of(
         model, domain, background, initial, introductions, interventions, layers, obstacles
     )
-    refuse("assimilate", model, domain)
+    refuse("assimilate", model, domain, also=outbreak.features)
     forecast = forecast if horizon is None else horizon
     specs = read_all(data, data_keys, domain)
     if any(each.kind == "arrival" for each in specs):

@@ -71,7 +71,7 @@ def fit(
     outbreak = Outbreak.of(
         model, domain, background, initial, introductions, interventions, layers, obstacles
     )
-    refuse("fit", model, domain)
+    refuse("fit", model, domain, also=outbreak.features)
     forecast = forecast if horizon is None else horizon
     kind_of_loss = LOSSES[one_of(loss, LOSSES, "loss", "fit.loss")]
     effort = WELL_MIXED if outbreak.domain is None else SPATIAL

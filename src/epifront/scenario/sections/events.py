@@ -93,6 +93,10 @@ class InterventionSection(Section):
     close: bool | float | str | list[list[str | float]] | None = Field(
         None, description="On a network, the links to close: true, a share, a condition, or pairs of nodes."
     )
+    when: str | None = Field(
+        None, description='A condition on the totals that starts it, such as "I > 1000".'
+    )
+    delay: float = Field(0, description="How long after the condition first holds it starts.")
 
     def build(self, calendar: Calendar) -> "Intervention":
         from epifront.problem import Intervention

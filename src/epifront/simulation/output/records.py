@@ -1,6 +1,6 @@
 """The keys of a run's summary. What does not exist is None, with the reason among the warnings."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from epifront.cautions import Caution
 
@@ -23,6 +23,9 @@ class SpeciesCases(GroupCases):
 class Treated(TypedDict):
     name: str
     moved: float | None
+    began: NotRequired[float | None]
+    """Of one that waits for a condition. Among stochastic runs, the median of those in which it began."""
+    share_begun: NotRequired[float]
 
 
 class Findings(TypedDict):

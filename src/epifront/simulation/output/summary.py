@@ -11,10 +11,10 @@ from epifront.simulation.output.fronts import front_findings, outward_advance, s
 from epifront.simulation.output.groups import by_compartment, by_group, group_curves
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
-from epifront.simulation.output.records import Numerics, RunSummary
+from epifront.simulation.output.records import Numerics, RunSummary, Treated
 from epifront.simulation.output.run_result import Result
 from epifront.simulation.output.species import by_species
-from epifront.simulation.run import Run
+from epifront.simulation.run import Run, starts_of
 from epifront.simulation.state import RunState
 from epifront.space import Nodes
 
@@ -140,16 +140,25 @@ def _findings(
         "arrival_threshold": None if grid is None else setup.recorder.threshold,
         "front": front_findings(setup, run, warnings),
         "transit_time": _transit_times(setup, run, held, warnings),
-        "interventions": [
-            {
-                "name": each.label,
-                "moved": tallies.get(f"moved {index}", float(run.treated[index])) if each.treats else None,
-            }
-            for index, each in enumerate(setup.problem.outbreak.interventions)
-        ],
+        "interventions": _interventions(setup, run, tallies, warnings),
         "numerics": _numerics(setup, run, error),
         "warnings": warnings,
     }
+
+
+def _interventions(
+    setup: Run, run: RunState, tallies: dict[str, float], warnings: list[Caution]
+) -> list[Treated]:
+    found: list[Treated] = []
+    for index, each in enumerate(setup.problem.outbreak.interventions):
+        moved = tallies.get(f"moved {index}", float(run.treated[index]))
+        found.append({"name": each.label, "moved": moved if each.treats else None})
+        if each.when is not None:
+            found[-1]["began"] = plain(setup.problem.triggers.began(starts_of(run), index, run.t))
+            if found[-1]["began"] is None:
+                text = f"The intervention '{each.label}' never began, since {each.when} did not hold in time."
+                warnings.append(Caution("idle-event", text))
+    return found
 
 
 def _numerics(setup: Run, run: RunState, error: float | None) -> Numerics:

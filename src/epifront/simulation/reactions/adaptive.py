@@ -2,7 +2,8 @@
 
 It serves well-mixed populations, and the cells of a grid that are too fast for the common step. Steps are
 explicit until stability limits them, and then implicit. One that would overdraw a compartment is taken again,
-shorter. A state caught between the two sides of a switch slides along it. The model comes in as the address of a C function, so this is compiled once for all models.
+shorter. A state caught between the two sides of a switch slides along it. The model comes in as the
+address of a C function, so this is compiled once for all models.
 """
 
 import numpy as np

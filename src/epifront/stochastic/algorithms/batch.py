@@ -1,6 +1,6 @@
 """Some replicates, advanced side by side so that Python's overhead is shared among them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -20,8 +20,10 @@ Made = TypeVar("Made")
 class Conditions:
     """A problem's inputs with some `parameters` in place of its own, and what the engines have made of them."""
 
-    def __init__(self, inputs: Inputs, parameters: Values) -> None:
+    def __init__(self, inputs: Inputs, parameters: Values, unplanned: Sequence[float] = ()) -> None:
         self._inputs, self.parameters = inputs, parameters
+        self.unplanned = unplanned
+        """The ascending times of changes that the problem's own schedule may lack."""
         self._derived: dict[Hashable, Callable[[float], Any]] = {}
         self.plans: dict[Hashable, Any] = {}
         """Each random walk's latest chances."""

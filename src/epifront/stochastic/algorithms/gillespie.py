@@ -4,8 +4,10 @@ import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel, subroutine
+from epifront.model import symbol
 from epifront.problem import Problem
 from epifront.problem.switches import changes_smoothly
+from epifront.simulation.reactions.formulas import compiled_formulas
 from epifront.simulation.reactions.loops_source import is_large
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.stochastic.algorithms.batch import EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
@@ -13,6 +15,7 @@ from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF
 from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_numbers import Streams, exponential, stream_of, uniform
 
+_HOLDS = -2
 _HAZARD_ERROR = 1e-9  # expected events, in each piece of the integral
 _FEWEST_PIECES = 2_000  # in a whole run, so that a short pulse in a rate is not stepped over
 
@@ -28,8 +31,18 @@ class Gillespie:
         in_time = changes_smoothly(propensities.rates, problem.inputs.constants)
         self._longest = problem.settings.until / _FEWEST_PIECES if in_time else np.inf
         self._by_address = in_time or is_large(problem.model.compartments)
+        self._triggers, self._parameters, self._watch = problem.triggers, problem.outbreak.model.parameters, 0
+        if conditions := self._triggers.conditions:
+            watched = {symbol(f"watched {index}"): each for index, each in conditions.items()}
+            any_holds = sum(flag * each for flag, each in watched.items())
+            given = [*watched, *map(symbol, self._parameters)]
+            self._watch = compiled_formulas([any_holds], self._triggers.totals, given)
 
     def advance(self, batch: Batch, start: float, stop: float) -> None:
+        self.advance_until(batch, start, stop, [])
+
+    def advance_until(self, batch: Batch, start: float, stop: float, waiting: list[int]) -> float:
+        """A batch of one stops at the event that makes a `waiting` condition hold. Returns the time reached."""
         flows, arrays = self._flows, batch.conditions.at(start, self._flows.arrays)
         shared = (
             batch.individuals,
@@ -40,13 +53,17 @@ class Gillespie:
             start,
             stop,
         )
-        if self._by_address:
+        if self._by_address or waiting:
+            values = {**self._parameters, **batch.conditions.parameters}
+            watched = [index in waiting for index in self._triggers.conditions]
+            watch = self._watch * bool(waiting), np.array([*watched, *map(values.get, self._parameters), 0.0])
             model = (flows.address, flows.routes, flows.changes, flows.infected)
-            failed, t = _follow(*shared, self._most, *model, self._longest)
+            failed, t = _follow(*shared, self._most, *model, self._longest, *watch)
         else:
             failed, t = flows.module.gillespie(*shared, self._most)
         if failed >= 0:
             raise flows.failure(t, arrays, batch.individuals[failed, :, 0])
+        return t if failed == _HOLDS else stop
 
 
 @subroutine
@@ -109,10 +126,13 @@ def _follow(
     changes: Floats,
     infected: Integers,
     longest: float,
+    watch: int,
+    watched: Floats,
 ) -> tuple[int, float]:
     """Like the generated loop, for large models and for rates that change between events.
 
-    `longest` is infinite if they do not. Returns the replicate that failed, or −1.
+    `longest` is infinite if they do not. Returns the replicate that failed, or −1; or _HOLDS, as soon as
+    the function at the address `watch`, if there is one, is positive. It is given `watched`.
     """
     rates = np.empty(len(routes))
     # A switch lies at either end, and the rates between are those on its inner side.
@@ -150,4 +170,8 @@ def _follow(
                         records[k, LAST_END] = now
                     records[k, EVENTS] += 1
                     break
+            if watch:
+                call_slopes(watch, now, state, pointer(watched, 0), pointer(rates, 0))
+                if rates[0] > 0:
+                    return _HOLDS, now
     return -1, rates[0]  # naming the array keeps it alive while pointers to it are in use

@@ -1,5 +1,6 @@
 """From densities to whole individuals: the starting state, introductions, and sudden interventions."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,11 @@ class Events:
         self._rows, model = problem.rows.index, problem.outbreak.model
         every = (event.action for events in problem.schedule.events.values() for event in events)
         actions = [each for each in every if isinstance(each, Introduction | Intervention)]
+        actions += [
+            replace(each, time=problem.settings.until)  # it may come at any time
+            for each in problem.outbreak.interventions
+            if each.is_sudden and each.when is not None
+        ]
         seeding = [
             each.time
             for each in actions

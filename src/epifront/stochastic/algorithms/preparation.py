@@ -55,7 +55,9 @@ class Preparation:
         problem, exact = self.problem, self.rules.exact
         if problem.grid is None and (self.expected.sum() <= _MOST_EXACT if exact is None else exact):
             return Gillespie(problem, self.flows, self.rules.most_events)
-        step = step_for(problem, self.expected / problem.cells.sizes)
+        soonest = {index: problem.outbreak.interventions[index].time for index in problem.triggers.conditions}
+        either = [problem, problem.starting(soonest)] if soonest else [problem]
+        step = min(step_for(each, self.expected / problem.cells.sizes) for each in either)
         return TauLeaping(problem, self.flows, step, self.arrival_individuals)
 
     def _set_times(self) -> None:
@@ -112,6 +114,8 @@ class Preparation:
         if isinstance(self.engine, TauLeaping) and any(
             walker.follows_state for walker in self.engine.walkers
         ):
+            return 1
+        if self.problem.triggers:
             return 1
         by_events = math.inf if self.engine.step else 2e7 / (self.expected.sum() + 1)
         return math.ceil(min(500, 30_000 / self.problem.cells.count, by_events))

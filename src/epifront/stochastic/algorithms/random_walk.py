@@ -52,7 +52,8 @@ class RandomWalk:
     def move(self, batch: Batch, start: float, stop: float) -> None:
         """A batch whose movement follows the state holds one replicate."""
         middle, span = (start + stop) / 2, float(f"{stop - start:.9g}")
-        key = (bisect(self._problem.schedule.switches, middle) * self._timed, span)
+        stretch = bisect(self._problem.schedule.switches, middle) + bisect(batch.conditions.unplanned, middle)
+        key = (stretch * self._timed, span)
         plans, cells = batch.conditions.plans.get(self, {}), self._problem.cells.count
         if (plan := plans.get(key)) is None:
             plan = self._plan({**batch.conditions.values(middle), **self._state(batch), "t": middle}, span)

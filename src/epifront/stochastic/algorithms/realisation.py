@@ -8,6 +8,7 @@ import numpy as np
 from epifront.arrays import Flags, Floats, Integers
 from epifront.stochastic.algorithms.batch import ENTERED, EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.draws import Draw
+from epifront.stochastic.algorithms.lookout import Lookout
 from epifront.stochastic.algorithms.occupancy import marks_of
 from epifront.stochastic.algorithms.preparation import Preparation
 from epifront.stochastic.outcomes import TICKS, Outcomes
@@ -41,12 +42,15 @@ class Realisation:
         self._tallies[:, 0] = self.held[:, prepared.problem.rows.counted].sum(axis=1)  # the first cases
         self._introduced = self._tallies[:, 0].sum(axis=1)
         self._first = self.held.sum(axis=(1, 2))
+        self._lookout = lookout = Lookout(prepared.problem, prepared.engine, self._batch)
+        watching = bool(prepared.problem.triggers)
         self._stops = prepared.problem.schedule.follow(
-            partial(prepared.engine.advance, self._batch),
+            lookout.advance if watching else partial(prepared.engine.advance, self._batch),
             partial(prepared.events.apply, self._batch, introduced=self._introduced, moved=self._moved),
             0.0,
             prepared.stops,
             conditions.parameters,
+            replan=lookout.replan if watching else None,
         )
         self._after_events(next(self._stops))
         self._population = self.held[:, prepared.problem.rows.hosts].sum(axis=(1, 2))
@@ -58,7 +62,7 @@ class Realisation:
         before = counted.copy()
         self._record(0.0, frames)
         for now in self._stops:
-            if now in problem.schedule.events:
+            if now in self._lookout.problem.schedule.events:
                 self._after_events(now)
             if prepared.rules.brief:
                 batch.running &= ~self._finished(now)
@@ -129,6 +133,10 @@ class Realisation:
             ill = curves[..., :-1] @ rows.counted
             records[:, PEAK] = ill.max(axis=1)
             records[:, PEAK_TIME] = np.array(sorted(self._prepared.times))[ill.argmax(axis=1)]
+        own = self._lookout.problem
+        began = [
+            own.triggers.began(own.starts, index, own.settings.until) for index in own.triggers.conditions
+        ]
         return Outcomes(
             replicates=np.array(self._replicates),
             curves=curves,
@@ -142,6 +150,7 @@ class Realisation:
             imbalance=self.held.sum(axis=(1, 2)) - expected,
             lowest=self._lowest,
             moved=self._moved,
+            began=np.tile(began, (len(records), 1)),
             arrivals=np.where(np.isfinite(arrivals), arrivals, np.nan).reshape(-1, len(arrival)).T,
             new_cases=np.concatenate(self._new_cases),
             frames=np.zeros(()),

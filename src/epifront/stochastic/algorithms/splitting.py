@@ -57,7 +57,8 @@ class TauLeaping:
         count = max(1, math.ceil((stop - start) / self.step - 1e-9))
         times = np.linspace(start, stop, count + 1).tolist()
         moved = start
-        changed = start in self._changes or not self._timers.isdisjoint(batch.conditions.parameters)
+        changed = start in self._changes or start in batch.conditions.unplanned
+        changed = changed or not self._timers.isdisjoint(batch.conditions.parameters)
         for index, (before, after) in enumerate(pairwise(times)):
             middle = (before + after) / 2
             # The second half of one step's movement is joined to the first half of the next's.

@@ -42,7 +42,7 @@ def add_interventions(page: Page, run: RunView) -> None:
     rows = [
         (
             each.name or f"No. {index}",
-            _describe(each, run),
+            _describe(each, done, run),
             MISSING if done["moved"] is None else rounded(done["moved"]),
         )
         for index, (each, done) in enumerate(
@@ -130,7 +130,7 @@ def _compare_towns(section: Section, run: RunView) -> None:
         section.table(columns, rows, "A dash is an arrival that does not come within the run.", show=12)
 
 
-def _describe(intervention: "Intervention", run: RunView) -> str:
+def _describe(intervention: "Intervention", done: Mapping[str, Any], run: RunView) -> str:
     if intervention.move:
         source, target = read_route(intervention.move)
         part = percent(intervention.share, 3)
@@ -143,7 +143,9 @@ def _describe(intervention: "Intervention", run: RunView) -> str:
         action = (
             f"{'Adds' if intervention.add else 'Sets'} {pairs(intervention.add or intervention.set or {})}"
         )
-    if intervention.until is not None:
+    if intervention.when is not None:
+        period = _awaited(intervention, done, run)
+    elif intervention.until is not None:
         period = f"from {run.when(intervention.time)} to {run.when(intervention.until)}"
     else:
         period = (
@@ -152,6 +154,16 @@ def _describe(intervention: "Intervention", run: RunView) -> str:
     if intervention.group is not None:
         action += f" among {listed(run.model.groups.chosen(intervention.group))}"
     return ", ".join(filter(None, [action, _where(intervention.region, run), period])) + "."
+
+
+def _awaited(intervention: "Intervention", done: Mapping[str, Any], run: RunView) -> str:
+    wait = f"{duration(intervention.delay, run.units)} after" if intervention.delay else "once"
+    end = "" if intervention.until is None else f", to {run.when(intervention.until)}"
+    rule = f"{wait} {intervention.when} first holds{end}"
+    if done["began"] is None:
+        return f"{rule}. It never began"
+    runs = f" in {percent(done['share_begun'])} of the runs, typically" if "share_begun" in done else ""
+    return f"{rule}. It began{runs} {run.on(done['began'])}"
 
 
 def _closed(close: Any) -> str:
