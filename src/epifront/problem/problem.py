@@ -15,6 +15,7 @@ from epifront.errors import blaming
 from epifront.model import Model
 from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
+from epifront.problem.fine_features import unresolved
 from epifront.problem.fingerprint import Fingerprint, fingerprint
 from epifront.problem.inputs import Inputs, Stepwise, Values
 from epifront.problem.landscape.cautions import about_landscape
@@ -210,6 +211,7 @@ class Problem:
             *(caution for each in outbreak.introductions for caution in each.cautions(outbreak.model)),
             *found,
             *about_landscape(self),
+            *(unresolved(outbreak, self.grid.spacing) if self.grid and not outbreak.network else ()),
             *(about_network(self) if outbreak.network else ()),
             *left_out("run", outbreak.model, domain, outbreak.features),
         ]

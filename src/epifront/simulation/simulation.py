@@ -34,8 +34,8 @@ Progress = Callable[[float], None]
 class Simulation:
     """An outbreak made ready to run, any number of times.
 
-    With no spacing given, a first one comes from linear theory. On a line or plane the run is then compared
-    with a coarser one, and repeated more finely until its estimated error is within the tolerance.
+    With no spacing given, a first one comes from linear theory. The run is then compared with a coarser one,
+    and on a line or plane repeated more finely until its estimated error is within the tolerance.
     `resolution` takes over the choice of an earlier result instead.
     """
 
@@ -44,7 +44,7 @@ class Simulation:
         self.outbreak, self.settings = outbreak, settings
         self._setup = Run.of(outbreak, settings, resolution)
         self._setup.frame_times  # noqa: B018 - too many should be refused now
-        self._refines = resolution is None and error_estimate.can_refine(outbreak, settings)
+        self._estimates = resolution is None and error_estimate.is_wanted(outbreak, settings)
 
     def run(
         self,
@@ -85,11 +85,7 @@ class Simulation:
             keeper.check_belongs_to(setup)
             add_missing_tallies(saved.run, setup.problem.rows)
             return setup, saved
-        coarser = None
-        if self._refines:
-            rough = setup.at(error_estimate.coarser_than(setup.resolution))
-            rough.finish(run := rough.begin(), None)
-            coarser = error_estimate.judge(rough, run, None)
+        coarser = error_estimate.rough_trial(setup) if self._estimates else None
         return setup, Saved(setup.resolution, setup.begin(), coarser)
 
     def _attempt(

@@ -8,6 +8,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Varies
 from epifront.problem import Outbreak, Problem, Settings
+from epifront.problem.fine_features import widest_spacing
 from epifront.problem.switches import swinging_time
 from epifront.simulation.accuracy.resolution import choose, round_down
 from epifront.space import Domain
@@ -30,11 +31,14 @@ def spacing_for_runs(outbreak: Outbreak, domain: Domain, settings: Settings) -> 
     spacing = _bounded(domain, front_spacing(outbreak, settings), 50)
     typical = outbreak.typical_density(outbreak.initial_on(domain.grid(_bounded(domain, math.inf, 50))))
     populous = (2 * FEW_INDIVIDUALS / typical) ** (1 / domain.dimensions)
-    return round_down(_bounded(domain, min(max(spacing, populous), 3 * spacing), 20))
+    return round_down(
+        _bounded(domain, min(max(spacing, populous), 3 * spacing, 2 * widest_spacing(outbreak)), 20)
+    )
 
 
-def spacing_for_risk(domain: Domain, front: float) -> float:
-    return round_down(_bounded(domain, *((front / 10, 4000), (front / 2, 200))[domain.dimensions - 1]))
+def spacing_for_risk(outbreak: Outbreak, domain: Domain, front: float) -> float:
+    spacing, fewest = ((front / 10, 4000), (front / 2, 200))[domain.dimensions - 1]
+    return round_down(_bounded(domain, min(spacing, widest_spacing(outbreak)), fewest))
 
 
 def _bounded(domain: Domain, spacing: float, fewest_across: int) -> float:

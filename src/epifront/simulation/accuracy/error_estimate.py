@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from epifront.arrays import Flags, Floats
+from epifront.errors import InputError
 from epifront.problem.landscape.membranes import FencedGrid, beside_obstacles, grid_among
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.resolution import Resolution
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
-from epifront.space import Grid
+from epifront.space import Domain, Grid
 
 _ASSUMED_ORDER = 2.5  # smooth runs reach 4, and edges and jumps bring that down to 2
 _ORDER_AMONG_OBSTACLES = 1  # each stands on a face, up to half a cell from its place
+_TIMES_COMPARED = 101
 _CORNER = [0, 1, 2, -3, -2, -1]
 
 
@@ -27,12 +29,37 @@ class Trial:
     error: float | None = None
 
 
-def can_refine(outbreak: Outbreak, settings: Settings) -> bool:
-    """A map's coast and people change with the spacing, so two of its runs are not of one problem."""
+def is_wanted(outbreak: Outbreak, settings: Settings) -> bool:
+    """Whether the spacing and the step were left to us."""
     domain = outbreak.domain
-    if domain is None or domain.spacing or settings.step or settings.scheme != "default":
-        return False
-    return domain.kind != "map" and domain.method == "grid" and not domain.follow_front
+    return not (domain is None or domain.spacing or settings.step or settings.scheme != "default")
+
+
+def by_cells(domain: Domain | None) -> bool:
+    """Whether two runs can be compared cell by cell, and so refined.
+
+    A map's coast and people change with the spacing, as do a mesh's nodes and a window's place. Their totals
+    are compared instead.
+    """
+    return bool(domain and domain.kind != "map" and domain.method == "grid" and not domain.follow_front)
+
+
+def rough_trial(setup: Run) -> Trial | None:
+    """The coarser run that the first is judged by."""
+    resolution = setup.resolution
+    cellwise = by_cells(setup.problem.outbreak.domain)
+    try:
+        rough = setup.at(
+            coarser_than(resolution)
+            if cellwise
+            else Resolution(2 * (resolution.spacing or 0), 4 * resolution.aim)
+        )
+        rough.finish(run := rough.begin(), None)
+    except InputError:
+        if cellwise:
+            raise
+        return None  # such cells have no room for an introduction, or the fault will show in the run itself
+    return judge(rough, run, None)
 
 
 def coarser_than(resolution: Resolution, factor: float = 1.5) -> Resolution:
@@ -42,6 +69,9 @@ def coarser_than(resolution: Resolution, factor: float = 1.5) -> Resolution:
 
 def judge(setup: Run, run: RunState, coarser: Trial | None) -> Trial:
     outbreak, domain = setup.problem.outbreak, setup.problem.outbreak.domain
+    if domain is not None and not by_cells(domain):
+        totals = _totals(setup, run)
+        return Trial(setup.resolution, totals, coarser and _error_in_totals(coarser.samples, totals))
     if coarser is None or domain is None or setup.problem.grid is None:
         return Trial(setup.resolution, run.samples)
     obstacles = setup.problem.obstacles
@@ -69,11 +99,28 @@ def next_resolution(setup: Run, trial: Trial, coarser: Trial | None) -> Resoluti
     tolerance, error, chooser = setup.problem.settings.tolerance, trial.error, setup.chooser
     if error is None or error <= tolerance or chooser is None:
         return None
+    if not by_cells(chooser.domain):
+        return None
     if coarser and coarser.error and 0.8 * coarser.error < error < 0.3:
         return None
     wanted = np.clip((0.6 * tolerance / error) ** (1 / 3), 1 / 2.5, 1 / 1.3)
     choices = (coarser_than(trial.resolution, factor) for factor in np.linspace(wanted, 1 / 1.3, 4).tolist())
     return next((each for each in choices if chooser.affordable(each.spacing or 0, each.aim)), None)
+
+
+def _totals(setup: Run, run: RunState) -> list[Floats]:
+    """The infected and the cases so far, at even times. A window holds only some of the infected."""
+    time, _, _, _, *totals = np.array(run.curves).T
+    rows, times = setup.problem.rows, np.linspace(0, run.t, _TIMES_COMPARED)
+    infected = sum(totals[row] for row in np.flatnonzero(rows.infected))
+    curves = [totals[rows.cases]] if setup.window else [totals[rows.cases], infected]
+    return [np.interp(times, time, curve) for curve in curves]
+
+
+def _error_in_totals(coarse: list[Floats], fine: list[Floats]) -> float:
+    """The whole gap to cells twice as wide, as a share of each curve's peak: coasts are of first order at best."""
+    pairs = zip(coarse, fine, strict=True)
+    return max(float(np.abs(rough - smooth).max() / (np.abs(smooth).max() or 1)) for rough, smooth in pairs)
 
 
 def _error(

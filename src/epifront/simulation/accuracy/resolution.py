@@ -13,6 +13,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.problem import Problem
+from epifront.problem.fine_features import widest_spacing
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.scales import Scales
@@ -132,14 +133,14 @@ class Chooser:
             spacings.append(_root(allowed, edge.drift * decay / 60, 5) / decay)
         return min(spacings) * (0.8 if self._pushed else 1)
 
-    def spacing(self, tolerance: float) -> float:
-        """The first spacing to try: what the front and the domain need, as far as the cost allows."""
+    def spacing(self, tolerance: float, widest: float = math.inf) -> float:
+        """The first spacing to try: what the front and the domain need, and at most `widest`, as cost allows."""
         size = math.prod(self._lengths) ** (1 / len(self._lengths))
         spacing = size / _FEWEST_ACROSS[self.domain.dimensions] * min(1, tolerance / 0.01) ** 0.25
         # Where diffusion crosses the domain many times, fine cells cost many steps and have nothing to resolve.
         smooth = math.sqrt(self.scales.diffusion * self.scales.until / _LEISURELY_SWEEPS)
         spacing = min(max(spacing, smooth), 4 * spacing)
-        spacing = min(spacing, self.front_spacing(tolerance), min(self._lengths) / 4)
+        spacing = min(spacing, self.front_spacing(tolerance), widest, min(self._lengths) / 4)
         while not self.affordable(spacing, tolerance):
             spacing *= 1.05
         sweeps = self.scales.until * self.scales.diffusion / min(spacing, min(self._lengths) / 4) ** 2
@@ -218,7 +219,10 @@ def choose(
     chooser = Chooser(
         Scales(untreated.on(domain.grid(spacing if spacing and domain.kind == "map" else probe))), domain
     )
-    return given or Resolution(spacing or chooser.spacing(settings.tolerance), settings.tolerance), chooser
+    if given:
+        return given, chooser
+    spacing = spacing or chooser.spacing(settings.tolerance, widest_spacing(outbreak))
+    return Resolution(spacing, settings.tolerance), chooser
 
 
 def round_down(value: float) -> float:

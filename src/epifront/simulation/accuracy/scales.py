@@ -11,6 +11,7 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Varies, evaluate, numeric
 from epifront.problem import Problem
+from epifront.problem.fine_features import fine_features
 from epifront.problem.inputs import Values
 from epifront.problem.switches import changing_time
 from epifront.simulation.accuracy.active_cells import rests_in
@@ -86,8 +87,21 @@ class Scales:
         count = min(cells.count, _MOST_PROBES)
         extremes = [extreme(field) for field in fields for extreme in (np.argmin, np.argmax)]
         chosen = np.union1d((np.arange(count) * (cells.count / count)).astype(int), extremes)
-        inputs = problem.inputs.sampled(lambda field: cells.pack(field)[chosen])
-        return np.nan_to_num(state[:, chosen], posinf=0).clip(0), inputs
+        places = np.array([values[axis] + np.zeros(cells.count) for axis in "xy" if axis in values]).T
+        points = places[chosen]
+        # A town may lie between the cells' centres. It is probed where it is, with the layers of its cell.
+        for point in {point: None for each in fine_features(self.outbreak) for point in each.points}:
+            distances = np.abs(places[:, : len(point)] - point).max(axis=1)
+            if problem.grid and distances.min() <= problem.grid.spacing:
+                chosen = np.append(chosen, nearest := distances.argmin())
+                points = np.vstack([points, [*point, *places[nearest, len(point) :]]])
+        in_cells = problem.inputs.sampled(lambda field: cells.pack(field)[chosen])
+
+        def inputs(t: float) -> Values:
+            return {**in_cells(t), **dict(zip("xy", points.T, strict=False))}
+
+        state = np.array([evaluate(each, {**inputs(0), "t": 0.0}) + np.zeros(chosen.size) for each in starts])
+        return np.nan_to_num(state, posinf=0).clip(0), inputs
 
     def _values(self, t: float) -> dict[str, Any]:
         return {**self._inputs(t), "t": t}

@@ -5,6 +5,7 @@ import numpy as np
 from epifront.cautions import Caution
 from epifront.model import names_in
 from epifront.model.roles import reservoirs
+from epifront.simulation.accuracy.error_estimate import by_cells
 from epifront.simulation.accuracy.resolution import round_down
 from epifront.simulation.output import displacement
 from epifront.simulation.run import Run
@@ -67,9 +68,11 @@ def _about_accuracy(setup: Run, error: float | None) -> list[Caution]:
                 f"The {settings.scheme} scheme is for comparison: nothing holds its error within {tolerance}.",
             )
         ]
-    if grid is None or chooser is None or (error is not None and error <= settings.tolerance):
+    if grid is None or chooser is None:
         return []
-    if error is not None:
+    if error is not None and by_cells(chooser.domain):
+        if error <= settings.tolerance:
+            return []
         return [
             Caution(
                 "error-above-tolerance",
@@ -78,6 +81,14 @@ def _about_accuracy(setup: Run, error: float | None) -> list[Caution]:
             )
         ]
     found = []
+    if error is not None and error > settings.tolerance:
+        found.append(
+            Caution(
+                "error-above-tolerance",
+                f"The totals may be out by {100 * error:.2g}% of their peaks, above the tolerance of {tolerance}: they "
+                f"move that much on cells twice as wide. Try a domain.spacing below {grid.spacing:.2g} {length}.",
+            )
+        )
     if grid.spacing > 1.5 * (needed := chooser.front_spacing(settings.tolerance)):
         found.append(
             Caution(

@@ -11,6 +11,7 @@ from epifront.errors import InputError, blaming
 from epifront.model import Model, Varies
 from epifront.problem import Intervention, Introduction, Outbreak, Problem, Settings
 from epifront.problem.events import apply_event
+from epifront.problem.fine_features import unresolved
 from epifront.problem.links import Walk
 from epifront.problem.network.checks import about_theory
 from epifront.problem.network.weights import MOST_FACTORISED
@@ -33,6 +34,7 @@ _LIFETIMES = 300
 _MOST_CELLS_IN_TIME = {1: 2_000, 2: 10_000}
 _HORIZONS = (10, 20, 40, 80, 160)  # lifetimes after the last introduction
 _MOST_STEPS = 600
+_TOLERANCE = 0.01
 
 
 def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Risk:
@@ -41,7 +43,9 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         outbreak, [each for each in outbreak.interventions if not each.is_standing], passing
     )
     front = front_spacing(standing, Settings(1))
-    land = _Land(Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(domain, front)))
+    land = _Land(
+        Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(standing, domain, front))
+    )
     warnings = [*land.problem.warnings, *passing]
     if outbreak.network:
         warnings += about_theory(land.problem, None)
@@ -49,17 +53,18 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
     process = land.process(warnings)
     if process is None:
         return Risk(outbreak, options.units, None, [*warnings, assumptions.NOT_LINEAR], {}, grid=land.grid)
-    if land.changes(process):
-        if not domain.spacing and land.cells.count > _MOST_CELLS_IN_TIME[domain.dimensions]:
-            wider = (land.cells.count / _MOST_CELLS_IN_TIME[domain.dimensions]) ** (1 / domain.dimensions)
-            land = _Land(Problem.of(standing, Settings(1), wider * land.grid.spacing))
-        by_time = land.survival_in_time(warnings)
-    else:
-        by_time = dict.fromkeys(land.seeds_by_time, survival(land.equation(0.0, land.state, warnings)))
+    changes = land.changes(process)
+    if changes and not domain.spacing and land.cells.count > _MOST_CELLS_IN_TIME[domain.dimensions]:
+        wider = (land.cells.count / _MOST_CELLS_IN_TIME[domain.dimensions]) ** (1 / domain.dimensions)
+        land = _Land(Problem.of(standing, Settings(1), wider * land.grid.spacing))
+        warnings = [*except_coded(warnings, "unresolved-feature"), *unresolved(standing, land.grid.spacing)]
+    by_time = land.chances(changes, warnings)
     grid, chances = land.grid, by_time[0.0]
     found: dict[str, Any] = {"establishment": land.describe(chances), "infectives": float(land.seeds.sum())}
+    major = land.major_outbreak(by_time)
+    error = None if domain.spacing or outbreak.network else _error(land, changes, major, warnings)
+    found["establishment"] |= {"error_estimate": error}
     if land.seeds.any():
-        major = 1 - float(np.prod([(1 - by_time[t]) ** seeds for t, seeds in land.seeds_by_time.items()]))
         if land.seeds.sum() < 1 - 1e-6:
             warnings.append(
                 Caution(
@@ -69,7 +74,6 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
                 )
             )
     else:
-        major = found["establishment"]["mean"]
         warnings.append(
             Caution(
                 "no-seed",
@@ -109,6 +113,22 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         grid=grid,
         establishment_by_type=by_type,
     )
+
+
+def _error(land: "_Land", changes: bool, major: float, warnings: list[Caution]) -> float | None:
+    """How far the chance of a major outbreak moves on cells twice as wide."""
+    try:
+        coarse = _Land(Problem.of(land.outbreak, Settings(1), 2 * land.grid.spacing))
+        error = abs(coarse.major_outbreak(coarse.chances(changes, [])) - major)
+    except InputError:  # such cells have no room for an introduction or a region
+        return None
+    if error > _TOLERANCE:
+        text = (
+            f"The chance of a major outbreak moves by {100 * error:.2g} points on cells twice as wide, and may be "
+            f"that far out. Try a domain.spacing below {land.grid.spacing:.2g}."
+        )
+        warnings.append(Caution("error-above-tolerance", text))
+    return error
 
 
 class _Land:
@@ -211,6 +231,18 @@ class _Land:
         by_type = {j: jumps[name] for j, name in enumerate(model.infected) if name in jumps}
         far = bool(self.outbreak.network) and process.deaths.size > MOST_FACTORISED
         return BackwardEquation(process, walks, kernels, by_type, walks_far=far)
+
+    def chances(self, changes: bool, warnings: list[Caution]) -> dict[float, Floats]:
+        """Of establishment from one infective of each type in each cell, at time 0 and at each introduction."""
+        if changes:
+            return self.survival_in_time(warnings)
+        return dict.fromkeys(self.seeds_by_time, survival(self.equation(0.0, self.state, warnings)))
+
+    def major_outbreak(self, by_time: dict[float, Floats]) -> float:
+        """From the scenario's own infectives, or else from one host taken at random."""
+        if not self.seeds.any():
+            return self.describe(by_time[0.0])["mean"]
+        return 1 - float(np.prod([(1 - by_time[t]) ** seeds for t, seeds in self.seeds_by_time.items()]))
 
     def survival_in_time(self, warnings: list[Caution]) -> dict[float, Floats]:
         """At time 0 and at each introduction, looking ever further ahead until that changes nothing."""
