@@ -71,3 +71,14 @@ def test_treatment_with_room_to_spare_keeps_a_compartment_empty():
     totals = ef.simulate(model, initial={"S": 1000, "I": 20}, until=30).summary["totals"]
     assert totals["I"] == pytest.approx(0, abs=1e-3)
     assert totals["R"] == pytest.approx(1020 - 1000 * math.exp(-0.3), rel=1e-4)
+
+
+@pytest.mark.parametrize("domain", [None, ef.Line(0, 3, spacing=1)])
+def test_risk_under_pulses_is_kendalls(domain):
+    flows = ["S -> I : (0.1 + 20 * (mod(t, 10) < 0.1)) * S * I / 1000", "I -> R : 0.2 * I"]
+    model = ef.Model(flows, infected=["I"], diffusion={"I": 1})
+    seed = ef.Introduction(at=1.5) if domain else ef.Introduction()
+    found = ef.risk(model, domain, background={"S": 1000}, introductions=[seed], runs=0)
+    t = np.arange(5e-4, 200, 1e-3)
+    growth = np.cumsum(20 * (t % 10 < 0.1) - 0.1) * 1e-3
+    assert found.major_outbreak == pytest.approx(1 / (1 + 0.2e-3 * np.exp(-growth).sum()), abs=2e-3)

@@ -74,10 +74,12 @@ class Schedule:
 
     @cached_property
     def _turns(self) -> list[float]:
-        return [*self.switches, *self._pulses(0, self._until, {})]
+        return self.turns(0, self._until, {})
 
-    def _pulses(self, start: float, stop: float, parameters: Values) -> list[float]:
-        return pulses(self._model, {**self._inputs.constants, **parameters}, start, stop).tolist()
+    def turns(self, start: float, stop: float, parameters: Values) -> list[float]:
+        """The switches between two times, and the cuts through each smooth pulse."""
+        cuts = pulses(self._model, {**self._inputs.constants, **parameters}, start, stop).tolist()
+        return sorted({*self._switches(start, stop, parameters), *cuts})
 
     def _switches(self, start: float, stop: float, parameters: Values) -> list[float]:
         known = {**self._inputs.constants, **parameters}
@@ -89,8 +91,7 @@ class Schedule:
         end, parameters = times[-1], parameters or {}
         self._inputs.check_known_until(end)
         as_planned = end <= self._until and self.timers.isdisjoint(parameters)
-        window = start, end, parameters
-        turns = self._turns if as_planned else [*self._switches(*window), *self._pulses(*window)]
+        turns = self._turns if as_planned else self.turns(start, end, parameters)
         return sorted(
             t for t in {start, *times, *self.events, *self._watched_from, *turns} if start <= t <= end
         )

@@ -10,7 +10,7 @@ from epifront.probability.estimates import Chance, Share, Spread, spread
 from epifront.results import plain
 from epifront.simulation.output.displacement import cautions_by_chance
 from epifront.simulation.output.groups import by_compartment, by_group
-from epifront.simulation.output.records import Findings
+from epifront.simulation.output.records import Findings, Treated
 from epifront.simulation.output.species import by_species
 from epifront.simulation.output.summary import NO_ATTACK_RATE, NO_INFECTION
 from epifront.stochastic.outcomes import Outcomes
@@ -80,7 +80,6 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
     largest = np.maximum(outcomes.curves[..., :-1].sum(axis=2).max(axis=1), 1)
     tallies = dict(zip(job.problem.rows.tallies, outcomes.tallies.mean(axis=0), strict=True))
     start = outcomes.curves[:, 0, :-1].mean(axis=0)
-    began = dict(zip(job.problem.triggers.conditions, outcomes.began.T, strict=True))
     summary: EnsembleSummary = {
         "population": population,
         "totals": by_compartment(model, outcomes.curves[:, -1].mean(axis=0)),
@@ -104,19 +103,22 @@ def summarise(job: Replicates, outcomes: Outcomes, arrival: Floats) -> EnsembleS
             "largest_step": job.prepared.engine.step,
             "events": int(outcomes.events.sum()),
         },
-        "interventions": [
-            {"name": each.label, "moved": outcomes.moved[:, index].mean() if each.treats else None}
-            | (_beginnings(began[index]) if index in began else {})
-            for index, each in enumerate(job.outbreak.interventions)
-        ],
+        "interventions": _interventions(job, outcomes),
         "warnings": warnings,
     }
     return plain(summary)
 
 
-def _beginnings(times: Floats) -> dict[str, float | None]:
-    begun = times[np.isfinite(times)]
-    return {"began": float(np.median(begun)) if begun.size else None, "share_begun": begun.size / times.size}
+def _interventions(job: Replicates, outcomes: Outcomes) -> list[Treated]:
+    found: list[Treated] = [
+        {"name": each.label, "moved": moved if each.treats else None}
+        for each, moved in zip(job.outbreak.interventions, outcomes.moved.mean(axis=0), strict=False)
+    ]
+    for index, times in zip(job.problem.triggers.conditions, outcomes.began.T, strict=True):
+        begun = times[np.isfinite(times)]
+        found[index]["began"] = float(np.median(begun)) if begun.size else None
+        found[index]["share_begun"] = begun.size / times.size
+    return found
 
 
 def take_off_size(outcomes: Outcomes) -> int:

@@ -71,7 +71,7 @@ def judge(setup: Run, run: RunState, coarser: Trial | None) -> Trial:
     outbreak, domain = setup.problem.outbreak, setup.problem.outbreak.domain
     if domain is not None and not by_cells(domain):
         totals = _totals(setup, run)
-        return Trial(setup.resolution, totals, coarser and _error_in_totals(coarser.samples, totals))
+        return Trial(setup.resolution, totals, _error_in_totals(coarser.samples, totals) if coarser else None)
     if coarser is None or domain is None or setup.problem.grid is None:
         return Trial(setup.resolution, run.samples)
     obstacles = setup.problem.obstacles

@@ -92,8 +92,10 @@ def _beside_theory(
         warnings.append(Caution("back-of-a-pulse", text))
         return Measured()
     if found.status != "too short":
-        uneven = problem.outbreak.interventions or problem.obstacles or problem.model.varies()
-        uneven = uneven or np.ptp(problem.cells.pack(problem.start[problem.rows.susceptible].sum(axis=0)))
+        hosts = problem.cells.pack(problem.start[problem.rows.susceptible].sum(axis=0))
+        uneven = (
+            problem.outbreak.interventions or problem.obstacles or problem.model.varies() or np.ptp(hosts)
+        )
         why = (
             "Theory's is for one typical place and time, without interventions or obstacles."
             if uneven

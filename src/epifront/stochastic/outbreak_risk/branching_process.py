@@ -5,7 +5,8 @@ With p the chance that the line of one infective of each type survives, the back
     dp/dt = (1 − p) × Σ births × p + Σ moves × (p of the new type − p) − deaths × p.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -99,10 +100,13 @@ class Branching:
         return path.y.clip(0, 1)
 
 
-def survival_in_time(at: Callable[[float], Branching], start: float, stop: float, large: float) -> Floats:
+def survival_in_time(
+    at: Callable[[float], Branching], start: float, stop: float, large: float, turns: Sequence[float] = ()
+) -> Floats:
     """For rates that change: by type, the chance that a line begun at `start` lasts until it is a major outbreak.
 
     That is the moment when the expected number of infectives is highest, if it is `large` by then.
+    No step crosses one of the `turns`, so that no pulse is stepped over.
     """
 
     def growth(t: float, mean: Floats) -> Floats:
@@ -114,11 +118,17 @@ def survival_in_time(at: Callable[[float], Branching], start: float, stop: float
 
     decided.terminal = True  # type: ignore[attr-defined]
     ones, longest = np.ones(len(at(start).deaths)), (stop - start) / 2000
-    mean = _solve(growth, (start, stop), ones / len(ones), events=decided, max_step=longest)
-    sizes = mean.y.sum(axis=0)
-    end = mean.t[sizes.argmax() if sizes.max() >= min(large, 0.99 * _SURELY_MAJOR) else -1]
-    back = _solve(lambda t, p: -_slope(at(t), p), (end, start), ones, max_step=longest)
-    return back.y[:, -1].clip(0, 1)
+    mean, times, sizes = ones / len(ones), [], []
+    for span in pairwise([start, *turns, stop]):
+        path = _solve(growth, span, mean, events=decided, max_step=longest)
+        mean, times, sizes = path.y[:, -1], [*times, *path.t], [*sizes, *path.y.sum(axis=0)]
+        if path.status:
+            break
+    end = times[int(np.argmax(sizes)) if max(sizes) >= min(large, 0.99 * _SURELY_MAJOR) else -1]
+    chances = ones
+    for span in pairwise([end, *(t for t in reversed(turns) if t < end), start]):
+        chances = _solve(lambda t, p: -_slope(at(t), p), span, chances, max_step=longest).y[:, -1]
+    return chances.clip(0, 1)
 
 
 def _slope(process: Branching, p: Floats) -> Floats:
@@ -126,7 +136,15 @@ def _slope(process: Branching, p: Floats) -> Floats:
 
 
 def _solve(slope: Callable[..., Floats], span: tuple[float, float], start: Floats, **options: Any) -> Any:
-    path = solve_ivp(slope, span, start, **_PRECISION, **options)
+    early, late = sorted(span)
+    if late - early < (margin := 1e-12 * late) * 100:
+        options["method"] = "RK23"  # two switches may all but coincide, and LSODA refuses so short a span
+
+    def within(t: float, values: Floats) -> Floats:
+        """A switch at either end falls on the right side."""
+        return slope(min(max(t, early + margin), late - margin), values)
+
+    path = solve_ivp(within, span, start, **_PRECISION | options)
     if not path.success or not np.isfinite(path.y).all():
         raise ComputationError(
             "the branching process could not be followed", "Look for a rate that is undefined."

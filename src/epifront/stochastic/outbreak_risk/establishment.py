@@ -25,6 +25,7 @@ _SETTLED = 1e-10
 _CRITICAL = 1e-7
 _MOST_STEPS = 300
 _MAJOR = 1e-4
+_MOST_IN_A_PULSE = 40  # steps
 _GAMMA = 1 - 0.5**0.5
 
 
@@ -52,14 +53,19 @@ def survival_in_seasons(at: Callable[[float], "BackwardEquation"], times: Floats
     A line counts if it is still alive at the first time, or has had about ten thousand cases by then. The steps
     are Rosenbrock's of second order (Verwer and others).
     """
-    p = None
+    p, calmest = None, np.inf
     for late, early in itertools.pairwise(times):
         equation, length = at((late + early) / 2), late - early
         p = np.ones_like(equation.process.deaths) if p is None else p
-        solve = equation.solver(p, 1 / (_GAMMA * length))
-        first = solve(equation.residual(p, _MAJOR)) / _GAMMA
-        second = solve(equation.residual(p + first, _MAJOR) - 2 * first / length) / _GAMMA
-        yield (p := (p + 1.5 * first + 0.5 * second).clip(0, 1))
+        # A pulse does in a moment what the times allow several steps for.
+        calmest = min(calmest, pace := equation.process.pace)
+        steps = int(np.clip(5 * (pace - 2 * calmest) * length, 0, _MOST_IN_A_PULSE)) + 1
+        for _ in range(steps):
+            solve = equation.solver(p, steps / (_GAMMA * length))
+            first = solve(equation.residual(p, _MAJOR)) / _GAMMA
+            second = solve(equation.residual(p + first, _MAJOR) - 2 * first * steps / length) / _GAMMA
+            p = (p + 1.5 * first + 0.5 * second).clip(0, 1)
+        yield p
 
 
 class BackwardEquation:

@@ -52,6 +52,7 @@ class _Population:
         counted = assumptions.without(outbreak, sudden, self.warnings)
         problem = Problem.of(counted, Settings(1))
         self.model, self.inputs, values = problem.model, problem.inputs, {**problem.inputs.at(0), "t": 0.0}
+        self._schedule = problem.schedule
         self.in_time = Varies.IN_TIME in self.model.varies()
         self.is_plain = not (self.in_time or passing or self.late)
         linear = assumptions.is_linear(self.model, self.start[:, None], values, 1)
@@ -122,7 +123,8 @@ class _Population:
             beta, gamma = self.sir.classic
             return np.array([max(0.0, 1 - gamma / (beta * self.sir.n))])
         if self.in_time:
-            return survival_in_time(self._process_at, start, self.horizon, max(20, self.large))
+            turns = self._schedule.turns(start, self.horizon, {})
+            return survival_in_time(self._process_at, start, self.horizon, max(20, self.large), turns)
         return survival(BackwardEquation(self._process_at(start)))[:, 0]
 
     def _law(self, outcomes: Outcomes | None) -> Law | None:
