@@ -5,28 +5,18 @@ import os
 import tempfile
 from pathlib import Path
 
-import pandas as pd
 from hindcasts import FOLDER, HERE
 from score import scored
 
 import epifront as ef
 
 DATA = FOLDER.parent / "data"
-PLAIN = """
+LANDSCAPE = f"""
 [model]
 use = "self-exciting"
 
-[domain]
-kind = "map"
-boundary = "frame.geojson"
-population = false
-
-[run]
-start = 2018-09-01
-"""
-LANDSCAPE = f"""{PLAIN}
 [layers]
-forest = {json.dumps(str(DATA / "landscape/belgium_forest_100m.tif"))}
+forest = {{ file = {json.dumps(str(DATA / "landscape/belgium_forest_100m.tif"))}, fill = "nearest" }}
 
 [[obstacle]]
 name = "fences"
@@ -42,33 +32,22 @@ crossing = 0.5
 [forecast]
 priors = {{ woods = "normal(0, 2)", crossing = "uniform(0, 1)" }}
 """
-FRAME = [
-    [5.07, 49.33],
-    [6.16, 49.33],
-    [6.16, 49.96],
-    [5.07, 49.96],
-    [5.07, 49.33],
-]  # within the forest's raster
 
 
 def main() -> None:
     """The main forecast leaves out fences that were finished after its cut-off, so the scorer sees none of them."""
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "frame.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [FRAME]}))
-        rows = {}
-        for label, text in (("without", PLAIN), ("with", LANDSCAPE)):
-            (folder / "scenario.toml").write_text(text)
-            rows[label] = scored("belgium", "--scenario", str(folder / "scenario.toml"))
-        print(pd.concat(rows).round(3).to_string())
+        (file := Path(name, "scenario.toml")).write_text(LANDSCAPE)
+        print("With", scored("belgium", "--scenario", str(file)).round(3).to_string(), sep="\n")
         os.environ["EPIFRONT_LEARNT"] = str(HERE / "learnt" / "without-belgium.json")
-        scenario = ef.load_scenario(folder / "scenario.toml")
+        scenario = ef.load_scenario(file)
         cases = DATA / "outbreaks/asf_belgium.csv"
         last = ef.forecast(cases, scenario, as_of="2019-04-30", horizon=45, spacing=2, backtest=False)
     for name in ("woods", "crossing"):
         print(
             f"{name}: {last.estimates[name]:.2f} ({last.intervals[name][0]:.2f} to {last.intervals[name][1]:.2f})"
         )
+    print("Without", scored("belgium").round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from invented import outbreak
 
 import epifront as ef
 
-TODAY, HORIZON, SIDE = 50, 20, 120
+TODAY, HORIZON, SIDE = 50, 20, 96
 FEWEST_REPORTS = 30
 PRIORS = {"beta": (0.2, 0.15), "scale": (2.0, 0.3)}
 MODEL = ef.Model(
@@ -36,7 +36,7 @@ def outbreaks(first_seed: int) -> Iterator[tuple[dict[str, float], pd.DataFrame]
 
 
 def trial(truth: dict[str, float], cases: pd.DataFrame, default: bool) -> dict[str, float]:
-    options = {"as_of": TODAY, "horizon": HORIZON, "coordinates": "km", "backtest": False, "runs": 192}
+    options = {"as_of": TODAY, "horizon": HORIZON, "coordinates": "km", "backtest": False, "runs": 160}
     if not default:
         options["scenario"] = ef.Outbreak(MODEL, ef.Plane((0, SIDE), (0, SIDE), spacing=3), {"S": 4})
         options["priors"] = {name: f"lognormal(median={m}, sigma={s})" for name, (m, s) in PRIORS.items()}
