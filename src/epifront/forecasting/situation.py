@@ -25,7 +25,8 @@ from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.combinations import refuse
 from epifront.space import Domain, Grid
 
-_MOST_CELLS = 160**2
+_MOST_CELLS = 115**2
+_MOST_CELLS_FOR_ZONES = 160**2
 _MOST_CELLS_AMONG_OBSTACLES = 80**2
 _WINDOW = 6  # time scales of the past that the parameters are fitted to
 _MOST_IN_WINDOW = 24
@@ -82,7 +83,8 @@ class Situation:
     def _domain(self, findings: Findings, zones: Outlines | None) -> tuple[Domain, float]:
         outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale
         domain = outbreak.domain
-        most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else _MOST_CELLS
+        most = _MOST_CELLS_FOR_ZONES if zones else _MOST_CELLS
+        most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else most
         spacing = self.premises.spacing or (domain and domain.spacing)
         if not spacing:
             wanted = cell_size(natural_cell(findings, self.timing), zones.side if zones else None)
