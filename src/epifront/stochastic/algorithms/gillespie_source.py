@@ -5,25 +5,10 @@ from collections.abc import Sequence
 import sympy as sp
 
 from epifront.arrays import Floats
-from epifront.model import symbol
-from epifront.model.numeric import source
-from epifront.simulation.reactions.loops_source import is_large, loops_source
+from epifront.simulation.reactions.formulas import PREAMBLE, written
 
 ROUND_OFF = 1e-9
 """A rate that is negative by less than this many events in a unit of time is taken for 0."""
-
-_RATIO = """\
-import numpy as np
-
-from epifront.jit import inlined, kernel
-
-
-@inlined()
-def ratio(above, below):
-    return 0.0 if above == 0.0 else above / below
-
-
-"""
 
 _TEMPLATE = """\
 from epifront.stochastic.algorithms.batch import EVENTS, LAST_END, PEAK, PEAK_TIME
@@ -62,22 +47,6 @@ def gillespie(individuals, streams, records, running, given, start, stop, most):
 """
 
 
-def _written(
-    rates: Sequence[sp.Expr], compartments: Sequence[str], given: Sequence[sp.Expr], state: str, other: str
-) -> list[str]:
-    variables = {symbol("t"): "t"} | {each: other.format(index) for index, each in enumerate(given)}
-    variables |= {symbol(name): state.format(index) for index, name in enumerate(compartments)}
-    return [source(rate, variables, scalar=True) for rate in rates] or ["0.0"]
-
-
-def rates_source(rates: Sequence[sp.Expr], compartments: Sequence[str], given: Sequence[sp.Expr]) -> str:
-    if is_large(compartments):
-        return loops_source("rates", rates, compartments, given)
-    codes = _written(rates, compartments, given, "u[{}]", "given[{}]")
-    lines = [f"out[{index}] = {code}" for index, code in enumerate(codes)]
-    return f"{_RATIO}def rates(t, u, given, out):\n{_block(lines, 1)}\n"
-
-
 def model_source(
     rates: Sequence[sp.Expr],
     compartments: Sequence[str],
@@ -87,7 +56,8 @@ def model_source(
 ) -> str:
     """`changes` is what each flow (columns) adds to each compartment and tally. `given` are the other inputs."""
     in_loop = [
-        f"r{flow} = {code}" for flow, code in enumerate(_written(rates, compartments, given, "u{}", "p{}"))
+        f"r{flow} = {code}"
+        for flow, code in enumerate(written(rates, compartments, given, "u{}", "p{}") or ["0.0"])
     ]
     flows, rows = range(len(in_loop)), range(len(changes))
     in_loop += [f"c{flow} = {f'c{flow - 1} + ' * bool(flow)}r{flow}" for flow in flows]
@@ -95,7 +65,7 @@ def model_source(
     for flow, column in enumerate(changes.T):
         choice.append(f"{'elif' if flow else 'if'} pick < c{flow}:")
         choice += [f"    {line}" for line in _event(column, len(compartments), infected)]
-    return _RATIO + _TEMPLATE.format(
+    return PREAMBLE + _TEMPLATE.format(
         constants=_block([f"p{index} = given[{index}]" for index in range(len(given))], 1),
         loads=_block([f"u{row} = individuals[k, {row}, 0]" for row in rows], 2),
         rates_in_loop=_block([*in_loop, f"total = c{flows[-1]}"], 3),

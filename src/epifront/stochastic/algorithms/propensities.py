@@ -1,7 +1,7 @@
 """A model's flows as events that happen to whole individuals, each at a rate."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -10,22 +10,17 @@ import sympy as sp
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, blaming
-from epifront.jit import callback, generated_module
+from epifront.jit import generated_module
 from epifront.model import evaluate, names_in, numeric, symbol
 from epifront.problem import Problem
 from epifront.problem.inputs import Values
-from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
-from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source, rates_source
+from epifront.simulation.reactions.formulas import compiled_formulas
+from epifront.stochastic.algorithms.gillespie_source import ROUND_OFF, model_source
 from epifront.stochastic.checks import empty_source, negative_rate, undefined_rate
 
 
 class TooManyEvents(ComputationError):
     """A run passed its limit of events."""
-
-
-@cache
-def _rates(module: ModuleType) -> Any:
-    return callback(SLOPES_SIGNATURE, module.rates)
 
 
 class Propensities:
@@ -56,9 +51,7 @@ class Propensities:
 
     def compiled(self, expressions: Sequence[sp.Expr]) -> int:
         """The address of a C function that gives these, from what the rates are given."""
-        return int(
-            _rates(generated_module(rates_source(expressions, self.model.compartments, self.given))).address
-        )
+        return compiled_formulas(expressions, self.model.compartments, self.given)
 
     @cached_property
     def module(self) -> ModuleType:

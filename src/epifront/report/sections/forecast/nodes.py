@@ -32,4 +32,4 @@ def add_maps(section: Section, forecast: "Forecast") -> None:
             shown = np.where(values >= BANDS[0], values, np.nan)
             image = draw_map(axes, forecast.grid, shown, outbreak=outbreak, regions=reached, **colours)  # type: ignore[arg-type]
             assert image is not None
-            colour_bar(axes, image, "Probability of a report").set_ticks(BANDS, labels=map(percent, BANDS))
+            colour_bar(axes, image, "Probability of a report").set_ticks(BANDS, labels=[*map(percent, BANDS)])
