@@ -31,6 +31,12 @@ def test_a_week_includes_the_day_on_which_it_ends(start, name, keys):
     assert placed({name: ["2020-10-10", "2020-10-17"]}, start, **keys)[0] == [[0, 7], [7, 14]]
 
 
+@pytest.mark.parametrize(("start", "first"), [("2020-10-03", 0), ("2020-09-26", 7)])
+def test_weeks_that_are_counted_from_the_start_end_at_midnight(start, first):
+    found = placed({"date": ["2020-10-10", "2020-10-17"]}, start, stamp="end")[0]
+    assert found == [[first, first + 7], [first + 7, first + 14]]
+
+
 @pytest.mark.parametrize(
     ("times", "ends"),
     [

@@ -122,6 +122,13 @@ def test_shedding_is_found_inside_a_sum():
     assert reservoirs(model("S -> I : S*B; I -> : I; -> B : 10*I + s*B; B -> : B", "I B")) == ["B"]
 
 
+def test_a_model_may_say_which_species_are_vectors():
+    sexes = model("S -> I : S*V; I -> R : I; M -> V : M*I; V -> M : V", "I V")
+    assert [vectors(sexes.replace(vectors=named)) for named in (None, [], ["R"])] == [["M"], [], ["S"]]
+    with pytest.raises(ef.InputError, match=r"model\.vectors"):
+        sexes.replace(vectors=["W"])
+
+
 def test_two_sexes_are_both_hosts():
     flows = "M -> I : M*J; F -> J : F*I; I -> : I; J -> : J; -> M : m; -> F : m; M -> : m*M; F -> : 2*m*F"
     assert vectors(model(flows, "I J")) == []

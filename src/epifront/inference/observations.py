@@ -215,13 +215,20 @@ def _ending(spec: Data, series: Series, clock: Clock) -> tuple[Series, bool]:
     """Whether the rows' times end their periods."""
     if series.tallied or series.period:
         return series, not series.dated
-    if series.ending and not named_as_ending(series.column) and series.begins - DAY == clock.origin:
+    if series.ending and not named_as_ending(series.column) and _counts_from(series, clock.origin):
         text = (
-            f"The first period was taken to run from run.start up to {show(series.times[0])}, and not to include "
+            f"Periods were counted from run.start, so the first runs up to {show(series.times[0])} without "
             "that day. If each date is its period's last day, call the column 'period ending'."
         )
         return replace(series, ending=False).warned(Caution("period-ending", text)), True
     return series, series.ending or (spec.stamp == "end" if spec.stamp else not series.dated)
+
+
+def _counts_from(series: Series, origin: np.datetime64 | None) -> bool:
+    """Whether a whole number of periods lies between time 0 and the start of the first row's date."""
+    if origin is None or series.times[0] <= origin:
+        return False
+    return not (series.times[0] - origin) % (series.times[0] - series.begins + DAY)
 
 
 def _periods(

@@ -76,6 +76,7 @@ class Model:
         migration: Mapping[str, ByGroup] | None = None,
         groups: Sequence[str] | None = None,
         contacts: Mapping[str, Any] | None = None,
+        vectors: Sequence[str] | None = None,
     ) -> None:
         self.groups = Groups.read(groups)
 
@@ -106,6 +107,8 @@ class Model:
             self.written["migration"] = flat(migration, "model.migration")
         if self.groups:
             self.written["groups"] = list(self.groups.names)
+        if vectors is not None:
+            self.written["vectors"] = _listed(vectors)
         if contacts:
             self.written["contacts"] = {
                 name: matrices.as_written(given, f"model.contacts.{name}")
@@ -135,6 +138,8 @@ class Model:
         self.rows_of = {name: tuple(self.groups.entries(name)) for name in whole}
         """For each compartment as it was written, those of `compartments` that it is split into."""
         self.compartments: tuple[str, ...] = sum(self.rows_of.values(), ())
+        for name in written.get("vectors", ()):
+            self.rows(name, "model.vectors")
         listed = self._listed_as_infected()
         self._read_names(factors)
         self.kernels = {

@@ -135,8 +135,12 @@ def reservoirs(model: "Model") -> list[str]:
 def vectors(model: "Model") -> list[str]:
     """The species that only carry infection between others.
 
-    They gain no immunity where their hosts do, or never recover and are far shorter-lived than their hosts.
+    They gain no immunity where their hosts do, or never recover and are far shorter-lived than their hosts. A
+    model that names its `vectors` is taken at its word.
     """
+    if "vectors" in model.written:
+        named = {row for name in model.written["vectors"] for row in model.rows(name)}
+        return [name for name, own in species(model).items() if named & {*own}]
     shed, ill = reservoirs(model), {*model.infected}
     groups = {name: {*own} for name, own in species(model).items() if ill & {*own} and name not in shed}
     if len(groups) < 2:

@@ -50,6 +50,9 @@ class ModelSection(Section):
     contacts: dict[str, list[list[Expression]] | File] = Field(
         {}, description="Contact matrices between the groups, each a file or rows; used in rates as C(I)."
     )
+    vectors: Several[str] | None = Field(
+        None, description="A compartment of each species that is no host; else judged from the flows."
+    )
     definitions: dict[str, ByGroup] = Field({}, description="Named subexpressions.")
     diffusion: dict[str, ByGroup] = Field({}, description="Diffusion coefficients, by compartment.")
     ecological_diffusion: dict[str, ByGroup] = Field(
