@@ -61,3 +61,16 @@ def test_the_estimated_error_of_risk_covers_the_gap_to_finer_cells():
     chosen, fine = (ef.risk(SIR, ef.Line(-300, 300, spacing=each), **town) for each in (None, 0.005))
     error = chosen.summary["establishment"]["error_estimate"]
     assert abs(chosen.major_outbreak - fine.major_outbreak) <= error < 0.01
+
+
+def test_a_town_in_a_layer_is_found(tmp_path):
+    import rasterio
+
+    hosts = np.full((600, 600), 500.0)
+    hosts[200:202, 400:402] = 3000
+    shape = {"width": 600, "height": 600, "count": 1, "dtype": "float64"}
+    corner = rasterio.Affine(1, 0, -300, 0, -1, 300)
+    with rasterio.open(tmp_path / "hosts.tif", "w", transform=corner, **shape) as file:
+        file.write(hosts, 1)
+    outbreak = ef.Outbreak(SIR, PLANE, {"S": "hosts"}, layers={"hosts": ef.Layer(tmp_path / "hosts.tif")})
+    assert min(each.spacing for each in fine_features(outbreak)) < 2
