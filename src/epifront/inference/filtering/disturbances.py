@@ -12,7 +12,7 @@ from epifront.inference.study import Study
 _IMPORTS = 0.02  # counts a row, in each region
 _OFFSPRING = 1.0  # the variance that a generation adds to the number infected, for each of them
 _BETWEEN_CHECKS = 2.0  # generations
-_SLOW, _BRISK = 0.2, 0.25  # a generation's mean pull on log R is _SLOW + (its excess / _BRISK)²
+_SLOW, _BRISK = 0.2, 0.23  # a generation's mean pull on log R is _SLOW + (its excess / _BRISK)²
 _FEEDBACK = 0.2  # how far the centre of log R can lie from 0
 
 

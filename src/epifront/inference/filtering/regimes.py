@@ -18,7 +18,7 @@ _WELL_MIXED = np.array(
     [  # drift, whether R reverts, lifetime, prior
         [0.05, True, MEMORY, 0.35],
         [0.14, True, MEMORY, 0.35],
-        [0.40, True, 8.0, 0.27],
+        [0.37, True, 6.0, 0.27],
         [1.00, True, 1.0, 0.03],  # a sudden change
         [0.04, False, 10.0, 0.0001],  # the equations as written: growth that goes on must prove itself
     ]
