@@ -38,14 +38,14 @@ def error_of(values) -> float:
     return float(np.abs(np.array(values) / OPTIMUM - 1).max())
 
 
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    work()
-    spent = []
-    for _ in range(repeats):
+def seconds(works: list[Callable[[], object]], repeats: int) -> list[float]:
+    """In turns, so that a busy machine slows all alike."""
+    spent = np.zeros((repeats, len(works)))
+    for turn, at in np.ndindex(spent.shape):
         before = time.process_time()
-        work()
-        spent.append(time.process_time() - before)
-    return min(spent)
+        works[at]()
+        spent[turn, at] = time.process_time() - before
+    return spent.min(axis=0).tolist()
 
 
 def main() -> None:
@@ -70,10 +70,16 @@ def main() -> None:
     for method in ("RK45", "DOP853", "LSODA"):
         loosest = next(rtol for rtol in 10.0 ** -np.arange(3, 13) if error_of(by_scipy(method, rtol)) < 1e-4)
         rows.append((f"SciPy, {method} at {loosest:.0e}", lambda given=(method, loosest): by_scipy(*given)))
-    times = [seconds(work, 20) for _, work in rows]
+    times = seconds([work for _, work in rows], 20)
     print(f"{'':60}{'ms':>8}{'error':>10}{'best SciPy / this':>20}")
     for (label, work), spent in zip(rows, times, strict=True):
         print(f"{label:60}{1e3 * spent:8.1f}{error_of(work()):10.0e}{min(times[3:]) / spent:20.1f}")
+
+    def posterior():
+        return ef.fit(model, data, ["beta", "gamma"], initial={"S": 762, "I": 1}, posterior=True).summary
+
+    found = posterior()["posterior"]
+    print(f"Posterior, {found['effective_draws']:,.0f} effective draws: {seconds([posterior], 3)[0]:.2f} s")
 
 
 if __name__ == "__main__":

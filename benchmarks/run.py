@@ -17,6 +17,7 @@ NAMES = [
     "kernels",
     "networks",
     "fit",
+    "assimilate",
     "forecast",
     "reading",
     "cluster",

@@ -75,7 +75,10 @@ def measles(folder: Path, weeks: range = range(66, 79), **settings) -> tuple[flo
     result, logs, ranked = None, [], []
     for week in weeks:
         result = ef.assimilate(model, table[: week - 1], state=result, **given | settings)
-        for draws, seen in zip(result.draws(50_000)[:, 0].T, table.loc[week - 1, districts], strict=True):
+        reported, paths = table.loc[week - 1, districts].to_numpy(), result.draws(50_000)[:, 0]
+        if (paths == reported).sum(axis=0).min() < 3:  # a surprise needs more draws to be given a probability
+            paths = result.draws(1_000_000)[:, 0]
+        for draws, seen in zip(paths.T, reported, strict=True):
             shares = np.bincount(draws.clip(max=2_000).astype(int), minlength=2_001) / draws.size
             logs.append(-np.log(shares[seen]))
             ranked.append(np.sum((shares.cumsum() - (np.arange(shares.size) >= seen)) ** 2))

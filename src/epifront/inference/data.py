@@ -18,6 +18,7 @@ from epifront.tables.series.dating import with_calendar_years, with_last_days
 from epifront.tables.series.reading import check_period
 from epifront.tables.series.strays import drop_mistyped_years
 from epifront.tables.table import unused
+from epifront.tables.times import DAY
 from epifront.units import Units
 
 _FILE_KEYS = ("sheet", "encoding", "decimal", "date_order", "weeks")
@@ -107,7 +108,7 @@ class Data:
 
     @cached_property
     def series(self) -> Series:
-        """The rows as they were read. Those of arrival times are named by place, and have no values."""
+        """The rows as they were read. Arrival times are named by place, and are 1 where it is not yet reached."""
         series = self._read()
         if series.dated and self.time_unit:
             raise InputError("the times are dates, which need no unit", "Remove it.", key="time_unit")
@@ -230,10 +231,7 @@ class Data:
         with blaming(file=table.file):
             sieve = Sieve(table)
             sieve.match(self.where or {})
-            times = sieve.times(self.time, self.year).values
-            limits = sieve.between(times, self.from_, self.to, self.time)
-            if times.dtype.kind == "M":
-                drop_mistyped_years(sieve, times, limits)
+            times, awaited = _arrival_times(sieve, self.time, self.year, self.from_, self.to)
             points = self._points(sieve) if self.x else None
             with blaming("region"):
                 names = table.text(self.region) if self.region else [f"line {n}" for n in table.lines]
@@ -243,7 +241,7 @@ class Data:
         places = dict(zip(labels, labels if points is None else points[rows].tolist(), strict=True))
         series = Series(
             times[rows],
-            np.zeros(rows.size),
+            awaited[rows].astype(float),
             labels,
             table.lines[rows],
             name="arrival time",
@@ -254,6 +252,28 @@ class Data:
             column=self.time,
         )
         return series, places
+
+
+def _arrival_times(sieve: Sieve, column: str, year: Any, first: Any, last: Any) -> tuple[Any, Flags]:
+    """The times, and which places were not yet reached: those with a blank, or a time after `last`.
+
+    Their time is when that was last known to be so.
+    """
+    awaited = sieve.kept & sieve.table.blank(column)
+    with sieve.sparing(awaited):
+        times = sieve.times(column, year).values
+        limits = sieve.between(times, first, None, column)[0], sieve.last_of(times, last, column)
+        if limits[1] is not None:
+            awaited |= sieve.kept & (
+                times >= limits[1] + DAY if times.dtype.kind == "M" else times > limits[1]
+            )
+    with sieve.sparing(awaited):
+        if times.dtype.kind == "M":
+            drop_mistyped_years(sieve, times, limits)
+    if not (reached := sieve.kept & ~awaited).any():
+        raise InputError("no place has been reached", "Check the column, and from and to.", key="time")
+    end = times[reached].max() if limits[1] is None else max(limits[1], times[reached].max())
+    return np.where(awaited, end, times), awaited
 
 
 def key_of(index: int, count: int, key: str | None = None) -> str:

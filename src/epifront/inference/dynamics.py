@@ -45,14 +45,25 @@ class Dynamics(ABC):
         A compartment that would start below 0 is an error if `strict`, and otherwise starts empty.
         """
         key = [values.get(name) for name in self._start_depends_on]
-        if key != self._last_start[0]:
+        if (key, strict) != self._last_start[0]:
             state = self.problem.rows.with_cases(self._initial(values))
             self._seed(state, values)
             state = state if strict else np.maximum(state, 0)
             if not (state >= 0).all():
                 raise InputError("a compartment starts below 0", "Check the starting values.", key="initial")
-            self._last_start = key, state
+            self._last_start = (key, strict), state
         return self._last_start[1]
+
+    def starts(self, values: Mapping[str, Floats]) -> Floats:
+        """The start under each of many values; NaN throughout where it is impossible."""
+        count = len(next(iter(values.values())))
+        if values.keys().isdisjoint(self._start_depends_on):
+            return np.repeat(self.start({})[None], count, axis=0)
+        states = np.full((count, *self.start({}, strict=False).shape), np.nan)
+        for at in range(count):
+            with suppress(InputError):
+                states[at] = self.start(member(values, at))
+        return states
 
     def _seed(self, state: Floats, values: Values) -> None:
         """Apply the events of time 0, with the introductions scaled to the number that is being tried."""
@@ -130,11 +141,12 @@ class Mixed(Dynamics):
         if any(start < t <= times[-1] for t in breaks) or schedule.timers & set(values):
             return super().paths(states, times, values, tolerance)
         stops = np.array(schedule.stops(start, times.tolist()), dtype=float)
-        given = np.tile(flows.scalars(self.problem.inputs.at(start)), (len(states), 1))
+        given = flows.scalars(self.problem.inputs.at(start))[None].repeat(len(states), axis=0)
         for column, name in enumerate(flows.source.scalars, start=2):
-            given[:, column] = values.get(name, given[:, column])
-        paths, outcomes = np.repeat(states[:, None], stops.size, axis=1), np.zeros(len(states), np.int64)
-        small, memory = ~flows.infected * (1e-9 * states.max()), working_memory(flows.rows, given.shape[1])
+            if name in values:
+                given[:, column] = values[name]
+        paths, outcomes = states[:, None].repeat(stops.size, axis=1), np.zeros(len(states), np.int64)
+        small, memory = ~flows.infected * (1e-9 * states[0].max()), working_memory(flows.rows, given.shape[1])
         follow_each(flows.address, memory, paths, stops, given, small, flows.infected, tolerance, outcomes)
         paths[outcomes != adaptive.DONE] = np.nan
         return paths if stops.size == times.size else paths[:, stops.searchsorted(times)]

@@ -53,6 +53,8 @@ class Observations:
     opens: Floats
     times: Floats
     values: Floats
+    awaited: Flags
+    """Arrivals that had not yet come at their time."""
 
     @classmethod
     def gather(cls, data: Sequence[Data], series: Sequence[Series], clock: Clock) -> Self:
@@ -68,8 +70,9 @@ class Observations:
             if any(channel.name == label for channel in channels):
                 label = f"{label} ({index + 1})"
             channels += [Channel(index, label, name, rows.kind, period, lag) for name in numbers]
-            values = times if rows.kind == "arrival" else rows.values
-            parts.append([[numbers[name] for name in names], stamps, opens, times, values])
+            arrivals = rows.kind == "arrival"
+            values, awaited = times if arrivals else rows.values, arrivals & (rows.values > 0)
+            parts.append([[numbers[name] for name in names], stamps, opens, times, values, awaited])
             kept.append(rows)
         channel, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.lexsort((channel, columns[2]))
@@ -82,9 +85,18 @@ class Observations:
 
     def only(self, rows: Flags) -> Self:
         columns: dict[str, Any] = {
-            name: getattr(self, name)[rows] for name in ("channel", "stamps", "opens", "times", "values")
+            name: getattr(self, name)[rows]
+            for name in ("channel", "stamps", "opens", "times", "values", "awaited")
         }
         return replace(self, **columns)
+
+    def until(self, last: float) -> Self:
+        """What was known at `last`: later counts are left out, and later arrivals are still awaited."""
+        later, arrivals = self.stamps > last, self.of_kind("arrival")
+        cut: dict[str, Any] = {
+            name: np.where(later, last, getattr(self, name)) for name in ("stamps", "times", "values")
+        }
+        return replace(self, awaited=self.awaited | later, **cut).only(arrivals | ~later)
 
     @cached_property
     def of_series(self) -> Integers:

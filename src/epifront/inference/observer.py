@@ -89,10 +89,22 @@ class Observer:
         """What the running totals gain. A reporting factor that changes applies only to what is new."""
         return self.levels(after, values, t) - self.levels(before, values, t)
 
-    def along(self, path: Floats, times: Floats, values: Values) -> Floats:
-        """What each channel reads at each time of one path."""
-        levels = self.levels(path, values, times)
+    def along(self, paths: Floats, times: Floats, values: Values) -> Floats:
+        """What each channel reads at each time of each path. A value is a number, or one for each path."""
+
+        def read(states: Floats, at: Floats) -> Floats:
+            repeated = {
+                name: each.repeat(at.size) if isinstance(each, np.ndarray) else each
+                for name, each in values.items()
+            }
+            found = self.levels(
+                states.reshape(-1, *states.shape[2:]), repeated, at[None].repeat(len(states), 0).ravel()
+            )
+            return found.reshape(len(states), at.size, self._count)
+
+        levels = read(paths, times)
         if any(gauge.in_time for gauge, _ in self._gauges) and self._totals.any():
-            gains = self.increase(path[:-1], path[1:], values, (times[:-1] + times[1:]) / 2)
-            levels[1:, self._totals] = (levels[0] + gains.cumsum(axis=0))[:, self._totals]
+            middles = (times[:-1] + times[1:]) / 2
+            gains = read(paths[:, 1:], middles) - read(paths[:, :-1], middles)
+            levels[:, 1:, self._totals] = (levels[:, :1] + gains.cumsum(axis=1))[..., self._totals]
         return levels

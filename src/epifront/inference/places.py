@@ -43,7 +43,7 @@ def located(spec: Data, series: Series, dynamics: Dynamics) -> tuple[Series, dic
     names = sorted(set(series.regions))
     if series.kind == "arrival":
         _check_positions(spec, dynamics)
-        return series, {name: _around(spec, name, dynamics) for name in names}
+        return _arrival_places(spec, series, dynamics)
     doubts: list[Caution] = []
     with blaming("regions"):
         shapes = _shapes(spec, dynamics, doubts) if spec.regions else _nodes(names, series, dynamics)
@@ -133,6 +133,23 @@ def _shapes(spec: Data, dynamics: Dynamics, doubts: list[Caution]) -> Mapping[st
         encoding=spec.regions_encoding,
         warnings=doubts,
     )
+
+
+def _arrival_places(
+    spec: Data, series: Series, dynamics: Dynamics
+) -> tuple[Series, dict[str | None, Floats]]:
+    """A list of every place may well have some beyond the domain, which is no fault if they are not yet reached."""
+    assert series.regions is not None
+    reached, found = set(series.regions[series.values == 0]), {}
+    for name in sorted(set(series.regions)):
+        try:
+            found[name] = _around(spec, name, dynamics)
+        except InputError:
+            if name in reached:
+                raise
+    return without(
+        series, ~np.isin(series.regions, [*found]), "not yet reached, and not on the domain"
+    ), found
 
 
 def _around(spec: Data, name: str, dynamics: Dynamics) -> Floats:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epifront.arrays import Floats
 from epifront.errors import InputError, whole_number
 from epifront.model import Model, State
 from epifront.parallel.workers import Workers
@@ -14,6 +15,7 @@ from epifront.questions import question
 from epifront.space import Domain
 from epifront.sweeps.case import Case, find
 from epifront.sweeps.design import Design
+from epifront.sweeps.draws import read_draws
 from epifront.sweeps.members import Plan
 from epifront.sweeps.questions import question_named
 from epifront.sweeps.running import compute, journal_of
@@ -31,7 +33,7 @@ def sweep(
     model: Model,
     domain: Domain | None = None,
     *,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, Any] | None = None,
     of: str = "analyse",
     answers: str | Sequence[str] = (),
     samples: int | None = None,
@@ -50,6 +52,7 @@ def sweep(
     checkpoint: str | PathLike[str] | None = None,
     resume: bool = False,
     progress: Callable[[float], None] | None = None,
+    draws: Any = None,
     **options: Any,
 ) -> Sweep:
     """Put the question `of` (analyse, run, risk or barrier) to every combination of the values in `vary`.
@@ -57,6 +60,7 @@ def sweep(
     Each is a list of values, a range such as "5:20:7", or a distribution such as "normal(10, 2)", of which
     `samples` are drawn; `sobol` draws them so as to give Sobol indices. `answers` are keys of the question's
     summary, such as "peak.time". `options` are the question's own arguments, such as `until` or `coverage`.
+    `draws` are a fit's posterior, its saved file, or columns of values that belong together.
 
     The members share this machine's cores, or the Dask cluster of `scheduler`, with the same results. With a
     `checkpoint` file each is saved as it ends, and `resume` goes on from there.
@@ -79,7 +83,10 @@ def sweep(
     options |= {"start": start} if of == "run" else {}
     given = {name: value for name, value in options.items() if value is not None}
     case = Case(outbreak, given, units or Units(), whole_number(seed, "seed"))
-    plan = _plan(case, of, vary, [answers] if isinstance(answers, str) else answers, samples, sobol)
+    joint = {} if draws is None else read_draws(draws)
+    plan = _plan(
+        case, of, vary or {}, [answers] if isinstance(answers, str) else answers, samples, sobol, joint
+    )
     journal = None if checkpoint is None else journal_of(plan, Path(checkpoint))
     if journal and not resume:
         journal.remove()
@@ -87,17 +94,29 @@ def sweep(
 
 
 def _plan(
-    case: Case, of: str, vary: Mapping[str, Any], answers: Sequence[str], samples: int | None, sobol: bool
+    case: Case,
+    of: str,
+    vary: Mapping[str, Any],
+    answers: Sequence[str],
+    samples: int | None,
+    sobol: bool,
+    joint: Mapping[str, Floats],
 ) -> Plan:
     asked = question_named(of)
-    if not isinstance(vary, Mapping) or not vary:
+    if not isinstance(vary, Mapping) or not (vary or joint):
         raise InputError("nothing is varied", 'Give values by name, such as beta = "5:20:7".', key="vary")
     answers = list(dict.fromkeys(answers)) or asked.usual_answers(case)
     paths = {name: find(name, case, asked.variable) for name in vary}
-    if len(set(paths.values())) < len(paths):
+    try:
+        paths |= {name: find(name, case, asked.variable) for name in joint}
+    except InputError as error:
+        raise InputError(
+            error.cause, "Sweep the scenario that the fit wrote, fitted.toml.", key="draws"
+        ) from None
+    if len(set(paths.values())) < len(vary) + len(joint):
         raise InputError("one value is varied under two names", "Keep one of them.", key="vary")
     asked.check(case, paths)
-    design = Design.of(vary, samples, sobol, case.seed)
+    design = Design.of(vary, samples, sobol, case.seed, joint)
     if len(design) * (towns := len(asked.towns(case))) > _MOST_ARRIVALS:
         raise InputError(
             f"the arrival times of {len(design):,} members at {towns:,} towns would not fit in memory",

@@ -28,22 +28,36 @@ class Design:
     seed: int
 
     @classmethod
-    def of(cls, vary: Mapping[str, Any], samples: int | None, sobol: bool, seed: int) -> "Design":
-        ranges = {}
+    def of(
+        cls,
+        vary: Mapping[str, Any],
+        samples: int | None,
+        sobol: bool,
+        seed: int,
+        joint: Mapping[str, Floats] | None = None,
+    ) -> "Design":
+        """`joint` are draws that belong together, as a posterior's do."""
+        ranges, joint = {}, joint or {}
+        if joint and sobol:
+            fix = "Give each value a distribution of its own, or leave the indices out."
+            raise InputError(
+                "Sobol indices need independent values, and these draws are not", fix, key="sobol"
+            )
         for name, given in vary.items():
             with blaming(f"vary.{name}"):
                 ranges[name] = read_range(given, sampling=sobol or samples is not None)
         laws = {name: each for name, each in ranges.items() if isinstance(each, Distribution)}
         axes = {name: each for name, each in ranges.items() if not isinstance(each, Distribution)}
-        if (sobol and axes) or (samples is not None and not laws):
+        if (sobol and axes) or (samples is not None and not (laws or joint)):
             raise InputError(
                 "these are fixed values, and samples are drawn from distributions",
                 "Write 5:20 for any value from 5 to 20, or name a distribution such as normal(10, 2).",
                 key=f"vary.{next(iter(axes))}",
             )
+        most = min(map(len, joint.values()), default=math.inf)
         usual = _SOBOL_SAMPLES if sobol else _SAMPLES
-        samples = usual if samples is None else whole_number(samples, "samples", 2)
-        rows = samples * (len(laws) + 2 if sobol else 1) if laws else 1
+        samples = int(min(usual, most)) if samples is None else whole_number(samples, "samples", 2, most)
+        rows = samples * (len(laws) + 2 if sobol else 1) if laws or joint else 1
         if (members := rows * math.prod(map(len, axes.values()))) > MOST_MEMBERS:
             raise InputError(
                 f"the sweep would have {members:,} members",
@@ -52,7 +66,12 @@ class Design:
             )
         shares = (sobol_shares if sobol else _latin_hypercube)(len(laws), samples, seed)
         draws = {name: law.quantiles(shares[:, at]) for at, (name, law) in enumerate(laws.items())}
-        return cls(axes, draws, {name: law.text for name, law in laws.items()}, sobol, seed)
+        texts = {name: law.text for name, law in laws.items()}
+        if joint:
+            chosen = np.random.default_rng(seed).choice(int(most), samples, replace=False)
+            draws |= {name: values[chosen] for name, values in joint.items()}
+            texts |= dict.fromkeys(joint, "drawn together")
+        return cls(axes, draws, texts, sobol, seed)
 
     @property
     def kind(self) -> str:

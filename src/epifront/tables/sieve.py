@@ -1,6 +1,7 @@
 """Choosing rows, while keeping the account of those left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from numbers import Real
 from typing import Any
@@ -115,16 +116,28 @@ class Sieve:
             with blaming("from", file=self.table.file):
                 first = self._limit(first, times, name).values[0]
                 self.drop(times < first, f"before {show(first)}")
-        if last is not None:
-            with blaming("to", file=self.table.file):
-                limit = self._limit(last, times, name)
-                last = limit.values[0]
-                if limit.dated and last == limit.days[0]:
-                    last = period_after(limit.values, limit.period or "day")[0] - DAY
-                    self.drop(times >= last + DAY, f"after {show(last)}")
-                else:
-                    self.drop(times > last, f"after {show(last)}")
-        return first, last
+        if (end := self.last_of(times, last, name)) is not None:
+            whole_day = times.dtype.kind == "M" and end == end.astype("datetime64[D]")
+            self.drop(times >= end + DAY if whole_day else times > end, f"after {show(end)}")
+        return first, end
+
+    def last_of(self, times: NDArray[Any], last: Any, name: str = "") -> Any:
+        """`last` as a time of the column `name`: of a week or a month, its last day."""
+        if last is None:
+            return None
+        with blaming("to", file=self.table.file):
+            limit = self._limit(last, times, name)
+        if limit.dated and limit.values[0] == limit.days[0]:
+            return period_after(limit.values, limit.period or "day")[0] - DAY
+        return limit.values[0]
+
+    @contextmanager
+    def sparing(self, rows: Flags) -> Iterator[None]:
+        """Set some rows aside, so that nothing done inside sees them or drops them."""
+        aside = rows & self.kept
+        self.kept = self.kept & ~aside
+        yield
+        self.kept = self.kept | aside
 
     def _limit(self, given: Any, times: NDArray[Any], name: str) -> Times:
         text = given.isoformat() if isinstance(given, date) else str(given)

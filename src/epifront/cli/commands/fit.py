@@ -25,6 +25,9 @@ def command(
         list[str] | None,
         typer.Option("--change", metavar="DATE", help="Let transmission change then. May be repeated."),
     ] = None,
+    posterior: Annotated[
+        bool, typer.Option("--posterior", help="Also sample the posterior, under the priors of \\[fit].")
+    ] = False,
     out: Out = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
@@ -42,12 +45,17 @@ def command(
         from epifront.scenario.sections.fit import fitted_scenario
 
         with progress("Fitting") as advance:
-            result = ef.fit(scenario, progress=advance)
+            result = ef.fit(
+                scenario, progress=advance, posterior=scenario.document.fit.posterior or posterior
+            )
             summary = result.summary
         fitted = fitted_scenario(scenario, result).to_toml(work.out)
         (work.stage / "fitted.toml").write_text(fitted, encoding="utf-8")
         write_rows(work, "residuals.csv", result.residuals)
         write_rows(work, "forecast.csv", summary["forecast"])
+        if result.posterior:
+            result.posterior.save(work.stage / "posterior.nc")
+            write_rows(work, "posterior-forecast.csv", summary["posterior"]["forecast"])
         work.report(result)
         work.answer(summary, _rows(summary))
 
@@ -69,6 +77,20 @@ def _rows(summary: Mapping[str, Any]) -> list[tuple[str, str | None]]:
             other and f"RMSE {quantity(other['rmse'])}, attack rate {_percent(other['attack_rate'])}",
         ),
         *forecast_rows(summary["forecast"][-1:] if len(summary["series"]) == 1 else [], 1),
+        *(_posterior_rows(summary["posterior"]) if summary["posterior"] else ()),
+    ]
+
+
+def _posterior_rows(found: Mapping[str, Any]) -> list[tuple[str, str | None]]:
+    return [
+        ("", ""),
+        ("Posterior", "median  (95% credible interval)"),
+        *((name, ranged(value, found["intervals"][name])) for name, value in found["estimates"].items()),
+        ("R₀", ranged(found["r0"], found["r0_interval"], 3)),
+        (
+            "Draws",
+            f"{found['effective_draws']:,.0f} effective; Pareto k = {quantity(found['pareto_k'], digits=2)}",
+        ),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -47,6 +48,9 @@ def command(
         ),
     ] = None,
     samples: Annotated[int | None, _option(metavar="N", help="How many to draw from distributions.")] = None,
+    draws: Annotated[
+        Path | None, _option(metavar="FILE", help="Take the draws of a fit: its posterior.nc, or its folder.")
+    ] = None,
     sobol: Annotated[
         bool, typer.Option("--sobol", help="Find which values the answer owes its spread to.")
     ] = False,
@@ -71,6 +75,7 @@ def command(
         "answers": [key.strip() for keys in answer or () for key in keys.split(",")] or None,
         "options": dict(named_value(text, "--option") for text in option or ()) or None,
         "samples": samples,
+        "draws": draws,
         "sobol": sobol or None,
         "seed": seed,
     }
@@ -80,7 +85,7 @@ def command(
         checkpoints("sweep", work.out, resume) as folder,
     ):
         keys = scenario.document.sweep.given() if scenario.document.sweep else {}
-        if not (keys | flagged).get("vary"):
+        if not any((keys | flagged).get(key) for key in ("vary", "draws")):
             fix = f"Add --vary {next(iter(scenario.model.parameters), 'beta')}=FROM:TO:COUNT, or a [sweep] table."
             raise InputError("nothing is varied", fix, key="--vary")
         with _naming_the_source(keys, flagged), progress("Sweeping") as advance:

@@ -1,11 +1,15 @@
 """The share of its due that a row shows: less on some days of the week, and less while reports are on their way."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from epifront.arrays import Floats, Integers
 from epifront.inference.observations import Observations
 from epifront.probability.distributions import Distribution
 
+COMPLETE = 0.95
+"""A row with a smaller share of its reports in is too young to judge anything by."""
 _WEEKS = 12  # habits of reporting change
 _WITHIN_A_PERIOD = (np.arange(8) + 0.5) / 8
 
@@ -32,6 +36,8 @@ class Weekdays:
         self._days = rows.clock.units.days or np.nan
         self._series = np.array([channel.series for channel in rows.channels])
         daily = np.isclose((rows.times - opens) * self._days, 1) & ~np.isnan(counts)
+        self.factors = lru_cache(1)(self._factors)
+        """As known at a time: a row for each day of the week, and a column for each channel."""
         self._ratios: dict[int, tuple[Integers, Floats, Floats]] = {}
         for series in np.unique(rows.of_series[daily]).tolist():
             own = daily & (rows.of_series == series)
@@ -45,8 +51,7 @@ class Weekdays:
     def _day(self, time: Floats | float) -> Integers:
         return np.floor(np.asarray(time) * self._days + 1e-6).astype(np.int64)
 
-    def factors(self, now: float) -> Floats:
-        """A row for each day of the week, and a column for each channel."""
+    def _factors(self, now: float) -> Floats:
         found = np.ones((7, self._series.size))
         for series, (days, ratios, due) in self._ratios.items():
             first, last = days.searchsorted(self._day(now) - 3 - np.array([7 * _WEEKS, 0]), "right")
@@ -67,6 +72,6 @@ def _shrunk(weekdays: Integers, ratios: Floats, due: Floats) -> Floats:
     means = np.bincount(weekdays, weights * ratios, 7) / sums
     within = weights @ (ratios - means[weekdays]) ** 2 / (ratios.size - 7)
     between = sums @ (means - 1) ** 2 / 6
-    kept = max(0.0, 1 - within / between) if between else 0.0
+    kept = max(0.0, float(1 - within / between)) if between else 0.0
     factors = np.maximum(1 + kept * (means - 1), 0.01)
     return factors / factors.mean()

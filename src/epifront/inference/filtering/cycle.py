@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from epifront.arrays import Floats, Integers
-from epifront.inference.filtering.ascertainment import Weekdays, completeness
+from epifront.inference.filtering.analysis import LEAST, Analysis
+from epifront.inference.filtering.ascertainment import COMPLETE, Weekdays, completeness
 from epifront.inference.filtering.disturbances import Disturbances
 from epifront.inference.filtering.ensemble import Ensemble, Members, unrelated
 from epifront.inference.filtering.forward import Forward
@@ -19,13 +19,11 @@ from epifront.inference.filtering.memory import Diary
 from epifront.inference.filtering.quantiles import LEVELS, quantiles_of
 from epifront.inference.filtering.regimes import MEMORY, systematic
 from epifront.inference.filtering.regions import Reach
-from epifront.inference.filtering.reporting import Reporting, unit_of
+from epifront.inference.filtering.reporting import Reporting
 from epifront.inference.filtering.tuning import Tuning
-from epifront.inference.filtering.update import inflate, update, update_in_stages, update_locally
 from epifront.inference.study import Study
 
 _BEGIN, _MIX, _CARRY, _FORECAST = range(4)
-_LEAST = 1e-3  # counts: what is expected of a row however few are infected
 _DRAWS = 4  # reports for each member of a forecast
 _FEWEST_DRAWS = 1_000
 
@@ -38,24 +36,17 @@ class Cycle:
         self.counts = rows.increases(rows.values)
         self.opens = np.where(rows.earlier >= 0, rows.times[rows.earlier], rows.opens)
         self.complete = completeness(rows, self.opens, tuning.delay)
-        self.usable = (
-            (self.counts >= 0) & ~(rows.of_kind("cumulative") & (rows.earlier < 0)) & (self.complete > 0)
-        )
+        first_totals = rows.of_kind("cumulative") & (rows.earlier < 0)
+        self.usable = (self.counts >= 0) & (self.complete > 0) & ~first_totals
         own = [self.counts[self.usable & (rows.channel == at)] for at in range(len(rows.channels))]
-        self.reporting = Reporting(
-            np.array([channel.series for channel in rows.channels]),
-            np.array(
-                [unit_of(v, each.kind != "prevalence") for v, each in zip(own, rows.channels, strict=True)]
-            ),
-            np.array([(values % 1 == 0).all() for values in own]),
-            tuning.error if tuning.logarithmic else None,
-        )
-        settled = self.usable & (self.complete > 0.95) & tuning.weekdays
+        self.reporting = Reporting.of(rows.channels, own, tuning.error if tuning.logarithmic else None)
+        settled = self.usable & (self.complete > COMPLETE) & tuning.weekdays
         self.weekdays = Weekdays(rows, np.where(settled, self.counts, np.nan), self.opens)
         self._disturb = Disturbances(study, members, tuning)
         self._forward = Forward(study, self._disturb, self.reporting, self.weekdays, tuning)
         grid = study.dynamics.grid
         self.reach = None if grid is None else Reach(grid, study.covers, tuning.localisation)
+        self._analyse = Analysis(members, self.reporting, self.reach, tuning)
 
     def _random(self, purpose: int, diary: Diary) -> np.random.Generator:
         """A stream for each time with data, so that where a run was interrupted makes no difference."""
@@ -80,9 +71,8 @@ class Cycle:
             per_count=min(1.0, 1e-6 * self.study.population(members.first)) or 1.0,
             usual=0.0,
         )
-        return replace(
-            ensemble.take(np.tile(np.arange(count), regimes)), regime=np.arange(regimes).repeat(count)
-        ), diary
+        copies = ensemble.take(np.tile(np.arange(count), regimes))
+        return replace(copies, regime=np.arange(regimes).repeat(count)), diary
 
     def run(self, ensemble: Ensemble, diary: Diary, progress: Callable[[float], None]) -> Ensemble:
         """Take in every time that the diary does not yet hold."""
@@ -102,11 +92,8 @@ class Cycle:
 
     def forecast(self, ensemble: Ensemble, diary: Diary, leads: Sequence[float], members: int) -> Floats:
         """The quantiles of what each channel may report after each lead."""
-        found = (
-            self.reports(ensemble, diary, leads, members, max(_FEWEST_DRAWS, _DRAWS * members))
-            if leads
-            else []
-        )
+        draws = max(_FEWEST_DRAWS, _DRAWS * members)
+        found = self.reports(ensemble, diary, leads, members, draws) if leads else []
         return np.array([*map(quantiles_of, found)]).reshape(len(leads), len(self.rows.channels), LEVELS.size)
 
     def _take_in(self, before: Ensemble, diary: Diary, time: float) -> Ensemble:
@@ -121,17 +108,15 @@ class Cycle:
             ensemble = self._forward.carry(start, stops, lambda now: self._noise(now, random), random)
             return ensemble, np.maximum(self._forward.expected(ensemble, channels, opens), 0) / units
 
-        before, counts = (
-            self._mixed(before, time - before.time, self._random(_MIX, diary)),
-            self.counts[rows] / units,
-        )
-        if rows.size and self.tuning.seeks_start and np.isnan(diary.misses).all():
+        counts = self.counts[rows] / units
+        before = self._mixed(before, time - before.time, self._random(_MIX, diary))
+        if rows.size and self.tuning.seeks_start and all(np.isnan(each).all() for each in diary.misses):
             before = self._started(before, channels, counts, lambda start: forecast(start)[1] * shown)
         ensemble, expected = forecast(before)
         misses = np.full(len(self.rows.channels), np.nan)
         if rows.size:
             ensemble = replace(ensemble, per_count=self._per_count(ensemble, expected, channels))
-            ensemble, misses[channels] = self._corrected(ensemble, channels, counts, expected * shown)
+            ensemble, misses[channels] = self._analyse(ensemble, channels, counts, expected * shown)
         diary.misses.append(misses)
         return self._forward.forgetting(ensemble)
 
@@ -144,7 +129,8 @@ class Cycle:
         places = random.permutation(size)
         rows = np.concatenate([size * systematic(shares, size, random) + places for shares in origins])
         ending = -np.expm1(-span / (MEMORY * self.tuning.generation))
-        errors = (1 - ending) * np.tensordot(origins, ensemble.errors, 1) + ending * self.reporting.prior
+        errors = np.einsum("nr,rse->nse", origins, ensemble.errors)
+        errors += ending * (self.reporting.prior - errors)
         return replace(ensemble.take(rows), regime=ensemble.regime, weights=weights, errors=errors)
 
     def _noise(self, ensemble: Ensemble, random: np.random.Generator) -> Floats:
@@ -182,49 +168,7 @@ class Cycle:
         """From the series that counts the most."""
         infected = self.study.dynamics.total(self.members.infected(ensemble.states)).mean()
         most = np.bincount(self.reporting.series[channels], expected.mean(axis=0)).max()
-        return float(infected / most) if infected > 0 and most > _LEAST else ensemble.per_count
-
-    def _corrected(
-        self, ensemble: Ensemble, channels: Integers, counts: Floats, expected: Floats
-    ) -> tuple[Ensemble, Floats]:
-        """Also each row's miss in standard deviations."""
-        tuning, weights, errors = self.tuning, ensemble.weights, ensemble.errors
-        expected = expected.reshape(weights.size, -1, channels.size)
-        logs = np.log(expected + _LEAST)
-        means, doubts = logs.mean(axis=1), logs.var(axis=1, ddof=1) + 1e-12
-        observed, variances, likelihood, errors = self.reporting.weigh(
-            channels, counts, means, doubts, errors
-        )
-        squares = (ensemble.errors @ self.reporting.errors**2)[:, self.reporting.series[channels]]
-        levels = np.exp(means)
-        predicted, scatter = logs, levels + squares * levels**2
-        misses = np.log((counts + 1) / (levels + 1)) / np.sqrt(doubts + (scatter + 1) / (levels + 1) ** 2)
-        if not tuning.logarithmic:
-            if tuning.absolute_error is not None:
-                scatter = (
-                    np.broadcast_to(tuning.absolute_error / self.reporting.units[channels], means.shape) ** 2
-                )
-            predicted, observed, variances = expected, np.broadcast_to(counts, means.shape), scatter
-            total = variances + expected.var(axis=1, ddof=1)
-            misses = (counts - expected.mean(axis=1)) / np.sqrt(total)
-            likelihood = -(misses**2 + np.log(total)).sum(axis=1) / 2
-        method = update_in_stages if tuning.logarithmic else update
-
-        def correct(variables: Floats) -> Floats:
-            given = variables, predicted, observed, variances
-            if self.reach is None:
-                moved = method(*given)
-            else:
-                tapers = self.members.over_variables(self.reach.tapers[channels])
-                moved = update_locally(
-                    *given, tapers, self.reach.overlaps[np.ix_(channels, channels)], method
-                )
-            return moved if tuning.inflation == 1 else inflate(moved, tuning.inflation, variables)
-
-        later = special.softmax(np.log(weights) + likelihood)
-        return replace(
-            self.members.corrected(ensemble, correct), weights=later, errors=errors
-        ), weights @ misses
+        return float(infected / most) if infected > 0 and most > LEAST else ensemble.per_count
 
     def _noted(self, ensemble: Ensemble, diary: Diary) -> Ensemble:
         """Write R, the infected and the parameters in the diary, and give each member its centre of reversion."""

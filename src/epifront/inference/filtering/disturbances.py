@@ -12,7 +12,10 @@ from epifront.inference.study import Study
 _IMPORTS = 0.02  # counts a row, in each region
 _OFFSPRING = 1.0  # the variance that a generation adds to the number infected, for each of them
 _BETWEEN_CHECKS = 2.0  # generations
-_SLOW, _BRISK = 0.2, 0.23  # a generation's mean pull on log R is _SLOW + (its excess / _BRISK)²
+_SLOW, _BRISK = (
+    0.2,
+    0.23,
+)  # a generation's mean pull on log R is _SLOW + (its excess / (_BRISK * self._tuning.sway))²
 _FEEDBACK = 0.2  # how far the centre of log R can lie from 0
 
 
@@ -58,7 +61,9 @@ class Disturbances:
         usual = ensemble.usual + share * (level - ensemble.usual)
         if self._tuning.transmission is None:
             return ensemble
-        wanted = ensemble.values[self._tuning.transmission] * np.exp(-_FEEDBACK * np.tanh(level - usual))
+        wanted = ensemble.values[self._tuning.transmission] * np.exp(
+            -_FEEDBACK * self._tuning.sway * np.tanh(level - usual)
+        )
         return replace(ensemble, usual=usual, centre=wanted / np.where(numbers > 0, numbers, np.nan))
 
     def _drifted(
@@ -83,7 +88,9 @@ class Disturbances:
         checks = random.gamma(generations / _BETWEEN_CHECKS, _BETWEEN_CHECKS, len(now))
         excess = np.log(np.where((now > 0) & (ensemble.centre > 0), now / ensemble.centre, 1.0))
         pull = (
-            checks * self._tuning.regimes.reverts[ensemble.regime] * (_SLOW + (excess.clip(0) / _BRISK) ** 2)
+            checks
+            * self._tuning.regimes.reverts[ensemble.regime]
+            * (_SLOW + (excess.clip(0) / (_BRISK * self._tuning.sway)) ** 2)
         )
         return now * np.exp(-excess * pull / (1 + pull))
 

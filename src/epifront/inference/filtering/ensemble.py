@@ -76,7 +76,7 @@ class Members:
         model = study.original.model
         self._hosts = len(model.compartments)
         self._sick = np.flatnonzero(self._dynamics.sick)
-        self._ever = [row for row, name in enumerate(model.compartments) if name not in model.susceptible]
+        self._ever = np.flatnonzero([name not in model.susceptible for name in model.compartments])
         self.first = self._dynamics.start({})
         self.crowding = self.first[: self._hosts].sum(axis=0) / (study.population(self.first) or 1.0)
         """The density of one head that is spread as the population is."""

@@ -18,6 +18,14 @@ from epifront.inference.study import Study
 _MOST_LEGS = 20
 
 
+def _legs(start: float, stops: Sequence[float], length: float) -> Iterator[float]:
+    """The ends of legs of about that `length`, among which are the ascending stops after `start`."""
+    for first, last in pairwise([start, *(stop for stop in stops if stop > start + 1e-6 * length)]):
+        count = min(max(round((last - first) / length), 1), _MOST_LEGS)
+        yield from (first + (last - first) * leg / count for leg in range(1, count))
+        yield last
+
+
 class Forward:
     def __init__(
         self, study: Study, disturb: Disturbances, reporting: Reporting, weekdays: Weekdays, tuning: Tuning
@@ -37,23 +45,20 @@ class Forward:
         random: np.random.Generator,
     ) -> Ensemble:
         """Through the ascending stops, in legs of about a row. `noise` gives each leg's draws."""
-        study = self._study
-        for first, last in pairwise([ensemble.time, *(stop for stop in stops if stop > ensemble.time)]):
-            legs = min(max(round((last - first) / self._tuning.step), 1), _MOST_LEGS)
-            for start, stop in pairwise(
-                [*(first + (last - first) * leg / legs for leg in range(legs)), last]
-            ):
-                ensemble = self._disturb(ensemble, stop - start, noise(ensemble), random)
-                states = study.dynamics.advance(ensemble.states, start, stop, ensemble.values)
-                accrued, at = ensemble.accrued, ensemble.accrued_at
-                if self._accrues.any():
-                    gain = study.observer.increase(
-                        ensemble.states, states, ensemble.values, (start + stop) / 2
-                    )
-                    accrued = np.concatenate([accrued, accrued[:, -1:] + gain[:, None]], axis=1)
-                    at = np.append(at, stop)
-                ensemble = replace(ensemble, time=stop, states=states, accrued=accrued, accrued_at=at)
+        for stop in _legs(ensemble.time, stops, self._tuning.step):
+            ensemble = self._advanced(
+                self._disturb(ensemble, stop - ensemble.time, noise(ensemble), random), stop
+            )
         return ensemble
+
+    def _advanced(self, ensemble: Ensemble, stop: float) -> Ensemble:
+        study, start, accrued, at = self._study, ensemble.time, ensemble.accrued, ensemble.accrued_at
+        states = study.dynamics.advance(ensemble.states, start, stop, ensemble.values)
+        if self._accrues.any():
+            gain = study.observer.increase(ensemble.states, states, ensemble.values, (start + stop) / 2)
+            accrued = np.concatenate([accrued, accrued[:, -1:] + gain[:, None]], axis=1)
+            at = np.concatenate([at, [stop]])
+        return replace(ensemble, time=stop, states=states, accrued=accrued, accrued_at=at)
 
     def forgetting(self, ensemble: Ensemble) -> Ensemble:
         """Without the running totals that no later row can reach back to."""
@@ -85,28 +90,33 @@ class Forward:
     ) -> Iterator[Floats]:
         """For each lead, `draws` rows or more of what the channels may report, from so many `members`."""
         now, step, running, regimes = ensemble.time, self._tuning.step, self._running, self._tuning.regimes
-        errors, factors = np.tensordot(ensemble.weights, ensemble.errors, 1), self._weekdays.factors(now)
+        errors, factors = (
+            np.einsum("r,rse->se", ensemble.weights, ensemble.errors),
+            self._weekdays.factors(now),
+        )
         ensemble = ensemble.take(systematic(ensemble.member_weights, members, random))
         channels, copies = np.arange(running.size), -(-draws // members)
         since, drawn = self._latest(now)
 
-        def noise(_: Ensemble) -> Floats:
+        wanted = {round(now + lead, 9) for lead in leads}
+        opens = {round(time - period, 9) for time in wanted for period in set(self._periods.tolist())}
+        # A running total gains an error with every row. Otherwise, legs that nobody looks at may be longer.
+        length, before = step if running.any() else max(step, self._tuning.generation / 3), step
+        for stop in _legs(now, sorted(wanted | opens), length):
+            span, before = (
+                (before + stop - ensemble.time) / 2,
+                stop - ensemble.time,
+            )  # from one middle to the next
             half = random.standard_normal((-(-members // 2), self._disturb.size))
-            return np.hstack([half, -half]).reshape(-1, half.shape[1])[:members]  # in opposite pairs
-
-        wanted = {round(lead, 9) for lead in leads}
-        steps = (round(step * count, 9) for count in range(1, round(max(leads, default=0) / step) + 1))
-        for lead in sorted(wanted.union(steps)):
-            regime = regimes.switched(ensemble.regime, now + lead - ensemble.time, random)
-            ensemble = self.carry(replace(ensemble, regime=regime), [now + lead], noise, random)
-            if lead in wanted or running.any():
-                means = self.expected(
-                    ensemble, channels, np.where(running, since, ensemble.time - self._periods)
-                )
-                means = np.tile(means * factors[self._weekdays.of(ensemble.time)], (copies, 1))
+            pairs = np.concatenate([half, -half], axis=1).reshape(-1, half.shape[1])[:members]  # antithetic
+            ensemble = replace(ensemble, regime=regimes.switched(ensemble.regime, span, random))
+            ensemble = self._advanced(self._disturb(ensemble, span, pairs, random), stop)
+            if stop in wanted or running.any():
+                means = self.expected(ensemble, channels, np.where(running, since, stop - self._periods))
+                means = np.tile(means * factors[self._weekdays.of(stop)], (copies, 1))
                 drawn = self._reported(means, errors, random) + running * drawn
-                since = np.full(running.size, ensemble.time)
-            if lead in wanted:
+                since = np.full(running.size, stop)
+            if stop in wanted:
                 yield drawn
 
     def _reported(self, means: Floats, errors: Floats, random: np.random.Generator) -> Floats:

@@ -23,7 +23,7 @@ _WELL_MIXED = np.array(
         [0.04, False, 10.0, 0.0001],  # the equations as written: growth that goes on must prove itself
     ]
 )
-_ON_A_DOMAIN = np.array([[0.25, True, MEMORY, 0.95], [0.08, False, MEMORY, 0.05]])  # where members are dear
+_ON_A_DOMAIN = np.array([[0.25, True, MEMORY, 0.95], [0.08, False, MEMORY, 0.05]])  # members are dear
 _GIVEN = np.array([[1.0, False, MEMORY, 1.0]])
 
 
@@ -37,13 +37,13 @@ class Regimes:
     prior: Floats
 
     @classmethod
-    def of(cls, generation: float, reversion: bool | None, *, learnt: bool, mixed: bool) -> Self:
+    def of(cls, generation: float, sway: float, reversion: bool | None, *, learnt: bool, mixed: bool) -> Self:
         """A drift that is given, and not `learnt`, is a plain random walk unless `reversion` is asked for."""
         drifts, reverts, lifetimes, prior = (
             _GIVEN if not learnt else _WELL_MIXED if mixed else _ON_A_DOMAIN
         ).T
         reverts = reverts > 0 if reversion is None else np.full(prior.size, reversion)
-        return cls(drifts / generation**0.5, reverts, generation * lifetimes, prior / prior.sum())
+        return cls(sway * drifts / generation**0.5, reverts, generation * lifetimes, prior / prior.sum())
 
     def __len__(self) -> int:
         return self.prior.size

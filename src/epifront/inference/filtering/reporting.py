@@ -3,21 +3,23 @@
 In units of a count, the variance is mean + (error × mean)². Each series has its own error, which all its regions share.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.inference.observations import Channel
 
-_ERRORS = np.geomspace(0.008, 1.3, 12)
+_ERRORS = np.append(np.geomspace(0.008, 1.3, 12), 3.0)
 _USUAL_ERROR, _ERROR_DOUBT = 0.08, 1.0  # the median of its log-normal prior, and the spread in e-folds
-_WILD = 0.01
+_WILD = 0.005
 """The probability that a row, such as a backlog or a holiday, has the largest of the errors instead."""
-_LEVEL_UNIT = (
-    0.02  # those who are ill today were mostly counted yesterday too, so a level is smoother than Poisson's
-)
+# Those who are ill today were mostly counted yesterday too, so a level is far smoother than Poisson's counts.
+_LEVEL_UNIT = 0.02
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
 
@@ -44,11 +46,18 @@ class Reporting:
     whole: Flags
     given: float | None
 
+    @classmethod
+    def of(cls, channels: Sequence[Channel], counts: Sequence[Floats], given: float | None) -> Self:
+        """`counts` are each channel's levels, or what each of its rows adds."""
+        units = [_unit(own, each.kind != "prevalence") for own, each in zip(counts, channels, strict=True)]
+        whole = [(own % 1 == 0).all() for own in counts]
+        return cls(np.array([each.series for each in channels]), np.array(units), np.array(whole), given)
+
     @property
     def errors(self) -> Floats:
         return _ERRORS if self.given is None else np.array([self.given])
 
-    @property
+    @cached_property
     def prior(self) -> Floats:
         return special.softmax(-((np.log(self.errors / _USUAL_ERROR) / _ERROR_DOUBT) ** 2) / 2)
 
@@ -83,7 +92,7 @@ class Reporting:
         return np.where(self.whole, np.round(drawn), drawn)
 
 
-def unit_of(values: Floats, events: bool) -> float:
+def _unit(values: Floats, events: bool) -> float:
     """What stands for one count. Shares and rates are taken to rest on a hundred or more at first."""
     if (values % 1 == 0).all():
         return 1.0 if events else _LEVEL_UNIT

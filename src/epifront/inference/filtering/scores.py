@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from epifront.arrays import Floats, Integers
+from epifront.inference.filtering.ascertainment import COMPLETE
 from epifront.inference.filtering.cycle import Cycle
 from epifront.inference.filtering.memory import Diary
 from epifront.inference.filtering.quantiles import LEVELS, MIDDLE_AND_ENDS, weighted_interval_score
 
 WARM_UP = 9
-COMPLETE = 0.95
-"""A row with a smaller share of its reports in is too young to judge a forecast by."""
 _SCORES = ("error", "same_as_today", "coverage", "wis", "baseline_wis", "relative_wis")
 _WALKS = 1_000
 _RANKS = (np.abs(LEVELS - 0.5) * _WALKS).astype(int)

@@ -30,6 +30,8 @@ class Tuning:
     regimes: Regimes
     generation: float
     """The model's generation time, or the time between rows if that is longer: the pace of what is left to us."""
+    sway: float
+    """Below 1 where a row spans many generations, so that a smaller change in R changes it as much."""
     spread: dict[str, float]
     seed_spread: float
     """Of the first infected, where none of their compartments has a spread of its own."""
@@ -74,12 +76,13 @@ def tuned(
 ) -> Tuning:
     logarithmic = one_of(scale, ["log", "linear"], "scale", "assimilate.scale") == "log"
     step, mixed = study.observations.step, study.dynamics.grid is None
-    generation = max(study.generation_time() or 0.0, step)
+    own = study.generation_time() or step
+    generation = max(own, step)
     stir = (_NOISE if mixed else _NOISE_BY_REGION) * logarithmic
     if reversion and (transmission is None or drift[transmission] == 0):
         fix = "Let the parameter that scales every infection drift, or remove this."
         raise InputError("transmission does not drift, so it cannot revert", fix, key="assimilate.reversion")
-    regimes = Regimes.of(generation, reversion, learnt=None in drift.values(), mixed=mixed)
+    regimes = Regimes.of(generation, own / generation, reversion, learnt=None in drift.values(), mixed=mixed)
     sizes = {
         each.name: 1.0 if logarithmic and each.is_logarithmic else abs(each.guess) or 1.0 for each in unknowns
     }
@@ -98,7 +101,7 @@ def tuned(
     infected = set(study.original.model.infected)
     return Tuning(
         members=int(members),
-        scoring_members=int(members) * (min(len(regimes), 4)),
+        scoring_members=int(members) * (min(len(regimes), 3)),
         forecast_members=int(members) * (32 if mixed else len(regimes)),
         logarithmic=logarithmic,
         drift={
@@ -107,6 +110,7 @@ def tuned(
         transmission=transmission,
         regimes=regimes,
         generation=generation,
+        sway=own / generation,
         spread={
             name: _size(spread.get(name), f"spread.{name}", _SPREAD * size) for name, size in sizes.items()
         },

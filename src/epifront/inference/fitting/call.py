@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epifront.cautions import Caution
 from epifront.errors import InputError, finite, one_of, whole_number
 from epifront.inference.clock import Clock, When
 from epifront.inference.data import read_all
@@ -14,6 +15,8 @@ from epifront.inference.draft import Draft, transmission_of
 from epifront.inference.fitting.fit_result import Fit
 from epifront.inference.fitting.losses import LOSSES
 from epifront.inference.fitting.parameterisation import Reading, Scales
+from epifront.inference.fitting.posterior import DRAWS_ON_A_DOMAIN, USUAL_DRAWS, FitPosterior
+from epifront.inference.fitting.priors import priors_for
 from epifront.inference.fitting.search import SPATIAL, WELL_MIXED, Search
 from epifront.inference.observations import Observations
 from epifront.inference.study import Study, run_settings
@@ -59,6 +62,8 @@ def fit(
     tolerance: float | None = None,
     step: float | None = None,
     arrival_threshold: float | None = None,
+    priors: Mapping[str, Any] | None = None,
+    posterior: bool | int = False,
     **data_keys: Any,
 ) -> Fit:
     """Estimate the parameters and starting values named in `free`. Their present values are the first guess.
@@ -67,6 +72,8 @@ def fit(
     or a list of `Data` for several series. `changes` are the times or dates at which transmission changes, or
     such times by parameter. Rows after `until` are held out, and `horizon` is how far to look ahead.
     `forecast` and `numerics` are older ways to give that, and the `tolerance`, `step` or `arrival_threshold`.
+
+    With `posterior`, which may be a number of effective draws, the result's `posterior` is sampled under `priors`.
     """
     outbreak = Outbreak.of(
         model, domain, background, initial, introductions, interventions, layers, obstacles
@@ -96,30 +103,48 @@ def fit(
         arrival_threshold=arrival_threshold,
     )
 
-    def solve(times: Mapping[str, list[float]], simpler: Fit | None) -> Fit:
+    priors = priors or {}
+    wanted = _effective_draws(posterior, outbreak.domain is None)
+    unused = Caution(
+        "priors-unused", "The priors change nothing unless a posterior is asked for (--posterior)."
+    )
+
+    def solve(times: Mapping[str, list[float]], simpler: Fit | None, draws: int) -> Fit:
         draft = Draft(outbreak)
         sought, steps = _with_changes(draft, free, bounds or {}, times, read.clock)
         study = Study(draft, specs, read, settings)
         study.refuse_idle(sought, "fit.free")
         misfit = kind_of_loss(_fitted_rows(study.observations, last))
-        if not 0 < len(sought) <= misfit.observed.size:
+        known = misfit.observed.size - misfit.observations.awaited.sum()
+        if not 0 < len(sought) <= known:
             raise InputError(
-                f"there are {len(sought)} unknowns and {misfit.observed.size} observations",
+                f"there are {len(sought)} unknowns and {known} observations",
                 'Name what is to be fitted, as in free = ["beta"], and no more than the data can fix.',
                 key="fit.free",
             )
+        believed = priors_for(sought, misfit, priors) if draws else None
+        report = progress or (lambda share: None)
         search = Search(Reading(study, misfit.observations), Scales(sought), misfit, effort)
-        best = search.best(whole_number(seed, "fit.seed", 0), progress or (lambda share: None))
-        return Fit(study, search, best, steps, ahead, simpler)
+        best = search.best(whole_number(seed, "fit.seed", 0), (lambda share: None) if draws else report)
+        result = Fit(study, search, best, steps, ahead, simpler, [unused] if priors and not wanted else [])
+        if believed:
+            result.posterior = FitPosterior(result, study, search, believed, draws, seed, report)
+        return result
 
     times = _change_times(changes, outbreak, read.clock, end)
-    return solve(times, solve({}, None) if times and free else None)
+    return solve(times, solve({}, None, 0) if times and free else None, wanted)
+
+
+def _effective_draws(posterior: bool | int, mixed: bool) -> int:
+    if isinstance(posterior, bool):
+        return posterior * (USUAL_DRAWS if mixed else DRAWS_ON_A_DOMAIN)
+    return whole_number(posterior, "fit.posterior", 100, 100_000)
 
 
 def _fitted_rows(rows: Observations, last: float) -> Observations:
-    if not (rows.stamps <= last).any():
+    if not ((rows.stamps <= last) & ~rows.awaited).any():
         raise InputError("it is before every observation", "Give a later one.", key="fit.until")
-    return rows.only(rows.stamps <= last)
+    return rows.until(last)
 
 
 def _horizon(rows: Observations, end: float, forecast: float | None) -> float:

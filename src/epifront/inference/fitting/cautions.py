@@ -129,8 +129,8 @@ def _of_the_residuals(fit: "Fit", loss: Loss) -> Iterator[Caution]:
                 'widened to match. Try loss = "negative-binomial".',
             )
         )
-    misses, spread = rows.values - fit.predicted, rows.values - rows.values.mean()
-    if misses @ misses > 0.75 * (spread @ spread) > 0:
+    misses, spread = fit.misses, rows.values - rows.values.mean()
+    if misses @ misses > 0.75 * (spread @ spread) > 0 and not rows.awaited.any():
         yield Caution(
             "poor-fit",
             "The fit is hardly better than a flat line. Check observes, kind and the starting values.",

@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 
-from epifront.arrays import Floats
+from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.inference.fitting.cautions import cautions
 from epifront.inference.fitting.parameterisation import Reading, slopes
+from epifront.inference.fitting.posterior import FitPosterior
 from epifront.inference.fitting.prediction import Curve, Prediction
 from epifront.inference.fitting.profile import Profile
 from epifront.inference.fitting.search import Descent, Search
@@ -42,6 +44,7 @@ class Fit(Answer):
         changes: Mapping[str, Sequence[tuple[float, str]]],
         horizon: float,
         without_changes: "Fit | None",
+        notes: Sequence[Caution] = (),
     ) -> None:
         scales, loss = search.scales, search.loss
         self._study, self._scales, self._loss, self._search, self._best = study, scales, loss, search, best
@@ -55,7 +58,11 @@ class Fit(Answer):
         self.observations = len(self.rows)
         self.until = float(self.rows.times.max() + horizon)
         """Where the forecast ends."""
-        self.rmse = _rmse(self.rows.values - self.predicted)
+        self.misses = _misses(self.rows, self.predicted)
+        """Observed minus fitted; 0 for a place that is not yet reached in either."""
+        self.rmse = _rmse(self.misses, self.rows.awaited)
+        self.posterior: FitPosterior | None = None
+        self._remarked = notes
         names = [each.name for each in scales.unknowns]
         self.estimates: dict[str, float] = dict(zip(names, scales.numbers(best.point).tolist(), strict=True))
 
@@ -117,24 +124,21 @@ class Fit(Answer):
     @property
     def forecast(self) -> list[dict[str, Any]]:
         """Rows of time, date, series, region, value, low and high."""
-        return [
-            self.rows.row(
-                curve.channel, curve.times[at], value=curve.mean[at], low=curve.low[at], high=curve.high[at]
-            )
-            for curve in self.curves
-            for at in curve.ahead
-        ]
+        return [row for curve in self.curves for row in curve.forecast(self.rows)]
 
     @property
     def residuals(self) -> list[dict[str, Any]]:
         """Rows of time, date, series, region, observed, fitted and residual."""
         rows = self.rows
         return [
-            rows.row(
-                rows.channels[channel], stamp, observed=observed, fitted=fitted, residual=observed - fitted
-            )
-            for channel, stamp, observed, fitted in zip(
-                rows.channel, rows.stamps, rows.values, self.predicted, strict=True
+            rows.row(rows.channels[channel], stamp, observed=observed, fitted=fitted, residual=miss)
+            for channel, stamp, observed, fitted, miss in zip(
+                rows.channel,
+                rows.stamps,
+                np.where(rows.awaited, np.nan, rows.values),
+                self.predicted,
+                self.misses,
+                strict=True,
             )
         ]
 
@@ -189,7 +193,7 @@ class Fit(Answer):
         before = self._study.original
         counts = {at: before.introductions[at].count for at in seeds(before)}
         totals = self.fitted("introduction").values()
-        return {at: count * total / sum(counts.values()) for total in totals for at, count in counts.items()}
+        return {at: heads * total / sum(counts.values()) for total in totals for at, heads in counts.items()}
 
     @property
     def fitted_changes(self) -> list[Intervention]:
@@ -201,10 +205,37 @@ class Fit(Answer):
                 before = self.estimates[label]
         return found
 
+    def scenario_values(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Many values of the estimates, by the keys that they have in the fitted scenario."""
+        before = self._study.original
+        found: dict[str, Any] = {}
+        for each in self._scales.unknowns:
+            if each.home == "introduction":
+                shares = {at: heads / self.estimates[each.name] for at, heads in self.fitted_counts.items()}
+                found |= {
+                    f"introduction[{at}].count": share * values[each.name] for at, share in shares.items()
+                }
+            elif each.home != "intervention":
+                found[f"{each.home}.{each.name}"] = values[each.name]
+        place = count(len(before.interventions))
+        for name, steps in self._changes.items():
+            levels = [values.get(name, before.model.parameters[name]), *(values[label] for _, label in steps)]
+            found |= {f"intervention[{next(place)}].scale.{name}": new / old for old, new in pairwise(levels)}
+        return found
+
     @cached_property
     def warnings(self) -> list[Caution]:
         found = cautions(self, self._search, self._best)
-        return list(dict.fromkeys([*self._study.warnings, *found]))
+        return list(
+            dict.fromkeys(
+                [
+                    *self._study.warnings,
+                    *self._remarked,
+                    *found,
+                    *(self.posterior.warnings if self.posterior else ()),
+                ]
+            )
+        )
 
     @property
     def aic(self) -> float:
@@ -215,7 +246,7 @@ class Fit(Answer):
     @cached_property
     def summary(self) -> dict[str, Any]:
         prediction, clock, names = self._prediction, self.rows.clock, list(self.estimates)
-        misses, other = self.rows.values - self.predicted, self.without_changes
+        misses, other, rows = self.misses, self.without_changes, self.rows
         labels = {channel.series: channel.name for channel in self.rows.channels}
         changes = zip(self.change_times, prediction.reproduction[1:], strict=True)
         return plain(
@@ -225,6 +256,7 @@ class Fit(Answer):
                 "level": LEVEL,
                 "rmse": self.rmse,
                 "observations": self.observations,
+                "not_yet_reached": int(rows.awaited.sum()),
                 "loss": self._loss.name,
                 "squared_error": float(misses @ misses),
                 "aic": self.aic,
@@ -245,11 +277,13 @@ class Fit(Answer):
                     for name, row in zip(names, self.uncertainty.correlation, strict=True)
                 },
                 "series": {
-                    label: {"rmse": _rmse(misses[self.rows.of_series == at]), "noise": self._loss.noise[at]}
+                    label: {"rmse": _rmse(misses[own], rows.awaited[own]), "noise": self._loss.noise[at]}
                     for at, label in labels.items()
+                    for own in [rows.of_series == at]
                 },
                 "start": clock.date(0),
                 "forecast": self.forecast,
+                "posterior": self.posterior and self.posterior.summary,
                 "search": {"starts": len(self._search.descents), "agreeing": self._search.agreeing},
                 "data": self._study.observations.summary,
                 "warnings": self.warnings,
@@ -260,7 +294,7 @@ class Fit(Answer):
         if self.held_out is None:
             return None
         rows, predicted = self.held_out
-        return {"observations": len(rows), "rmse": _rmse(rows.values - predicted)}
+        return {"observations": len(rows), "rmse": _rmse(_misses(rows, predicted), rows.awaited)}
 
     def _as_share(self, figure: tuple[float, list[float] | None]) -> list[float] | None:
         """Nobody is infected twice unless the susceptibles are refilled."""
@@ -269,5 +303,11 @@ class Fit(Answer):
         return interval if interval is None or refilled else [interval[0], min(interval[1], max(value, 1.0))]
 
 
-def _rmse(misses: Floats) -> float:
-    return float(np.sqrt(np.mean(misses**2))) if misses.size else np.nan
+def _misses(rows: Observations, predicted: Floats) -> Floats:
+    return np.where(rows.awaited, np.maximum(rows.values - predicted, 0), rows.values - predicted)
+
+
+def _rmse(misses: Floats, awaited: Flags) -> float:
+    """Places that are rightly not yet reached do not flatter it."""
+    counted = misses[~awaited | (misses > 0)]
+    return float(np.sqrt(np.mean(counted**2))) if counted.size else np.nan

@@ -26,8 +26,14 @@ class Loss(ABC):
         self.observed = observations.values
 
     def compared(self, predicted: Floats) -> Floats:
-        """What stands against `observed`, from a row for each observation."""
+        """What stands against `observed`, from a last axis of the observations."""
         return predicted
+
+    def linearised(self, predicted: Floats) -> tuple[Floats, Floats]:
+        """The residuals and standard deviations of the weighted least squares that this loss is like here."""
+        mean = self.compared(predicted)
+        spread = np.sqrt(self.variance(mean, self.series))
+        return (self.observed - mean) / spread, spread
 
     @property
     def learns_weights(self) -> bool:
@@ -51,11 +57,19 @@ class Loss(ABC):
         """`share_free` is the share of the degrees of freedom that the unknowns leave."""
 
     @abstractmethod
-    def log_likelihood(self, predicted: Floats) -> float: ...
+    def log_densities(self, predicted: Floats, noise: Floats) -> Floats:
+        """Of each observation that is used. Both arguments may have a row for each of many draws."""
+
+    @abstractmethod
+    def draw(self, mean: Floats, noise: Floats, random: np.random.Generator) -> Floats:
+        """What might be observed about `mean`, with a `noise` for each."""
+
+    def log_likelihood(self, predicted: Floats) -> float:
+        return float(self.log_densities(predicted, self.noise).sum())
 
 
 class LeastSquares(Loss):
-    """The noise is the standard deviation."""
+    """The noise is the standard deviation. An arrival that is awaited counts by its probability (Tobit's model)."""
 
     name = "least-squares"
 
@@ -64,26 +78,62 @@ class LeastSquares(Loss):
         parts = [self.observed[self.series == index] for index in range(len(observations.series))]
         self._sizes = np.array([np.sqrt(np.mean(part**2)) if part.any() else 1.0 for part in parts])
         self.noise = self._sizes
+        self._awaited = np.flatnonzero(observations.awaited)
 
     @property
     def learns_weights(self) -> bool:
-        return len(self.noise) > 1
+        return len(self.noise) > 1 or self._awaited.size > 0
 
     def residuals(self, predicted: Floats) -> Floats:
-        return (self.observed - predicted) / self.noise[self.series]
+        found = (self.observed - predicted) / self.noise[self.series]
+        if self._awaited.size:
+            found[..., self._awaited] = np.sqrt(-2 * special.log_ndtr(-found[..., self._awaited]))
+        return found
+
+    def linearised(self, predicted: Floats) -> tuple[Floats, Floats]:
+        residuals, spread = super().linearised(predicted)
+        early = residuals[self._awaited].clip(-20, 1e3)
+        hazard = np.sqrt(2 / np.pi) / special.erfcx(early / np.sqrt(2))
+        root = np.sqrt(hazard * (hazard - early))
+        residuals[self._awaited], spread[self._awaited] = hazard / root, spread[self._awaited] / root
+        return residuals, spread
 
     def variance(self, mean: Floats, series: Integers | int) -> Floats:
         return np.broadcast_to(self.noise[series] ** 2, mean.shape)
 
     def tune(self, predicted: Floats, share_free: float) -> None:
-        squares = [np.sum((y - mean) ** 2) / max(1, y.size) for y, mean in self._each_series(predicted)]
         # One series that can be met exactly must not silence the others.
         least = self._sizes * (1e-3 if self.learns_weights else 1e-9)
-        self.noise = np.maximum(np.sqrt(np.array(squares) / share_free), least)
+        self.noise = np.maximum(self._likeliest(predicted) / np.sqrt(share_free), least)
+
+    def _likeliest(self, predicted: Floats) -> Floats:
+        noise = np.sqrt(
+            [np.sum((y - mean) ** 2) / max(1, y.size) for y, mean in self._each_series(predicted)]
+        )
+        for series in np.unique(self.series[self._awaited]):
+            own, size = self.series == series, np.log(self._sizes[series])
+            found = optimize.minimize_scalar(
+                lambda log, own=own: (
+                    -self.log_densities(predicted, np.full(noise.size, np.exp(log)))[own].sum()
+                ),
+                bounds=(size - 10, size + 5),
+                method="bounded",
+            )
+            noise[series] = np.exp(found.x)
+        return noise
+
+    def log_densities(self, predicted: Floats, noise: Floats) -> Floats:
+        spread = noise[..., self.series]
+        misses = (self.observed - predicted) / spread
+        found = -(misses**2) / 2 - np.log(np.sqrt(2 * np.pi) * spread)
+        found[..., self._awaited] = special.log_ndtr(-misses[..., self._awaited])
+        return found
+
+    def draw(self, mean: Floats, noise: Floats, random: np.random.Generator) -> Floats:
+        return np.maximum(random.normal(mean, noise), np.minimum(mean, 0))
 
     def log_likelihood(self, predicted: Floats) -> float:
-        parts = [(y.size, np.mean((y - mean) ** 2)) for y, mean in self._each_series(predicted) if y.size]
-        return float(sum(-0.5 * n * (np.log(2 * np.pi * square + 1e-300) + 1) for n, square in parts))
+        return float(self.log_densities(predicted, self._likeliest(predicted) + 1e-150).sum())
 
 
 class Poisson(Loss):
@@ -99,7 +149,7 @@ class Poisson(Loss):
         self.noise = np.ones(len(observations.series))
 
     def compared(self, predicted: Floats) -> Floats:
-        return self.observations.increases(predicted)[self.used]
+        return self.observations.increases(predicted.T)[self.used].T
 
     def _half_deviance(self, mean: Floats) -> Floats:
         return _excess(mean, self.observed)
@@ -118,9 +168,12 @@ class Poisson(Loss):
         self.noise = np.maximum(1.0, np.array(scatter) / share_free)
         self.excess = float(self.noise.max())
 
-    def log_likelihood(self, predicted: Floats) -> float:
+    def log_densities(self, predicted: Floats, noise: Floats) -> Floats:
         y, mean = self.observed, _positive(self.compared(predicted))
-        return float(np.sum(y * np.log(mean) - mean - special.gammaln(y + 1)))
+        return y * np.log(mean) - mean - special.gammaln(y + 1)
+
+    def draw(self, mean: Floats, noise: Floats, random: np.random.Generator) -> Floats:
+        return random.poisson(mean.clip(0, 1e15)).astype(float)
 
 
 class NegativeBinomial(Poisson):
@@ -146,15 +199,20 @@ class NegativeBinomial(Poisson):
     def tune(self, predicted: Floats, share_free: float) -> None:
         def likeliest(y: Floats, mean: Floats) -> float:
             found = optimize.minimize_scalar(
-                lambda log_k: -_log_likelihood(y, mean, np.exp(log_k)), bounds=(-5, 14), method="bounded"
+                lambda log_k: -_negative_binomial(y, mean, np.exp(log_k)).sum(),
+                bounds=(-5, 14),
+                method="bounded",
             )
             return float(np.exp(found.x))
 
         self.noise = np.array([likeliest(y, mean) for y, mean in self._each_series(predicted)])
         self.excess = 1 / share_free
 
-    def log_likelihood(self, predicted: Floats) -> float:
-        return _log_likelihood(self.observed, self.compared(predicted), self.noise[self.series])
+    def log_densities(self, predicted: Floats, noise: Floats) -> Floats:
+        return _negative_binomial(self.observed, self.compared(predicted), noise[..., self.series])
+
+    def draw(self, mean: Floats, noise: Floats, random: np.random.Generator) -> Floats:
+        return super().draw(mean * random.gamma(noise, 1 / noise, mean.shape), noise, random)
 
 
 LOSSES: dict[str, type[Loss]] = {loss.name: loss for loss in (LeastSquares, Poisson, NegativeBinomial)}
@@ -170,7 +228,7 @@ def _excess(mean: Floats, y: Floats) -> Floats:
     return np.where(y > 0, y * (ratio - 1 - np.log(ratio)), mean)
 
 
-def _log_likelihood(y: Floats, mean: Floats, k: Floats | float) -> float:
+def _negative_binomial(y: Floats, mean: Floats, k: Floats | float) -> Floats:
     mean = _positive(mean)
-    ways = special.gammaln(y + k) - special.gammaln(k) - special.gammaln(y + 1)
-    return float(np.sum(ways - k * np.log1p(mean / k) + y * np.log(mean / (mean + k))))
+    ways = -special.betaln(y + 1, k) - np.log(y + k)  # which keeps its digits for a large k
+    return ways - k * np.log1p(mean / k) + y * np.log(mean / (mean + k))

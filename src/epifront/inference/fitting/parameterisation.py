@@ -1,16 +1,18 @@
 """Predictions as a function of a point: the unknowns, on scales where a step of 1 is a large one."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from epifront.arrays import Floats
-from epifront.errors import ComputationError
-from epifront.inference.dynamics import Spatial
+from epifront.errors import ComputationError, EpifrontError
+from epifront.inference.dynamics import Spatial, member
 from epifront.inference.observations import Observations
 from epifront.inference.study import Study
 from epifront.inference.unknowns import Unknown
+from epifront.problem.inputs import Values
 
 _FURTHEST = math.log(1e8)
 _WAIT_FOR_ARRIVALS = 1.3
@@ -35,6 +37,13 @@ class Scales:
         return {
             key: guess * math.exp(min(at, 600)) if logarithmic else guess + unit * at
             for (key, guess, unit, logarithmic), at in zip(self._scales, point.tolist(), strict=True)
+        }
+
+    def columns(self, points: Floats) -> dict[str, Floats]:
+        """The values at many points."""
+        return {
+            key: guess * np.exp(np.minimum(at, 600)) if logarithmic else guess + unit * at
+            for (key, guess, unit, logarithmic), at in zip(self._scales, points.T, strict=True)
         }
 
     def numbers(self, point: Floats) -> Floats:
@@ -65,15 +74,38 @@ class Reading:
     def __call__(self, values: dict[str, float], path: Floats | None = None) -> Floats:
         """`path` must be the last one that was computed."""
         path = self.path(values) if path is None else path
-        levels = self._study.observer.along(path, self.stops, values)
-        found = levels[self._closes, self._channel]
-        if self._has_counts:
-            found[self._counted] -= levels[self._opens, self._channel[self._counted]]
+        found = self.of_paths(path[None], values)[0]
         if self._has_arrivals:
             found[self._arrivals] = self._arrival_times(path[-1])
         if not np.abs(found).max() < 1e100:
             raise ComputationError("the observed quantity is undefined or infinite", "Check observes.")
         return found
+
+    def of_paths(self, paths: Floats, values: Values) -> Floats:
+        """A row for each path. Arrival times are not in it."""
+        levels = self._study.observer.along(paths, self.stops, values)
+        found = levels[:, self._closes, self._channel]
+        if self._has_counts:
+            found[:, self._counted] -= levels[:, self._opens, self._channel[self._counted]]
+        return found
+
+    def many(self, values: Mapping[str, Floats], tolerance: float = 1e-7) -> Floats:
+        """A row for each of many values; NaN throughout where the model cannot be run."""
+        dynamics, count = self._study.dynamics, len(next(iter(values.values())))
+        found = np.full((count, self._channel.size), np.nan)
+        if dynamics.grid is not None:  # one path at a time is all that memory need hold
+            for at in range(count):
+                with suppress(EpifrontError):
+                    found[at] = self(member(values, at))
+            return found
+        states = dynamics.starts(values)
+        if (sound := ~np.isnan(states[:, 0])).any():
+            values = {name: each[sound] for name, each in values.items()}
+            with np.errstate(all="ignore"):
+                found[sound] = self.of_paths(
+                    dynamics.paths(states[sound], self.stops, values, tolerance), values
+                )
+        return np.where(np.abs(found).max(axis=1, keepdims=True) < 1e100, found, np.nan)
 
     def _arrival_times(self, last: Floats) -> Floats:
         """Where infection has not yet arrived, the fainter it is the later: this gives the search a slope."""

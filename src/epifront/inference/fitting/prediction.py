@@ -1,6 +1,7 @@
 """The fitted curves, their forecast and what they imply, each with its uncertainty."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -27,6 +28,25 @@ class Curve:
     ahead: Integers
     """The indices of the times that make up the forecast."""
 
+    def forecast(self, rows: Observations) -> list[dict[str, Any]]:
+        return [
+            rows.row(self.channel, self.times[at], value=self.mean[at], low=self.low[at], high=self.high[at])
+            for at in self.ahead
+        ]
+
+
+def rows_at(fitted: Observations, times: Floats) -> Observations:
+    """A row for each counted channel at each of `times` that it can have one."""
+    channels = fitted.channels
+    periods = np.array([each.period if each.kind == "incidence" else np.nan for each in channels])
+    counted = [at for at, each in enumerate(channels) if each.kind != "arrival"]
+    if not counted:  # read the state at those times all the same
+        counted, channels = [0], (replace(channels[0], kind="prevalence"), *channels[1:])
+    channel, times = np.tile(counted, times.size), np.repeat(times, len(counted))
+    opens = np.round(times - periods[channel], 10)
+    rows = Observations(fitted.series, channels, fitted.clock, channel, times, opens, times, times, times < 0)
+    return rows.only(~(opens < 0))
+
 
 class Prediction:
     """Uncertainty is carried from the unknowns to everything else along straight lines (the delta method)."""
@@ -38,17 +58,7 @@ class Prediction:
         points = _MOST_POINTS if study.dynamics.grid is None else 40
         times = np.unique(np.round([*np.linspace(0, self.end, points + 1), *ahead], 10))
         self._ahead = np.round(ahead, 10)
-        channels = study.observations.channels
-        periods = np.array([each.period if each.kind == "incidence" else np.nan for each in channels])
-        counted = [at for at, each in enumerate(channels) if each.kind != "arrival"] or [0]
-        channel, times = np.tile(counted, times.size), np.repeat(times, len(counted))
-        opens = np.round(times - periods[channel], 10)
-        rows = replace(fitted, channel=channel, stamps=times, opens=opens, times=times, values=times)
-        self._rows = rows.only(~(opens < 0))
-        if channels[counted[0]].kind == "arrival":  # read the state at those times all the same
-            self._rows = replace(
-                self._rows, channels=(replace(channels[0], kind="prevalence"), *channels[1:])
-            )
+        self._rows = rows_at(fitted, times)
         self._reading = Reading(study, self._rows)
 
     def _everything(self, values: dict[str, float]) -> Floats:

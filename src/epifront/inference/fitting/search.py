@@ -1,6 +1,6 @@
 """The best point: a wide look around the first guess, then descents from the most promising places."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from epifront.arrays import Floats
 from epifront.errors import EpifrontError
 from epifront.inference.fitting.losses import Loss
 from epifront.inference.fitting.parameterisation import Reading, Scales, slopes
+from epifront.inference.fitting.scouting import ROUGHLY, scout
 
 _FAILED = 1e12
 _REACHES = (1.0, 2.0, 4.0, 8.0)  # in e-folds from the first guess
@@ -25,6 +26,8 @@ class Effort:
     most: int
     agreeing: int
     """Descents go on from `fewest` to `most`, until this many have ended at the best point."""
+    together: int
+    """How many starts are scouted from at once; with 1, none is."""
     looks: int
     """Points tried for each unknown, to choose a start among."""
     steps: int
@@ -40,10 +43,12 @@ class Effort:
 
 
 WELL_MIXED = Effort(
-    8, 40, 3, looks=8, steps=100, tolerance=1e-9, nudge=1e-6, wide_nudge=5e-4, resolution=2e-5
+    8, 40, 3, together=8, looks=8, steps=100, tolerance=1e-9, nudge=1e-6, wide_nudge=5e-4, resolution=2e-5
 )
 # A run on a grid is dear, and its adaptive steps make it jitter by about 1e-4.
-SPATIAL = Effort(2, 4, 2, looks=3, steps=20, tolerance=1e-5, nudge=5e-3, wide_nudge=2e-2, resolution=2e-3)
+SPATIAL = Effort(
+    2, 4, 2, together=1, looks=3, steps=20, tolerance=1e-5, nudge=5e-3, wide_nudge=2e-2, resolution=2e-3
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,12 @@ class Search:
                 found = np.full(self.loss.observed.size, _FAILED)
             self._last = point.tobytes(), found
         return self._last[1]
+
+    def _rough_residuals(self, points: Floats) -> Floats:
+        """A row for each point."""
+        with np.errstate(all="ignore"):
+            found = self.loss.residuals(self._reading.many(self.scales.columns(points), ROUGHLY))
+        return np.where(np.isnan(found), _FAILED, found.clip(-_FAILED, _FAILED))
 
     def _slopes(self, point: Floats) -> Floats:
         found = slopes(self.residuals, point, self.scales, self.effort.nudge, self.residuals(point))
@@ -110,12 +121,17 @@ class Search:
         return Descent(within(bounded.x), 2 * bounded.cost, bounded.status > 0)
 
     def best(self, seed: int, progress: Callable[[float], None]) -> Descent:
-        effort = self.effort
-        for done, start in enumerate(self._starts(seed), start=1):
-            self.descents.append(self.descend(start))
-            progress(min(done / effort.fewest, 0.95))
-            if done >= effort.most or (done >= effort.fewest and self.agreeing >= effort.agreeing):
-                break
+        effort, random = self.effort, np.random.default_rng(seed)
+        while (done := len(self.descents)) < effort.most and (
+            done < effort.fewest or self.agreeing < effort.agreeing
+        ):
+            starts = self._starts(range(done, min(done + effort.together, effort.most)), random)
+            leaders = np.arange(len(starts))
+            if len(starts) > 1:
+                starts, leaders = scout(self._rough_residuals, starts, self.scales.low, self.scales.high)
+            ends = {leader: self.descend(starts[leader]) for leader in set(leaders.tolist())}
+            self.descents += [ends[leader] for leader in leaders.tolist()]
+            progress(min(len(self.descents) / effort.fewest, 0.95))
         return self._nearest_the_guess(self._settled(min(self.descents, key=lambda each: each.cost)))
 
     def _nearest_the_guess(self, best: Descent) -> Descent:
@@ -149,19 +165,22 @@ class Search:
             best = self.descend(best.point)
         return best
 
-    def _starts(self, seed: int) -> Iterator[Floats]:
-        """The first guess, and then the best of each batch of points, so that they are good but unlike."""
-        size = self.scales.low.size
-        yield np.zeros(size)
-        random = np.random.default_rng(seed)
-        for index in range(self.effort.most):
-            best = min(self.descents, key=lambda each: each.cost).point
+    def _starts(self, numbers: range, random: np.random.Generator) -> Floats:
+        """Start 0 is the first guess. Each other is the best of a batch of points, so that they are good but unlike."""
+        size, index = self.scales.low.size, np.array([number - 1 for number in numbers if number], dtype=int)
+        starts = np.zeros((len(numbers), size))
+        if index.size:
+            best = min(self.descents, key=lambda each: each.cost).point if self.descents else starts[0]
             # Now and then look about the best so far, unless that has run off towards 0 or infinity.
-            centre = np.where(np.abs(best) < _RUN_OFF, best, 0) * (index % 3 == 2)
-            reach = _REACHES[index % len(_REACHES)]
+            centres = np.outer(index % 3 == 2, np.where(np.abs(best) < _RUN_OFF, best, 0))
+            reach = np.take(_REACHES, index, mode="wrap")[:, None]
             low, high = (
-                np.maximum(self.scales.low, centre - reach),
-                np.minimum(self.scales.high, centre + reach),
+                np.maximum(self.scales.low, centres - reach),
+                np.minimum(self.scales.high, centres + reach),
             )
-            points = random.uniform(low, high, (self.effort.looks * size, size))
-            yield min(points, key=lambda point: float(np.sum(self.residuals(point) ** 2)))
+            points = random.uniform(low, high, (self.effort.looks * size, *low.shape))
+            costs = (
+                (self._rough_residuals(points.reshape(-1, size)) ** 2).sum(axis=1).reshape(points.shape[:2])
+            )
+            starts[-index.size :] = points[costs.argmin(axis=0), np.arange(index.size)]
+        return starts

@@ -20,9 +20,8 @@ class Uncertainty:
     def __init__(self, loss: Loss, predicted: Floats, jacobian: Floats, resolution: float) -> None:
         self._loss = loss
         mean = loss.compared(predicted)
-        spread = np.sqrt(loss.variance(mean, loss.series))
-        self.residuals = (loss.observed - mean) / spread
-        weighted = loss.compared(jacobian) / spread[:, None]
+        self.residuals, spread = loss.linearised(predicted)
+        weighted = (loss.compared(jacobian.T) / spread).T
         lengths = np.linalg.norm(weighted, axis=0)
         self.idle: Flags = lengths <= 1e-2 * resolution * np.linalg.norm(mean / spread)
         """The unknowns that move no prediction."""
@@ -31,7 +30,7 @@ class Uncertainty:
         seen = strengths > resolution
         self._left, self._strengths, self._right = left[:, seen], strengths[seen], right[seen]
         self._unseen = np.eye(lengths.size) - self._right.T @ self._right
-        self.freedom = mean.size - int(seen.sum())
+        self.freedom = mean.size - int(loss.observations.awaited.sum() + seen.sum())
         self.quantile = float(special.stdtrit(self.freedom, (1 + LEVEL) / 2)) if self.freedom > 0 else np.nan
         self.undetermined: Flags = np.diag(self._unseen) > 100 * resolution**2 + 1e-6
 

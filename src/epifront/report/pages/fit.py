@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.report.page import Page, Section
+from epifront.report.sections.fit_posterior import posterior_section
 from epifront.report.sections.fit_series import (
     data_section,
     draw_band,
@@ -16,7 +17,7 @@ from epifront.report.sections.fit_series import (
     span,
     when,
 )
-from epifront.report.style import ACCENT, INK, MUTED, PALETTE
+from epifront.report.style import ACCENT, INK, MUTED, PALETTE, legend
 from epifront.report.wording import listed, number, percent, rounded
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def fit_page(fit: "Fit", title: str | None = None, inputs: Mapping[str, object] 
     if fit.rows.of_kind("arrival").any():
         _arrivals(section, fit)
     _estimates(page.section("Estimates"), fit)
+    if fit.posterior:
+        posterior_section(page.section("Posterior"), fit, fit.posterior)
     if fit.without_changes:
         _comparison(page.section("With and without the change"), fit, fit.without_changes)
     if shown_channels(fit.rows):
@@ -107,11 +110,16 @@ def _curves(section: Section, fit: "Fit") -> None:
 
 
 def _arrivals(section: Section, fit: "Fit") -> None:
-    rows, unit = fit.rows.of_kind("arrival"), fit.rows.clock.units.times
+    awaited, unit = fit.rows.awaited, fit.rows.clock.units.times
+    rows = fit.rows.of_kind("arrival") & ~awaited
     with section.chart(
         "arrivals", "When the outbreak reached each place. A perfect fit lies on the line."
     ) as axes:
-        axes.plot(fit.rows.values[rows], fit.predicted[rows], "o", color=PALETTE[0], ms=5)
+        axes.plot(fit.rows.values[rows], fit.predicted[rows], "o", color=PALETTE[0], ms=5, label="Reached")
+        if awaited.any():
+            label = "Not yet reached: should lie above the line"
+            axes.plot(fit.rows.values[awaited], fit.predicted[awaited], ">", color=ACCENT, ms=5, label=label)
+            legend(axes)
         axes.axline((fit.rows.values[rows].min(),) * 2, slope=1, color=MUTED, linewidth=1)
         axes.set(xlabel=f"Observed arrival ({unit})", ylabel=f"Fitted arrival ({unit})")
 

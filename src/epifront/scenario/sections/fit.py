@@ -27,6 +27,13 @@ class FitSection(Section):
     )
     until: Time | None = Field(None, description="Later rows are held out, and set against the forecast.")
     forecast: float | None = Field(None, description="How far past the data to forecast.")
+    priors: dict[str, str] | None = Field(
+        None,
+        description='By name, for the posterior: a distribution such as "lognormal(median=1, sigma=0.5)".',
+    )
+    posterior: bool | int = Field(
+        False, description="Whether to sample the posterior, or how many effective draws."
+    )
     starts: int | None = Field(None, ge=1, description="How many searches to make; else until they agree.")
     seed: int | None = Field(None, ge=0, description="Chooses the starts; else run.seed, or 0.")
 
@@ -44,6 +51,13 @@ def fitted_scenario(scenario: "Scenario", fit: "Fit") -> "Scenario":
         earlier = [each.model_dump(exclude_unset=True, exclude_none=True) for each in document.intervention]
         added = [{"name": each.name, "time": each.time, "scale": each.scale} for each in steps]
         changes |= {"intervention": earlier + added, "fit.changes": None}
+        if document.fit and document.fit.priors:  # the changes are no longer estimated
+            gone = {*fit.estimates, *(name for each in steps for name in each.scale or ())} - {
+                *document.fit.free
+            }
+            changes["fit.priors"] = {
+                name: text for name, text in document.fit.priors.items() if name not in gone
+            }
     if clock.starts_at_midnight:
         changes["run.start"] = clock.start
     if document.run.until is None:

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from epifront.scenario.sections.base import Section, Several
+from epifront.scenario.sections.base import File, Section, Several
 
 
 class SweepSection(Section):
@@ -23,6 +23,7 @@ class SweepSection(Section):
     options: dict[str, bool | int | float | str | list[float]] = Field(
         {}, description="The question's own options, such as coverage."
     )
+    draws: File | None = Field(None, description="The posterior.nc of a fit, whose draws the members take.")
     samples: int | None = Field(None, ge=2, description="How many to draw: 100, or 256 for Sobol indices.")
     sobol: bool = Field(False, description="Draw the samples so as to give Sobol indices.")
     seed: int | None = Field(None, ge=0, description="Chooses the samples; else run.seed, or 0.")
