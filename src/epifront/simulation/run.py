@@ -212,6 +212,7 @@ class Run:
             if not (fired := self._fired(run)):
                 return None
             run.starts, self._here = np.vstack([run.starts, *fired.items()]), self._here.starting(fired)
+            run.recent = []  # a peak here is a corner, which a parabola would overshoot
             return (schedule := self._here.schedule)
 
         if applied:
