@@ -118,7 +118,9 @@ def survival_in_time(
 
     decided.terminal = True  # type: ignore[attr-defined]
     ones, longest = np.ones(len(at(start).deaths)), (stop - start) / 2000
-    mean, times, sizes = ones / len(ones), [start], [1.0]
+    mean = ones / len(ones)
+    times: list[float] = [start]
+    sizes: list[float] = [1.0]
     for span in pairwise([start, *turns, stop]):
         path = _solve(growth, span, mean, events=decided, max_step=longest)
         mean, times, sizes = path.y[:, -1], [*times, *path.t], [*sizes, *path.y.sum(axis=0)]
