@@ -19,7 +19,9 @@ def test_examples_lists_each_with_its_command(epifront):
 def test_a_new_scenario_is_the_example_with_its_data(epifront, name):
     written = epifront("new", name, "--out", "my work", "--json").json
     copy, original = load_scenario(written["scenario"]), load_scenario(name)
-    assert copy.document.model == original.document.model
+    tables = [each.document.model.model_dump(exclude={"contacts"}) for each in (copy, original)]
+    assert tables[0] == tables[1]
+    assert copy.model.written == original.model.written  # a file of contacts has moved, but holds the same
     assert [file.exists() for file in copy.files] == [file.exists() for file in original.files]
     assert shlex.split(written["command_line"])[2] == str(Path("my work", f"{name}.toml"))
 

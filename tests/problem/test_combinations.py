@@ -215,7 +215,7 @@ def test_options_that_narrow_the_tables(refused, movement, domain, words, name):
     [
         ("run --set model.advection.I=[1,1]", "drift along y is left out"),
         ("risk --set model.advection.I=[1,1]", "drift along y is left out"),
-        ("analyse --set domain.edges=absorbing", "edges are left out"),
+        ("analyse --set domain.edges=absorbing", "leave out the domain's edges"),
     ],
 )
 def test_what_is_left_out_is_named(ask, words, warning):

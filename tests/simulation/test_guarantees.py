@@ -7,7 +7,7 @@ import pytest
 
 import epifront as ef
 from epifront.model import parse
-from epifront.problem.sampling import cell_values
+from epifront.problem.sampling.cell_values import cell_values
 from epifront.space import Domain, Grid
 
 

@@ -2,19 +2,20 @@
 
 import datetime
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epifront.analysis import cautions
 from epifront.analysis.groups import GroupInfluence, influence_by_group
 from epifront.arrays import Floats
 from epifront.cautions import Caution, except_coded
 from epifront.errors import ComputationError, InputError, finite
 from epifront.model import Model, State
-from epifront.model.roles import hosts, reservoirs, vectors
+from epifront.model.roles import hosts, vectors
 from epifront.problem import Obstacle
 from epifront.problem.towns import Place
 from epifront.questions import question
@@ -32,9 +33,9 @@ from epifront.theory.setting import Setting
 from epifront.theory.shape import Shape
 from epifront.theory.waves.bistable import BistableFront, bistable_fronts
 from epifront.theory.waves.front_speed import Front, both_ways, find_front, with_tail
-from epifront.theory.waves.ignition import ignite, is_sublinear
+from epifront.theory.waves.ignition import is_sublinear
 from epifront.theory.well_mixed.final_size import Mixing
-from epifront.theory.well_mixed.steady_states import Equilibrium, SteadyStates, uses_hosts_up
+from epifront.theory.well_mixed.steady_states import Equilibrium
 from epifront.units import Units
 
 if TYPE_CHECKING:
@@ -372,10 +373,10 @@ class Analysis(Answer):
     def warnings(self) -> list[Caution]:
         found = [
             *self._setting.notes,
-            *self._beyond_one_place(),
+            *cautions.beyond_one_place(self),
             *self.mixing.notes,
-            *self._doubts(),
-            *self._gaps(),
+            *cautions.doubts(self),
+            *cautions.gaps(self),
         ]
         superseded = set()
         if self.deciding and self.deciding.growth_rate > 0 and not self.linearisation.grows:
@@ -384,28 +385,6 @@ class Analysis(Answer):
             superseded |= {"unsteady-background", "disease-free-state"}
         return except_coded(dict.fromkeys(filter(None, found)), *superseded)
 
-    def _beyond_one_place(self) -> Iterator[Caution]:
-        deciding, speeds = self.deciding, [each.speed for each in (self.seasonal, self.habitat) if each]
-        if deciding and (deciding.growth_rate > 0) != self.linearisation.grows:
-            whole = "over the seasons" if deciding is self.seasonal else "in the domain as a whole"
-            fate, other = ("grows", "die out") if deciding.growth_rate > 0 else ("dies out", "grow")
-            text = f"A small outbreak {fate} {whole}, though at this one place and time it would {other}."
-            yield Caution("other-threshold", text)
-        if any(speeds) and not is_sublinear(self.linearisation):
-            yield Caution(
-                "linear-mean-speed", "The mean speed is linear theory's, which a pushed front would outrun."
-            )
-        cycle = zip(self.background.items(), self.seasonal.hosts, strict=True) if self.seasonal else ()
-        if moved := [
-            f"{name} from {own.min():.4g} to {own.max():.4g}"
-            for (name, given), own in cycle
-            if not 0.99 * own.min() <= given <= 1.01 * own.max()
-        ]:
-            text = f"The seasonal figures are for the cycle that the hosts settle into: {', '.join(moved)}."
-            yield Caution("host-cycle", f"{text} That is not the background that was given.")
-        yield from self._failures
-        yield from self.whole_domain.warnings if self.whole_domain else ()
-
     def _remarks(self) -> list[Caution | None]:
         if not (deciding := self.deciding):
             return [*self.assumptions, self._front().caution]
@@ -413,83 +392,6 @@ class Analysis(Answer):
         r0 = "" if deciding.r0 is None else f"R₀ is {deciding.r0:.6g} and "
         text = f"{whole}, {r0}the growth rate is {deciding.growth_rate:.6g}."
         return [Caution("deciding", text), *self.assumptions, self._front().caution if self.speed else None]
-
-    def _doubts(self) -> Iterator[Caution | None]:
-        if unsteady := self._setting.unsteadiness:
-            yield Caution(
-                "unsteady-background", f"{unsteady} R₀ and the speed hold only while it is near these values."
-            )
-            if self.disease_free and any(self.disease_free.state.values()):
-                settled = ", ".join(f"{name} = {v:.6g}" for name, v in self.disease_free.state.items() if v)
-                yield Caution(
-                    "disease-free-state",
-                    f"With no infection it settles to {settled}, which may be the background that you want.",
-                )
-        yield self._front().caution
-        yield None if self._front(WEST).certain else self._front(WEST).caution
-        if self.local is not None:
-            yield thresholds.patchiness(
-                self.local, self._setting.weights, (self.deciding or self).growth_rate
-            )
-        if shed := reservoirs(self.model):
-            yield Caution(
-                "shedding",
-                f"R₀ counts generations from host to host: shedding into {', '.join(shed)} is no new infection.",
-            )
-        if held := [each.name for each in self._influences if each.unsettles]:
-            yield (
-                Caution(
-                    "background-held",
-                    f"The background is held fixed as {', '.join(held)} varies, and would no longer be steady. "
-                    "Write it as a formula of the parameters to make it follow.",
-                )
-            )
-        if self.front_type == "pushed" and self.r0 is not None:
-            yield Caution(
-                "pushed-threshold",
-                "R₀ and the critical coverage concern small outbreaks; a large one may spread regardless.",
-            )
-        yield self._persistence()
-        if self.critical and self._unfinished:
-            yield Caution(
-                "linear-critical-value",
-                f"The critical value of {', '.join(self._unfinished)} is linear theory's; the true one was not found.",
-            )
-
-    def _persistence(self) -> Caution | None:
-        """Whether infection can last where a small outbreak cannot grow."""
-        linear, coverage = self.linearisation, self.critical_coverage
-        if (stable := sum(each.stability == "stable" for each in self.steady_states)) > 1:
-            text = f"There are {stable} stable steady states, so where an outbreak ends depends on how it starts."
-            return Caution("several-stable-states", text)
-        if not coverage or linear.changing or uses_hosts_up(self.model) or is_sublinear(linear):
-            return None
-        vaccinated = self._vaccination.at(coverage + 1e-3 * (1 - coverage))
-        steady = SteadyStates(vaccinated, linear.state, ignite(linear).state[:, None])
-        if not any(steady.judge(state).stability == "stable" for state in steady.endemic):
-            return None
-        text = (
-            "Infection that is established can outlast the critical coverage, as in a backward bifurcation."
-        )
-        return Caution("backward-bifurcation", text)
-
-    def _gaps(self) -> Iterator[Caution]:
-        if self.r0 is None:
-            why = "an infective never stops infecting" + ", or a reservoir lasts by itself" * bool(
-                reservoirs(self.model)
-            )
-            yield Caution("no-r0", f"There is no R₀: {why}. The growth rate gives the threshold.")
-        if self.linearisation.grows and self.model.susceptible and self.critical_coverage is None:
-            yield Caution(
-                "no-coverage", "There is no critical coverage: infection lasts with every host vaccinated."
-            )
-        if self.final_state is None:
-            yield Caution(
-                "no-final-state",
-                "There is no final state: the well-mixed population cycles, or grows without bound.",
-            )
-        elif endless := [name for name, value in self.final_state.items() if value is None]:
-            yield Caution("endless-rise", f"{', '.join(endless)} keeps rising, and has no final value.")
 
     def _habitat_summary(self) -> dict[str, float | None]:
         return {

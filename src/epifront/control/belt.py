@@ -209,12 +209,10 @@ class Barrier(Answer):
                 "The width is 0 because the treated land never reaches the threshold, even at its edge.",
             )
         if self.width is not None and self.model.contacts:
-            yield (
-                Caution(
-                    "contacts-jump-belt",
-                    "Contacts act at a distance, and can jump a belt without infecting anyone in it, above all at a "
-                    "high coverage. Go by the chance of a breach, and not by this width alone.",
-                )
+            yield Caution(
+                "contacts-jump-belt",
+                "Contacts act at a distance, and can jump a belt without infecting anyone in it, above all at a "
+                "high coverage. Go by the chance of a breach, and not by this width alone.",
             )
         if self.penetration and self.width is not None:
             if (error := self.penetration.error) is None:

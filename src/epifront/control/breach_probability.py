@@ -105,21 +105,17 @@ class BreachProbability:
         trials = self._runs
         yield from trials.warnings
         if trials.unfinished > 0.05:
-            yield (
-                Caution(
-                    "breach-unfinished",
-                    f"Infection was still alive after {trials.duration:.3g} {units.times} in "
-                    f"{trials.unfinished:.0%} of the runs. The chance of a breach is for that duration, and "
-                    "grows for as long as infection lasts.",
-                )
+            yield Caution(
+                "breach-unfinished",
+                f"Infection was still alive after {trials.duration:.3g} {units.times} in "
+                f"{trials.unfinished:.0%} of the runs. The chance of a breach is for that duration, and "
+                "grows for as long as infection lasts.",
             )
         if self.safe and self.tally and self.safe[0] > self.tally.counted_to:
-            yield (
-                Caution(
-                    "width-extrapolated",
-                    f"Belts wider than {self.tally.counted_to:.3g} {units.length} were breached too seldom to "
-                    "count, so the width for the accepted chance is extrapolated from there by linear theory.",
-                )
+            yield Caution(
+                "width-extrapolated",
+                f"Belts wider than {self.tally.counted_to:.3g} {units.length} were breached too seldom to "
+                "count, so the width for the accepted chance is extrapolated from there by linear theory.",
             )
         if self.safe and self.tally and self.safe[0] <= self.tally.widths[0]:
             yield Caution(

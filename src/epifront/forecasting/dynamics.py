@@ -19,10 +19,10 @@ from epifront.forecasting.nodes import NodeDispersal
 from epifront.model import Varies, names_in
 from epifront.model.numeric import numeric
 from epifront.problem import Problem
-from epifront.problem.events import apply_event
 from epifront.problem.inputs import Values
 from epifront.problem.landscape.segments import SINCE
-from epifront.problem.schedule import Event
+from epifront.problem.timeline.events import apply_event
+from epifront.problem.timeline.schedule import Event
 
 _MOST_MOVES = 2_500
 

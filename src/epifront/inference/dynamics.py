@@ -18,9 +18,9 @@ from epifront.inference.unknowns import SEED, seeds
 from epifront.model import names_in, numeric
 from epifront.problem import Introduction, Outbreak, Problem, Settings
 from epifront.problem.checks import check
-from epifront.problem.events import apply_event
 from epifront.problem.inputs import Values
-from epifront.problem.schedule import Event
+from epifront.problem.timeline.events import apply_event
+from epifront.problem.timeline.schedule import Event
 from epifront.simulation import Propagator, Trajectory
 from epifront.simulation.reactions import adaptive
 from epifront.simulation.reactions.adaptive_steps import working_memory

@@ -5,7 +5,7 @@ from epifront.model import names_in
 from epifront.problem.combinations import refuse
 from epifront.problem.network.checks import check_network
 from epifront.problem.outbreak import Outbreak
-from epifront.problem.triggers import Triggers
+from epifront.problem.timeline.triggers import Triggers
 from epifront.space.triangulation import require_mesher
 
 _RESERVED = ("time", "crs", "window_offset", "arrival_time", "peak_time", "peak_infected")

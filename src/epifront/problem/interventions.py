@@ -17,7 +17,7 @@ from epifront.model.expressions import NAME
 from epifront.model.flows import read_route
 from epifront.model.groups.labels import entry, group_of, stem
 from epifront.model.states import check_densities
-from epifront.problem.sampling import cell_values
+from epifront.problem.sampling.cell_values import cell_values
 from epifront.space import Domain, Grid, Mesh, Region
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from epifront.problem.introductions import Introduction
 from epifront.problem.landscape.layers import Landscape, as_layers, variation
 from epifront.problem.landscape.obstacles import Obstacle
 from epifront.problem.network.checks import check_columns
-from epifront.problem.sampling import cell_values
+from epifront.problem.sampling.cell_values import cell_values
 from epifront.questions import PARTS, calendar_for, parts_for
 from epifront.space import Domain, Grid, Mesh
 from epifront.units import Units, as_date

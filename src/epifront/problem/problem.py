@@ -15,7 +15,6 @@ from epifront.errors import blaming
 from epifront.model import Model
 from epifront.problem.cells import Cells
 from epifront.problem.combinations import left_out
-from epifront.problem.fine_features import unresolved
 from epifront.problem.fingerprint import Fingerprint, fingerprint
 from epifront.problem.inputs import Inputs, Stepwise, Values
 from epifront.problem.landscape.cautions import about_landscape
@@ -25,9 +24,10 @@ from epifront.problem.network.checks import about_network
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.programme import Programme
 from epifront.problem.rows import Rows
-from epifront.problem.schedule import Schedule
+from epifront.problem.sampling.fine_features import unresolved
 from epifront.problem.settings import Settings
-from epifront.problem.triggers import Starts, Triggers
+from epifront.problem.timeline.schedule import Schedule
+from epifront.problem.timeline.triggers import Starts, Triggers
 from epifront.space import Edges, Grid, Mesh, check_cell_count
 
 if TYPE_CHECKING:

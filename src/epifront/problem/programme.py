@@ -13,7 +13,7 @@ from epifront.model.groups.labels import stem
 from epifront.model.states import check_densities
 from epifront.problem.inputs import Stepwise
 from epifront.problem.interventions import Intervention
-from epifront.problem.triggers import Starts
+from epifront.problem.timeline.triggers import Starts
 
 _NEARLY_ALL = 1 - 1e-9
 

@@ -11,10 +11,10 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError
 from epifront.model import Varies
 from epifront.problem import Introduction, Outbreak, Problem, Settings
-from epifront.problem.events import apply_event
 from epifront.problem.inputs import Values
-from epifront.problem.schedule import Event, Schedule, frame_times
-from epifront.problem.triggers import Starts
+from epifront.problem.timeline.events import apply_event
+from epifront.problem.timeline.schedule import Event, Schedule, frame_times
+from epifront.problem.timeline.triggers import Starts
 from epifront.simulation.accuracy import active_cells
 from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
 from epifront.simulation.dispersal.contacts import Contacts

@@ -8,8 +8,8 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Varies
 from epifront.problem import Outbreak, Problem, Settings
-from epifront.problem.fine_features import widest_spacing
-from epifront.problem.switches import swinging_time
+from epifront.problem.sampling.fine_features import widest_spacing
+from epifront.problem.timeline.switches import swinging_time
 from epifront.simulation.accuracy.resolution import choose, round_down
 from epifront.space import Domain
 from epifront.theory.equations import equations_of

@@ -34,12 +34,10 @@ def describe(plan: Plan, values: Any) -> dict[str, Any]:
 def cautions(plan: Plan, members: Sequence[Member]) -> Iterator[Caution]:
     sound = [member for member in members if member.failure is None]
     if failed := [member for member in members if member.failure]:
-        yield (
-            Caution(
-                "members-failed",
-                f"{len(failed):,} of {len(members):,} members failed, and every figure leaves them out. "
-                f"The first, with {plan.design.label(failed[0].number)}: {failed[0].failure}",
-            )
+        yield Caution(
+            "members-failed",
+            f"{len(failed):,} of {len(members):,} members failed, and every figure leaves them out. "
+            f"The first, with {plan.design.label(failed[0].number)}: {failed[0].failure}",
         )
     for at, name in enumerate(plan.answers):
         if lacking := sum(member.answers[at] is None for member in sound):
@@ -49,12 +47,10 @@ def cautions(plan: Plan, members: Sequence[Member]) -> Iterator[Caution]:
             )
     for name, path in plan.paths.items():
         if isinstance(written := plan.case.at(path), str) and not name.endswith((".time", ".until")):
-            yield (
-                Caution(
-                    "formula-replaced",
-                    f"{name} was the formula {written}, and the sweep puts a plain number in its place. "
-                    "To keep the formula, multiply it by a new parameter and vary that.",
-                )
+            yield Caution(
+                "formula-replaced",
+                f"{name} was the formula {written}, and the sweep puts a plain number in its place. "
+                "To keep the formula, multiply it by a new parameter and vary that.",
             )
     if plan.case.outbreak.interventions and "interventions" in plan.question.ignores(plan.case):
         yield Caution(

@@ -10,7 +10,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError
 from epifront.model import Varies
 from epifront.problem.inputs import Inputs
-from epifront.problem.switches import switches
+from epifront.problem.timeline.switches import switches
 from epifront.theory.equations import Values, equations_of
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.coverage import Vaccination

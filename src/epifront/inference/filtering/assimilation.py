@@ -208,13 +208,11 @@ class Assimilation(Answer):
         recent = recent[~np.isnan(recent)]
         wild = int((np.abs(recent) > _SURPRISE).sum())
         if recent.size >= 4 and (wild > max(2, recent.size / 5) or np.median(np.abs(recent)) > 2):
-            yield (
-                Caution(
-                    "diverged",
-                    f"The filter has diverged: its last {recent.size} forecasts missed by "
-                    f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
-                    "Check the model and observes, or raise assimilate.drift, inflation or error.",
-                )
+            yield Caution(
+                "diverged",
+                f"The filter has diverged: its last {recent.size} forecasts missed by "
+                f"{np.abs(recent).mean():.1f} standard deviations on average, so its intervals are too narrow. "
+                "Check the model and observes, or raise assimilate.drift, inflation or error.",
             )
         if (falling := self._cycle.counts < 0).any():
             yield Caution(
@@ -228,20 +226,16 @@ class Assimilation(Answer):
         rows = [model.compartments.index(name) for name in model.susceptible]
         left = sum(self.estimates[name] for name in model.susceptible)
         if left < 0.02 * total(self._cycle.members.first[rows]).sum():
-            yield (
-                Caution(
-                    "susceptibles-exhausted",
-                    "The model has all but run out of susceptibles, so it cannot follow a further rise. "
-                    "Check the population, the infectious period and any reporting factor.",
-                )
+            yield Caution(
+                "susceptibles-exhausted",
+                "The model has all but run out of susceptibles, so it cannot follow a further rise. "
+                "Check the population, the infectious period and any reporting factor.",
             )
         elif self.reproduction[-3:, 0].max() < 0.1:
-            yield (
-                Caution(
-                    "r-near-zero",
-                    "R has fallen almost to 0, so the model cannot follow a faster decline. If its infectious period "
-                    "is too long, shorten it or name its rate in assimilate.free.",
-                )
+            yield Caution(
+                "r-near-zero",
+                "R has fallen almost to 0, so the model cannot follow a faster decline. If its infectious period "
+                "is too long, shorten it or name its rate in assimilate.free.",
             )
 
     def _gaps(self) -> Iterator[Caution]:

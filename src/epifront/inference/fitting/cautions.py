@@ -25,12 +25,10 @@ def cautions(fit: "Fit", search: Search, best: Descent) -> Iterator[Caution]:
             "The search was still moving when it stopped. Start again from the fitted scenario.",
         )
     elif len(search.descents) > 2 and search.agreeing == 1:
-        yield (
-            Caution(
-                "single-start",
-                f"Only one of {len(search.descents)} starts reached this fit, so there may be a better one. "
-                "Raise fit.starts, or give bounds.",
-            )
+        yield Caution(
+            "single-start",
+            f"Only one of {len(search.descents)} starts reached this fit, so there may be a better one. "
+            "Raise fit.starts, or give bounds.",
         )
 
 
@@ -46,12 +44,10 @@ def _of_the_unknowns(fit: "Fit") -> Iterator[Caution]:
             f"The data cannot identify {name}: no prediction changes with it, so it has no interval.",
         )
     for group in doubt.inseparable(names):
-        yield (
-            Caution(
-                "inseparable",
-                f"The data cannot separate {_listed(group)}: other values fit exactly as well, so these are not "
-                "identifiable and have no interval. Fix one of them, or add another series.",
-            )
+        yield Caution(
+            "inseparable",
+            f"The data cannot separate {_listed(group)}: other values fit exactly as well, so these are not "
+            "identifiable and have no interval. Fix one of them, or add another series.",
         )
     for group in doubt.entangled(names):
         if len(group) == 1:
@@ -60,12 +56,10 @@ def _of_the_unknowns(fit: "Fit") -> Iterator[Caution]:
                 f"The data hardly fix {group[0]}: its interval is very wide, and only a rough guide.",
             )
         else:
-            yield (
-                Caution(
-                    "entangled",
-                    f"The data cannot separate {_listed(group)} well: a change in one is made up by a change in "
-                    "another, and their intervals are only a rough guide. Fix one of them, or add another series.",
-                )
+            yield Caution(
+                "entangled",
+                f"The data cannot separate {_listed(group)} well: a change in one is made up by a change in "
+                "another, and their intervals are only a rough guide. Fix one of them, or add another series.",
             )
     if doubt.freedom <= 0:
         yield Caution(
@@ -76,12 +70,10 @@ def _of_the_unknowns(fit: "Fit") -> Iterator[Caution]:
 def _of_the_bounds(fit: "Fit", scales: Scales, best: Descent) -> Iterator[Caution]:
     for each, at, low, high in zip(scales.unknowns, best.point, scales.low, scales.high, strict=True):
         if min(at - low, high - at) < 2e-3:
-            yield (
-                Caution(
-                    "at-bound",
-                    f"{each.name} ended at the {'lower' if at - low < high - at else 'upper'} end of its range, "
-                    f"{fit.estimates[each.name]:.4g}: the data would take it further.",
-                )
+            yield Caution(
+                "at-bound",
+                f"{each.name} ended at the {'lower' if at - low < high - at else 'upper'} end of its range, "
+                f"{fit.estimates[each.name]:.4g}: the data would take it further.",
             )
 
 
@@ -98,14 +90,12 @@ def _of_the_story(fit: "Fit") -> Iterator[Caution]:
     elif attack > 0.5 and counted.any():
         seen = max(rows.values[counted].max(), rows.values[rows.of_kind("incidence")].sum())
         if seen < 0.02 * attack * fit.population:
-            yield (
-                Caution(
-                    "implausible-attack-rate",
-                    f"This fit implies an attack rate of {attack:.1%}: it has {attack * fit.population:,.0f} infected "
-                    f"where the data count {seen:,.0f} at most, and slows by running out of susceptibles. If "
-                    "transmission fell instead, as in a lockdown, let it change at that date (fit.changes), and "
-                    "hold any reporting factor at a plausible value.",
-                )
+            yield Caution(
+                "implausible-attack-rate",
+                f"This fit implies an attack rate of {attack:.1%}: it has {attack * fit.population:,.0f} infected "
+                f"where the data count {seen:,.0f} at most, and slows by running out of susceptibles. If "
+                "transmission fell instead, as in a lockdown, let it change at that date (fit.changes), and "
+                "hold any reporting factor at a plausible value.",
             )
 
 
@@ -122,12 +112,10 @@ def _of_the_residuals(fit: "Fit", loss: Loss) -> Iterator[Caution]:
             "not-counts", f"The {loss.name} loss is for counts, but some values are not whole numbers."
         )
     if loss.name == "poisson" and loss.noise.max() > 3:
-        yield (
-            Caution(
-                "overdispersed",
-                f"The counts vary {loss.noise.max():.3g} times as much as Poisson counts, and the intervals were "
-                'widened to match. Try loss = "negative-binomial".',
-            )
+        yield Caution(
+            "overdispersed",
+            f"The counts vary {loss.noise.max():.3g} times as much as Poisson counts, and the intervals were "
+            'widened to match. Try loss = "negative-binomial".',
         )
     misses, spread = fit.misses, rows.values - rows.values.mean()
     if misses @ misses > 0.75 * (spread @ spread) > 0 and not rows.awaited.any():
@@ -136,12 +124,10 @@ def _of_the_residuals(fit: "Fit", loss: Loss) -> Iterator[Caution]:
             "The fit is hardly better than a flat line. Check observes, kind and the starting values.",
         )
     elif misses @ misses > 1e-6 * (spread @ spread) and (likeness := _likeness(fit, loss)) > 0.5:
-        yield (
-            Caution(
-                "autocorrelated",
-                f"The residuals come in runs (each has a correlation of {likeness:.2f} with the next): the model "
-                "misses something in the data, and the intervals are too narrow.",
-            )
+        yield Caution(
+            "autocorrelated",
+            f"The residuals come in runs (each has a correlation of {likeness:.2f} with the next): the model "
+            "misses something in the data, and the intervals are too narrow.",
         )
 
 

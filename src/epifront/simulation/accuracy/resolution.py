@@ -13,8 +13,8 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.errors import InputError
 from epifront.problem import Problem
-from epifront.problem.fine_features import widest_spacing
 from epifront.problem.outbreak import Outbreak
+from epifront.problem.sampling.fine_features import widest_spacing
 from epifront.problem.settings import Settings
 from epifront.simulation.accuracy.scales import Scales
 from epifront.space import Domain

@@ -11,9 +11,9 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Varies, evaluate, numeric
 from epifront.problem import Problem
-from epifront.problem.fine_features import fine_features
 from epifront.problem.inputs import Values
-from epifront.problem.switches import changing_time
+from epifront.problem.sampling.fine_features import fine_features
+from epifront.problem.timeline.switches import changing_time
 from epifront.simulation.accuracy.active_cells import rests_in
 from epifront.theory import FrontSpeeds, Linearisation, front_speeds
 from epifront.theory.linear.coefficients import Coefficients

@@ -12,7 +12,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError, blaming
 from epifront.jit import callback, generated_module
 from epifront.model import Model, evaluate, numeric
-from epifront.problem.switches import pulses, switches, timers
+from epifront.problem.timeline.switches import pulses, switches, timers
 from epifront.simulation.layout import Layout, Spans
 from epifront.simulation.reactions import adaptive, runge_kutta_loops
 from epifront.simulation.reactions.adaptive_steps import working_memory

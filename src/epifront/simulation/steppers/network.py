@@ -11,7 +11,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError, InputError, blaming
 from epifront.model import evaluate, names_in, symbol
 from epifront.problem import Problem
-from epifront.problem.switches import changing_time
+from epifront.problem.timeline.switches import changing_time
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.layout import Layout
 from epifront.simulation.reactions import adaptive

@@ -8,7 +8,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.model import Model
-from epifront.problem.switches import changing_time
+from epifront.problem.timeline.switches import changing_time
 from epifront.simulation.accuracy.resolution import Pacing
 from epifront.simulation.reactions import Trajectory
 from epifront.simulation.state import RunState

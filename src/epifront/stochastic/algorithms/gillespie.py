@@ -6,7 +6,7 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel, subroutine
 from epifront.model import symbol
 from epifront.problem import Problem
-from epifront.problem.switches import changes_smoothly
+from epifront.problem.timeline.switches import changes_smoothly
 from epifront.simulation.reactions.formulas import compiled_formulas
 from epifront.simulation.reactions.loops_source import is_large
 from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer

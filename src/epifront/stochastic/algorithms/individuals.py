@@ -9,7 +9,7 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError
 from epifront.problem import Intervention, Introduction, Problem
-from epifront.problem.schedule import Event
+from epifront.problem.timeline.schedule import Event
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
 from epifront.stochastic.algorithms.random_numbers import next_uniform
 from epifront.stochastic.dispersal.migration import ship

@@ -4,7 +4,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.problem import Problem
-from epifront.problem.schedule import Schedule
+from epifront.problem.timeline.schedule import Schedule
 from epifront.stochastic.algorithms.batch import Batch, Conditions
 from epifront.stochastic.algorithms.gillespie import Gillespie
 from epifront.stochastic.algorithms.splitting import TauLeaping

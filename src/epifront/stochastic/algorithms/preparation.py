@@ -10,7 +10,7 @@ import numpy as np
 from epifront.cautions import Caution
 from epifront.errors import InputError, one_of
 from epifront.problem import Problem
-from epifront.problem.schedule import frame_times
+from epifront.problem.timeline.schedule import frame_times
 from epifront.stochastic.algorithms.batch import Conditions
 from epifront.stochastic.algorithms.gillespie import Gillespie
 from epifront.stochastic.algorithms.individuals import Events, starting_individuals
@@ -96,13 +96,11 @@ class Preparation:
         hosts = self.expected.sum(axis=0)
         crowd = float(hosts @ hosts / hosts.sum()) if hosts.any() else math.inf
         if crowd < FEW_INDIVIDUALS and model.susceptible and not self.problem.model.contacts:
-            yield (
-                Caution(
-                    "few-in-a-cell",
-                    f"A typical individual's cell holds only {crowd:.2g}, and they alone can be met, so "
-                    "infection takes off less often and travels more slowly than densities suggest. A wider "
-                    "spacing lessens this.",
-                )
+            yield Caution(
+                "few-in-a-cell",
+                f"A typical individual's cell holds only {crowd:.2g}, and they alone can be met, so "
+                "infection takes off less often and travels more slowly than densities suggest. A wider "
+                "spacing lessens this.",
             )
         state = dict(zip(model.compartments, cells.unpack(self.expected / cells.sizes), strict=True))
         for walk in (walker.walk for walker in self.engine.walkers):

@@ -11,7 +11,7 @@ from epifront.jit import inlined, kernel
 from epifront.model import Varies, names_in
 from epifront.problem import Problem
 from epifront.problem.links import Walk
-from epifront.problem.switches import changes_smoothly
+from epifront.problem.timeline.switches import changes_smoothly
 from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
 from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, marks_of, next_marked

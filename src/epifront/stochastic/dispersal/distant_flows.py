@@ -8,7 +8,7 @@ import sympy as sp
 from epifront.arrays import Flags, Floats, Integers
 from epifront.model import names_in
 from epifront.problem import Problem
-from epifront.problem.switches import changes_smoothly
+from epifront.problem.timeline.switches import changes_smoothly
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout

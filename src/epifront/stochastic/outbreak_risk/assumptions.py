@@ -82,10 +82,8 @@ def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Bran
             "One infective on its own infects nobody. Check the background's susceptibles, and the flows.",
         )
     elif not process.deaths.any():
-        yield (
-            Caution(
-                "no-removal",
-                "No flow removes an infective, so infection cannot die out. If a rate is a net one, write its gains "
-                "and its losses as separate flows.",
-            )
+        yield Caution(
+            "no-removal",
+            "No flow removes an infective, so infection cannot die out. If a rate is a net one, write its gains "
+            "and its losses as separate flows.",
         )

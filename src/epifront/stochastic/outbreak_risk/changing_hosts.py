@@ -7,8 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from epifront.arrays import Floats
 from epifront.problem import Intervention, Problem
-from epifront.problem.events import apply_event
-from epifront.problem.schedule import Event
+from epifront.problem.timeline.events import apply_event
+from epifront.problem.timeline.schedule import Event
 from epifront.theory.equations import equations_of
 from epifront.theory.well_mixed.hosts import follow_hosts
 

@@ -10,11 +10,11 @@ from epifront.cautions import Caution, except_coded
 from epifront.errors import InputError, blaming
 from epifront.model import Model, Varies
 from epifront.problem import Intervention, Introduction, Outbreak, Problem, Settings
-from epifront.problem.events import apply_event
-from epifront.problem.fine_features import unresolved
 from epifront.problem.links import Walk
 from epifront.problem.network.checks import about_theory
 from epifront.problem.network.weights import MOST_FACTORISED
+from epifront.problem.sampling.fine_features import unresolved
+from epifront.problem.timeline.events import apply_event
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import kernels_of
 from epifront.simulation.dispersal.jumps import Jumps

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import epifront as ef
-from epifront.problem.switches import pulses, switches
+from epifront.problem.timeline.switches import pulses, switches
 from epifront.simulation.reactions import Trajectory
 
 YEARS = 50

@@ -8,7 +8,7 @@ from epifront.arrays import Floats
 from epifront.problem.inputs import Values
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
-from epifront.problem.schedule import Event
+from epifront.problem.timeline.schedule import Event
 
 if TYPE_CHECKING:
     from epifront.problem.problem import Problem

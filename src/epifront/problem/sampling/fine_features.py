@@ -17,8 +17,8 @@ from sympy.core.function import AppliedUndef
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.model import evaluate, names_in
-from epifront.problem.interval_arithmetic import bounds
 from epifront.problem.outbreak import Outbreak
+from epifront.problem.sampling.interval_arithmetic import bounds
 from epifront.space import Band, Disc, Domain
 
 _BOXES_ACROSS = {1: 256, 2: 64}

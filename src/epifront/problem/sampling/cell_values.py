@@ -14,9 +14,9 @@ import sympy as sp
 from epifront.arrays import Floats, Integers
 from epifront.model import evaluate, names_in
 from epifront.model.states import check_densities
-from epifront.problem.interval_arithmetic import bounds
 from epifront.problem.landscape.membranes import beside_obstacles, spacing_of
 from epifront.problem.landscape.segments import NUDGE
+from epifront.problem.sampling.interval_arithmetic import bounds
 from epifront.space import Grid, Mesh
 
 _GAUSS = 0.5 / 3**0.5

@@ -16,8 +16,8 @@ from epifront.problem.inputs import Inputs, Values
 from epifront.problem.interventions import Intervention
 from epifront.problem.introductions import Introduction
 from epifront.problem.outbreak import Outbreak
-from epifront.problem.switches import pulses, switches, timers
-from epifront.problem.triggers import Starts
+from epifront.problem.timeline.switches import pulses, switches, timers
+from epifront.problem.timeline.triggers import Starts
 
 if TYPE_CHECKING:
     from epifront.problem.network.shipments import Shipments

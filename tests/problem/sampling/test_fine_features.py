@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import epifront as ef
-from epifront.problem.fine_features import fine_features
+from epifront.problem.sampling.fine_features import fine_features
 
 SIR = ef.Model(["S -> I : 0.0002 * S * I", "I -> R : 0.2 * I"], infected=["I"], diffusion={"I": 0.02})
 PLANE = ef.Plane((-300, 300), (-300, 300))

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 from epifront.arrays import Flags, Floats
 from epifront.model import Model, evaluate, names_in, symbol
 from epifront.model.functions import AtMost, Below, Floor
-from epifront.problem.interval_arithmetic import bounds
+from epifront.problem.sampling.interval_arithmetic import bounds
 
 _SAMPLES = 4_001
 _MOST_SAMPLES = 1_000_000
