@@ -28,7 +28,8 @@ def run_rows(summary: "RunSummary", effect: "Comparison", scenario: "Scenario") 
         or summary["peak"]["time"] > 0
         or not scenario.model.susceptible
     ):
-        yield from _speeds(summary["front"], units)
+        on_map = scenario.domain is not None and scenario.domain.kind == "map"
+        yield from _speeds(summary["front"], units, "theory" + ", on even land without coasts" * on_map)
     for name, time in (summary["transit_time"] or {}).items():
         yield f"Transit time of {name}", quantity(time, units.times)
     if has_totals:
@@ -70,17 +71,19 @@ def species_rows(summary: Mapping[str, Any], label: str = "Cases") -> Rows:
         )
 
 
-def _speeds(front: "FrontFindings", units: Units) -> Rows:
-    yield "Front speed", _speed(front["speed"], front["uncertainty"], front["theory"], units)
+def _speeds(front: "FrontFindings", units: Units, label: str) -> Rows:
+    yield "Front speed", _speed(front["speed"], front["uncertainty"], front["theory"], units, label)
     if not math.isclose(front["speed"] or 0, front["reverse_speed"] or 0, rel_tol=0.01):
         reverse = front["reverse_speed"], front["reverse_uncertainty"], front["reverse_theory"]
-        yield "Towards −x", _speed(*reverse, units)
+        yield "Towards −x", _speed(*reverse, units, label)
 
 
-def _speed(measured: float | None, doubt: float | None, theory: float | None, units: Units) -> str | None:
+def _speed(
+    measured: float | None, doubt: float | None, theory: float | None, units: Units, label: str
+) -> str | None:
     if measured is None:
         return None
     text = quantity(measured, units.speed)
     if doubt and doubt > _SETTLED * abs(measured):
         text = f"roughly {quantity(measured, digits=3)} ± {quantity(doubt, units.speed, 2)}"
-    return text if theory is None else f"{text} (theory: {quantity(theory, units.speed)})"
+    return text if theory is None else f"{text} ({label}: {quantity(theory, units.speed)})"

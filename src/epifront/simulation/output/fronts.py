@@ -91,7 +91,8 @@ def _beside_theory(
         )
         warnings.append(Caution("back-of-a-pulse", text))
         return Measured()
-    if found.status != "too short":
+    # Among coasts and settlements the two are different quantities, and are shown as such wherever they appear.
+    if found.status != "too short" and not (problem.grid and problem.grid.kind == "map"):
         hosts = problem.cells.pack(problem.start[problem.rows.susceptible].sum(axis=0))
         uneven = (
             problem.outbreak.interventions or problem.obstacles or problem.model.varies() or np.ptp(hosts)
