@@ -48,3 +48,11 @@ def in_parallel(work: Callable[..., Answer], parts: Sequence[Any], *shared: Any)
     except BaseException:
         wait(others)
         raise
+
+
+def at_once(*tasks: Callable[[], Any]) -> list[Any]:
+    """The answers of a few unlike tasks, side by side where there are cores.
+
+    GEOS builds the index of a prepared geometry as it goes, so they must not share one.
+    """
+    return in_parallel(lambda task: task(), tasks) if thread_count() > 1 else [task() for task in tasks]

@@ -91,14 +91,24 @@ def _polygons(level: int, box: Shape) -> Shapes:
     """The polygons that meet a box, in degrees. One that 180° cuts is made whole, and runs on past it."""
     rings = _rings("gshhs")
     names = rings.name[_near(rings, box) & (rings.level == level)]
-    halves: dict[int, list[Shape]] = {}
-    for index in np.flatnonzero(np.isin(rings.name, names) & (rings.count >= 3)):
-        points = rings.points[rings.first[index] :][: rings.count[index]]
-        found = halves.setdefault(rings.name[index], [])
-        found.append(shapely.Polygon(points + np.array([360 * len(found), 0])))
+    halves: dict[int, list[int]] = {}
+    for index in np.flatnonzero(np.isin(rings.name, names) & (rings.count >= 3)).tolist():
+        halves.setdefault(rings.name[index], []).append(index)
     shapely.prepare(box)
-    met = [mended(parts) for parts in halves.values() if shapely.intersects(box, parts).any()]
-    return polygons_of([parts[0] if len(parts) == 1 else shapely.union_all(parts) for parts in met])
+    drawn = [(tuple(parts), _halves(tuple(parts))) for parts in halves.values()]
+    return polygons_of([_whole(parts) for parts, shapes in drawn if shapely.intersects(box, shapes).any()])
+
+
+def _halves(indices: tuple[int, ...]) -> Shapes:
+    rings = _rings("gshhs")
+    points = [rings.points[rings.first[each] :][: rings.count[each]] for each in indices]
+    return [shapely.polygons(each + np.array([360 * turns, 0])) for turns, each in enumerate(points)]
+
+
+@cache  # a map and its figures each ask for the same continent
+def _whole(indices: tuple[int, ...]) -> Shape:
+    parts = mended(_halves(indices))
+    return parts[0] if len(parts) == 1 else shapely.union_all(parts)
 
 
 @cache

@@ -14,6 +14,7 @@ from epifront.geo.population import Population, signed_areas
 from epifront.geo.projection import LocalProjection, is_geographic
 from epifront.geo.rasters import Block, Raster
 from epifront.geo.shapes import Shape, Shapes, Tiles, distances, frame, nearest_points, summed
+from epifront.threads import at_once
 
 _NOTABLE = 0.005  # a share of the people that is worth a warning
 _TELLING_CELLS = 20  # so many peopled cells on an edge, with nobody beyond, are no accident
@@ -37,12 +38,17 @@ class _Cells:
 
 def from_raster(raster: Raster, land: Land, *, is_density: bool) -> Population:
     side = raster.cell_size(land.projection)
-    blocks = raster.blocks(land.projection, frame(land.inside, 2 * COAST_ERROR + side), average=is_density)
+    window = frame(land.inside, 2 * COAST_ERROR + side)
+
+    def read() -> tuple[list[Block], list[_Cells]]:
+        blocks = raster.blocks(land.projection, window, average=is_density)
+        return blocks, [_cells(raster, block, land.projection) for block in blocks]
+
+    (blocks, parts), _ = at_once(read, lambda: land.outside)
     merged = max((block.merged for block in blocks), default=1)
     population = Population(side * merged, _reading_warnings(raster, blocks, side, is_density))
     if not blocks:
         return population
-    parts = [_cells(raster, block, land.projection) for block in blocks]
     cells = _Cells(
         *(np.concatenate(each) for each in zip(*(vars(part).values() for part in parts), strict=True))
     )

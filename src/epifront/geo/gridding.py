@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from epifront.geo.shapes import Shape, Shapes, polygons_of
 from epifront.space import Grid
 from epifront.space.coverage import coverage
 from epifront.space.settled import without_fringes
+from epifront.threads import at_once
 
 _FEWEST_CELLS = 4
 _TOUCH = 1e-7  # of a cell's side
@@ -32,15 +34,19 @@ def filled_grid(land: Shape, population: Population, spacing: float) -> tuple[Gr
     """The grid with its land and walls, and the density of people on it."""
     grid = empty_grid(land, spacing)
     share = coverage(land, grid)
-    coast = _Coast(land, grid, share)
+    coast, (density, settled) = at_once(partial(_Coast, land, grid, share), partial(population.on, grid))
     grid = replace(grid, land=share > 0, walls=coast.walls())
-    density = coast.rehouse(population)
+    density = coast.rehouse(population, density)
     if spacing > 1.05 * (population.spacing or 0):
         return grid, density
-    settled = population.cover(grid) / np.where(share > 0, share, 1)
-    cells = np.arange(density.size).reshape(grid.shape)
-    across, up = grid.open_faces("x"), grid.open_faces("y")
-    pairs = np.hstack([[cells[:, :-1][across], cells[:, 1:][across]], [cells[:-1][up], cells[1:][up]]])
+    settled /= np.where(share > 0, share, 1)
+    # Only a cell with people, or one that is given some, can have any to move.
+    peopled = (density > 0) | (settled > 0)
+    width = grid.shape[1]
+    across = np.nonzero(grid.open_faces("x") & peopled[:, :-1] & peopled[:, 1:])
+    left = across[0] * width + across[1]
+    below = np.flatnonzero(grid.open_faces("y") & peopled[:-1] & peopled[1:])
+    pairs = np.hstack([[left, left + 1], [below, below + width]])
     return grid, without_fringes(density.ravel(), settled.ravel(), pairs).reshape(grid.shape)
 
 
@@ -80,17 +86,17 @@ class _Coast:
             self._reconnect(walls, both, spare)
         return walls
 
-    def rehouse(self, population: Population) -> Floats:
+    def rehouse(self, population: Population, density: Floats) -> Floats:
         """The density of people, with those of one island moved out of cells that stand for another."""
         assert self.grid.y is not None
-        density = population.density(self.grid) * self.inside
+        density = density * self.inside
         guests = self.mass != self.owner.flat[self.cell]
         islands = np.intersect1d(self.mass[guests], self.mass[self.main])
         for island, people in zip(islands, population.by_mass(self.masses[islands]), strict=False):
             homes = self.cell[self.main & (self.mass == island)]
             rows, columns = np.divmod(np.unique(self.cell[guests & (self.mass == island)]), density.shape[1])
             x, y = self.grid.x[columns.min() : columns.max() + 1], self.grid.y[rows.min() : rows.max() + 1]
-            theirs = people.density(replace(self.grid, x=x, y=y))[rows - rows.min(), columns - columns.min()]
+            theirs = people.on(replace(self.grid, x=x, y=y))[0, rows - rows.min(), columns - columns.min()]
             for row, column, moving in zip(rows, columns, theirs, strict=True):
                 gaps = np.hypot(homes // density.shape[1] - row, homes % density.shape[1] - column)
                 nearest = homes[gaps <= gaps.min() + 0.5]
@@ -137,21 +143,30 @@ class _Coast:
 
     def _reconnect(self, walls: tuple[Flags, Flags], both: tuple[Flags, Flags], spare: list) -> None:
         """Open faces that lesser pieces cross, only where part of a land mass would otherwise be cut off."""
-        from scipy.ndimage import label
+        # The nodes are runs of joined cells along a row, which are far fewer than the cells.
+        starts = self.inside.copy()
+        starts[:, 1:] &= ~(both[0] & ~walls[0])
+        run = np.cumsum(starts).reshape(starts.shape)
+        up = both[1] & ~walls[1]
+        up[:, 1:] &= ~(up[:, :-1] & ~starts[:-1, 1:] & ~starts[1:, 1:])
+        parent = list(range(run[-1, -1] + 1))
 
-        rows, columns = self.grid.shape
-        picture = np.zeros((2 * rows - 1, 2 * columns - 1), dtype=bool)
-        picture[::2, ::2] = self.inside
-        picture[::2, 1::2] = both[0] & ~walls[0]
-        picture[1::2, ::2] = both[1] & ~walls[1]
-        labels, count = label(picture)
-        part = labels[::2, ::2]
-        root = np.arange(count + 1)
+        def root(node: int) -> int:
+            while parent[node] != node:
+                parent[node] = parent[parent[node]]
+                node = parent[node]
+            return node
+
+        def joins(one: int, other: int) -> bool:
+            one, other = root(one), root(other)
+            parent[other] = one
+            return one != other
+
+        for below, above in zip(run[:-1][up].tolist(), run[1:][up].tolist(), strict=True):
+            joins(below, above)
         for axis, low, high in spare:
-            one, other = root[part.flat[low]], root[part.flat[high]]
-            if one != other:
-                root[root == other] = one
-                walls[axis][divmod(low, columns)] = False
+            if joins(run.flat[low], run.flat[high]):
+                walls[axis][divmod(low, run.shape[1])] = False
 
 
 def _cut_into_cells(masses: Shapes, wanted: Flags) -> tuple[Shapes, Integers, Integers, Integers]:
@@ -175,7 +190,9 @@ def _cut_into_cells(masses: Shapes, wanted: Flags) -> tuple[Shapes, Integers, In
             & (bottom < north)
             & (top > south)
         )
-        cut = shapely.intersection(pieces[parent[kept]], shapely.box(west, south, east, north)[kept])
+        cut = pieces[parent[kept]]
+        over = ((left < west) | (right > east) | (bottom < south) | (top > north))[kept]
+        cut[over] = shapely.intersection(cut[over], shapely.box(west, south, east, north)[kept][over])
         parts, source = shapely.get_parts(cut, return_index=True)
         solid = shapely.area(parts) > 0
         pieces, block, mass = parts[solid], block[kept][source[solid]], mass[parent[kept]][source[solid]]

@@ -70,7 +70,7 @@ class Land:
         broad = areal(broad_parts(beyond, COAST_ERROR).intersection(self.world))
         inland = self.world.buffer(-COAST_ERROR, quad_segs=2)
         islands = polygons_of(self.world)
-        islands = np.delete(islands, shapely.STRtree(islands).query(drawn, predicate="intersects")[1])
+        islands = np.delete(islands, shapely.STRtree(drawn).query(islands, predicate="intersects")[0])
         return shapely.union_all([broad, inland, *islands, self.beside]).difference(self.inside)
 
     @cached_property

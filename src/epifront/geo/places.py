@@ -58,13 +58,14 @@ def lonlat(at: Location, prefer: Preference | None = None) -> tuple[float, float
 def _find(text: str, prefer: Preference | None) -> int:
     places = gazetteer()
     name, allowed = _parse(text)
-    matches = [lines.holding(f"\t{name}\t") for lines in (places.folded, places.alternates) if name]
-    matches = [found[allowed[found]] for found in matches]
-    if prefer:
-        matches = [found[prefer(places.lon[found], places.lat[found])] for found in matches] + matches
-    for found in matches:
-        if len(found):
-            return _only(text, found)
+    for preferred in [prefer] * bool(prefer) + [None]:
+        for kind in ("folded", "alternates") if name else ():
+            found = getattr(places, kind).holding(f"\t{name}\t")
+            found = found[allowed[found]]
+            if preferred:
+                found = found[preferred(places.lon[found], places.lat[found])]
+            if len(found):
+                return _only(text, found)
     near = _similar(name, allowed)
     raise InputError(
         f"unknown place '{text}'",

@@ -11,7 +11,7 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.geo.shapes import Shape, Shapes, Tiles, summed
 from epifront.space import Grid
-from epifront.space.coverage import Outlines, cell_means, polygon_outlines
+from epifront.space.coverage import Outlines, polygon_outlines, several_cell_means
 
 _BATCH = 50_000
 
@@ -46,15 +46,9 @@ class Population:
     def total(self) -> float:
         return float(sum(people.sum() for _, people in self._rings + self._shapes))
 
-    def density(self, grid: Grid) -> Floats:
-        """The people in each cell over the cell's whole area."""
-        return cell_means(self._outlines(), grid)
-
-    def cover(self, grid: Grid) -> Floats:
-        """The share of each cell's area on which anyone lives."""
-        rings = [(corners, np.abs(signed_areas(corners)) * (people > 0)) for corners, people in self._rings]
-        shapes = [(shapes, shapely.area(shapes)) for shapes, _ in self._shapes]
-        return Population(_rings=rings, _shapes=shapes).density(grid)
+    def on(self, grid: Grid) -> Floats:
+        """The people in each cell over the cell's whole area, and the share of that area on which anyone lives."""
+        return several_cell_means(self._outlines(), grid, 2)
 
     def by_mass(self, masses: Shapes) -> Iterator["Population"]:
         """The people of each land mass."""
@@ -69,12 +63,13 @@ class Population:
 
     def _outlines(self) -> Iterator[Outlines]:
         for shapes, people in self._shapes:
-            yield polygon_outlines(shapes, people / shapely.area(shapes))
+            yield polygon_outlines(shapes, np.array([people / shapely.area(shapes), people > 0]))
         for corners, people in self._rings:
             for first in range(0, len(people), _BATCH):
-                batch = corners[first : first + _BATCH]
-                density = np.repeat(people[first : first + _BATCH] / signed_areas(batch), batch.shape[1])
-                yield batch.reshape(-1, 2), np.roll(batch, -1, axis=1).reshape(-1, 2), density
+                batch, heads = corners[first : first + _BATCH], people[first : first + _BATCH]
+                areas = signed_areas(batch)
+                weights = np.repeat([heads / areas, (heads > 0) * np.sign(areas)], batch.shape[1], axis=1)
+                yield batch.reshape(-1, 2), np.roll(batch, -1, axis=1).reshape(-1, 2), weights
 
 
 def _on(mass: Shape, groups: list[tuple[Any, Floats]], points: list[Floats]) -> list[tuple[Any, Floats]]:

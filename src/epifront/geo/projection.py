@@ -54,7 +54,8 @@ class LocalProjection:
         return self.from_lonlat(*transform(crs, DEGREES, x, y))
 
     def to_crs(self, crs: str, x: ArrayLike, y: ArrayLike) -> tuple[Any, Any]:
-        return transform(DEGREES, crs, *self.to_lonlat(x, y))
+        lon, lat = self.to_lonlat(x, y)
+        return (lon, lat) if crs == DEGREES else _apply(_transformer(crs, DEGREES), lon, lat, "INVERSE")
 
     def project(self, shapes: Any, crs: str = DEGREES) -> Any:
         """Valid shapely geometries, brought here from another CRS."""

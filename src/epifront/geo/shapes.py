@@ -94,12 +94,14 @@ def merged(shapes: Shapes) -> Shape:
     if len(parts) < 2:
         return areal(parts)
     lakes = shapely.STRtree(_holes(parts)[0])
-    union = _without_slivers(shapely.union_all(parts), lakes)
+    # A coast's thousands of rocks touch nothing, and would take most of the time.
+    meeting = _meeting(parts, _CRACK)
+    union = _without_slivers(shapely.union_all(parts[meeting]), lakes)
     closed = union.buffer(_CRACK / 2, join_style="mitre").buffer(-_CRACK / 2, join_style="mitre")
-    return _without_slivers(closed, lakes)
+    return _without_slivers([closed, *parts[~meeting]], lakes)
 
 
-def _without_slivers(land: Shape, lakes: shapely.STRtree) -> Shape:
+def _without_slivers(land: Shape | Shapes, lakes: shapely.STRtree) -> Shape:
     """Fill the narrow holes, except those that a polygon was drawn with."""
     masses = polygons_of(land)
     holes, mass = _holes(masses)
@@ -125,11 +127,22 @@ def _holes(polygons: Shapes) -> tuple[Shapes, Integers]:
 def joined(polygons: Shapes) -> Shape:
     """The union of polygons, few of which touch."""
     polygons = polygons[np.argsort(-shapely.get_num_coordinates(polygons), kind="stable")]
-    pairs = shapely.STRtree(polygons).query(polygons)
-    pairs = pairs[:, pairs[0] < pairs[1]]
-    shapely.prepare(polygons)
-    meeting = np.isin(np.arange(len(polygons)), pairs[:, shapely.intersects(*polygons[pairs])])
+    meeting = _meeting(polygons, 0.0)
     return areal([*polygons[~meeting], shapely.union_all(polygons[meeting])])
+
+
+def _meeting(polygons: Shapes, within: float) -> Flags:
+    """Which polygons come within a distance of another."""
+    boxes = shapely.box(*(shapely.bounds(polygons) + within * np.array([-1, -1, 1, 1])).T)
+    rank = np.argsort(np.argsort(-shapely.get_num_coordinates(polygons), kind="stable"))
+    pairs = shapely.STRtree(polygons).query(boxes)
+    pairs = pairs[:, rank[pairs[0]] < rank[pairs[1]]]  # the larger comes first, since it is indexed
+    shapely.prepare(polygons)
+    met = shapely.intersects(*polygons[pairs])
+    if within:
+        doubtful = ~np.isin(pairs, pairs[:, met]).all(axis=0)
+        met[doubtful] = shapely.dwithin(*polygons[pairs[:, doubtful]], within)
+    return np.isin(np.arange(len(polygons)), pairs[:, met])
 
 
 def cluster(polygons: Shapes, point: Shape, within: float) -> Shapes:

@@ -15,7 +15,7 @@ from epifront.space.grid import Grid
 Outlines = tuple[Floats, Floats, Floats]
 """The starts (n, 2), ends (n, 2) and weights (n,) of edges that run anticlockwise round what they enclose."""
 
-_BATCH = 100_000
+_BATCH = 20_000  # edges, so that the work stays in the processor's cache
 _ROUND_OFF = 1e-11
 
 
@@ -32,56 +32,59 @@ def polygon_outlines(shapes: Any, weights: Floats) -> Outlines:
     rings, part_of = shapely.get_rings(shapely.orient_polygons(parts), return_index=True)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
     joined = ring_of[1:] == ring_of[:-1]
-    return points[:-1][joined], points[1:][joined], weights[shape_of[part_of[ring_of[1:][joined]]]]
+    return points[:-1][joined], points[1:][joined], weights[..., shape_of[part_of[ring_of[1:][joined]]]]
 
 
 def cell_means(outlines: Iterable[Outlines], grid: Grid) -> Floats:
     """The mean over each cell of the summed weights of the polygons that cover it."""
+    return several_cell_means(((start, end, weight[None]) for start, end, weight in outlines), grid, 1)[0]
+
+
+def several_cell_means(outlines: Iterable[Outlines], grid: Grid, count: int) -> Floats:
+    """`cell_means` for each of `count` rows of weights, with the edges cut only once."""
     assert grid.y is not None
     rows, columns = grid.shape
-    size = np.array([grid.dx, grid.dy])
-    corner = np.array([grid.x[0], grid.y[0]]) - size / 2
-    steps = np.zeros((rows, columns + 2))
-    traffic = np.zeros(rows)
-    for start, end, weight in _batches(outlines):
-        start, end = (start - corner) / size, (end - corner) / size
-        start, end, weight = _cut(*_cut(start, end, weight, 1, rows), 0, columns)
-        x, y = ((start + end) / 2).T
-        kept = (y >= 0) & (y < rows)
-        x, row = np.clip(x[kept], 0, columns), y[kept].astype(int)
+    west, south = grid.x[0] - grid.dx / 2, grid.y[0] - grid.dy / 2
+    steps = np.zeros((count, rows * (columns + 2)))
+    traffic = np.zeros((count, rows))
+    for start, end, weights in _batches(outlines):
+        x0, x1 = ((point[:, 0] - west) / grid.dx for point in (start, end))
+        y0, y1 = ((point[:, 1] - south) / grid.dy for point in (start, end))
+        edge, y0, y1, x0, x1 = _cut(y0, y1, x0, x1, rows)
+        piece, x0, x1, y0, y1 = _cut(x0, x1, y0, y1, columns)
+        y = (y0 + y1) / 2
+        kept = np.flatnonzero((y >= 0) & (y < rows))
+        x, row = np.clip((x0 + x1)[kept] / 2, 0, columns), y[kept].astype(int)
         column = x.astype(int)
-        drop = (weight * (start[:, 1] - end[:, 1]))[kept]
-        np.add.at(steps, (row, column), drop * (column + 1 - x))
-        np.add.at(steps, (row, column + 1), drop * (x - column))
-        np.maximum.at(traffic, row, np.abs(weight[kept]))
-    means = np.cumsum(steps[:, :columns], axis=1)
+        cell, fall = row * (columns + 2) + column, (y0 - y1)[kept]
+        for each, weight in enumerate(weights.take(edge[piece[kept]], axis=1)):
+            drop = weight * fall
+            np.add.at(steps[each], cell, drop * (column + 1 - x))
+            np.add.at(steps[each], cell + 1, drop * (x - column))
+            np.maximum.at(traffic[each], row, np.abs(weight))
+    means = np.cumsum(steps.reshape(count, rows, -1)[..., :columns], axis=-1)
     # Where edges cancel, an empty cell must be exactly empty: ahead of a front, anything would grow.
-    means[means <= _ROUND_OFF * traffic[:, None]] = 0.0
+    means[means <= _ROUND_OFF * traffic[..., None]] = 0.0
     return means
 
 
 def _batches(outlines: Iterable[Outlines]) -> Iterator[Outlines]:
     for start, end, weight in outlines:
-        for first in range(0, len(weight), _BATCH):
+        for first in range(0, len(start), _BATCH):
             batch = slice(first, first + _BATCH)
-            yield start[batch], end[batch], weight[batch]
+            yield start[batch], end[batch], weight[:, batch]
 
 
-def _cut(start: Floats, end: Floats, weight: Floats, axis: int, last: int) -> Outlines:
-    """Split edges wherever they cross a whole number from 0 to `last` along an axis."""
-    low, high = np.minimum(start[:, axis], end[:, axis]), np.maximum(start[:, axis], end[:, axis])
-    first_band = np.clip(np.floor(low), -1, last).astype(int)
-    edge, step = _repeat(np.clip(np.floor(high), -1, last).astype(int) - first_band + 1)
+def _cut(u0: Floats, u1: Floats, v0: Floats, v1: Floats, last: int) -> tuple[Any, ...]:
+    """Split edges wherever u crosses a whole number from 0 to `last`: each piece's edge, u0, u1, v0 and v1."""
+    first_band = np.clip(np.floor(np.minimum(u0, u1)), -1, last).astype(int)
+    edge, step = _repeat(np.clip(np.floor(np.maximum(u0, u1)), -1, last).astype(int) - first_band + 1)
     band = first_band[edge] + step
     floor, ceiling = np.where(band < 0, -np.inf, band), np.where(band == last, np.inf, band + 1)
-    start, end = start[edge], end[edge]
-    run = end - start
-    slope = np.divide(run[:, 1 - axis], run[:, axis], out=np.zeros(len(run)), where=run[:, axis] != 0)
-    for point in (start, end):
-        inside = np.clip(point[:, axis], floor, ceiling)
-        point[:, 1 - axis] += slope * (inside - point[:, axis])
-        point[:, axis] = inside
-    return start, end, weight[edge]
+    slope = np.divide(v1 - v0, u1 - u0, out=np.zeros(len(u0)), where=u1 != u0)[edge]
+    u0, u1 = u0[edge], u1[edge]
+    begin, stop = (np.minimum(np.maximum(u, floor), ceiling) for u in (u0, u1))
+    return edge, begin, stop, v0[edge] + slope * (begin - u0), v1[edge] + slope * (stop - u1)
 
 
 def _repeat(counts: Integers) -> tuple[Integers, Integers]:
