@@ -61,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     if arguments is None:
         _spare_the_collector()
+        sys.setswitchinterval(2e-4)  # a thread that writes a file needs the interpreter often, but briefly
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal may lack the letters of a place's name

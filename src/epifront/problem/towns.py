@@ -30,11 +30,13 @@ def towns_of(domain: Domain | None) -> list["Town"]:
 
 
 def at_towns(field: Floats, domain: Domain | None, grid: Grid | None) -> Floats:
-    """The value of a field at each town."""
+    """The value of a field, or of each in a stack of them, at each town."""
     if isinstance(grid, Nodes):
         return field.astype(float)
     towns = towns_of(domain)
-    return field[cells_of(towns, grid)].astype(float) if towns and grid else np.zeros(0)
+    if towns and grid:
+        return field[..., *cells_of(towns, grid)].astype(float)
+    return np.zeros((*np.shape(field)[: np.ndim(field) - len(grid.shape if grid else ())], 0))
 
 
 def town_table(

@@ -1,9 +1,9 @@
 """`simulate`: choose a resolution, run, check the error, and gather the result."""
 
 import datetime
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -57,6 +57,18 @@ class Simulation:
 
         With a `checkpoint` file the state is saved every few seconds, and `resume` goes on from it.
         """
+        with self.running(store, progress, checkpoint, resume) as result:
+            return result
+
+    @contextmanager
+    def running(
+        self,
+        store: str | Path | None = None,
+        progress: Progress | None = None,
+        checkpoint: str | Path | None = None,
+        resume: bool = False,
+    ) -> Iterator[Result]:
+        """As `run`, but the block has the result while `store` is still being written on another core."""
         keeper = None if checkpoint is None else Checkpoint(Path(checkpoint))
         setup, saved = self._starting_point(keeper if resume else None)
         while True:
@@ -69,14 +81,17 @@ class Simulation:
             saved = Saved(finer, setup.begin(), trial)
         result = gather(setup, saved.run, frames, trial.error)
         if store is not None:
-            with closing(frames):
-                result.save(store)
-            result = replace(result, _frames=Path(store))
-        elif keeper:
-            frames.detach()
+            with closing(frames), ThreadPoolExecutor(1) as writer:
+                written = writer.submit(result.saver(Path(store)))
+                yield result
+                written.result()
+            result._frames = Path(store)
+        else:
+            if keeper:
+                frames.detach()
+            yield result
         if keeper:
             keeper.remove()
-        return result
 
     def _starting_point(self, keeper: Checkpoint | None) -> tuple[Run, Saved]:
         setup = self._setup

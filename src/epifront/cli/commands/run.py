@@ -1,6 +1,8 @@
 """`epifront run`: the main job."""
 
+from contextlib import ExitStack
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +15,7 @@ from epifront.cli.run_rows import run_rows
 from epifront.cli.stochastic_runs import check_options, ensemble_rows, run_by_chance, write_ensemble
 from epifront.cli.terminal import progress
 from epifront.errors import InputError
+from epifront.threads import at_once
 
 if TYPE_CHECKING:
     from epifront.control.comparison import Comparison
@@ -59,8 +62,9 @@ def command(
         if scheduler is not None:
             fix = "It is for runs by chance (--runs), and for `epifront sweep`."
             raise InputError("a single run cannot be shared on a cluster", fix, key="--scheduler")
-        with checkpoints("run", work.out, resume) as folder:
-            result, baseline = _simulate(scenario, work.stage, folder, resume)
+        _prepare(scenario.outbreak.domain, work.wants_report)
+        with checkpoints("run", work.out, resume) as folder, ExitStack() as saving:
+            result, baseline = _simulate(scenario, work.stage, folder, resume, saving)
             work.table("curves.csv", result.curve_values)
             if result.grid is not None and result.grid.kind == "map":
                 description = f"Arrival time ({scenario.units.times})"
@@ -74,10 +78,23 @@ def command(
         work.answer({**result.summary, **effect}, run_rows(result.summary, effect, scenario))
 
 
+def _prepare(domain: Any, wants_report: bool) -> None:
+    """Cut a map into cells on one core while the other loads the libraries, which take as long."""
+    if domain is not None and domain.kind == "map":
+        modules = ["epifront.simulation.simulation", *["epifront.report.pages.run"] * wants_report]
+        at_once(
+            lambda: [import_module(name) for name in modules],
+            lambda: (domain.spacing and domain.grid(domain.spacing), domain.towns()),
+        )
+
+
 def _simulate(
-    scenario: "Scenario", stage: Path, folder: Path, resume: bool
+    scenario: "Scenario", stage: Path, folder: Path, resume: bool, saving: ExitStack
 ) -> tuple["Result", "Result | None"]:
-    """The run and, where it has interventions, the same run on the same cells without them."""
+    """The run and, where it has interventions, the same run on the same cells without them.
+
+    Their files are whole when `saving` closes.
+    """
     settings, outbreak = scenario.settings, scenario.outbreak
 
     def run(label: str, name: str, outbreak: "Outbreak", like: "Result | None" = None) -> "Result":
@@ -85,7 +102,9 @@ def _simulate(
             from epifront.simulation import Simulation
 
             simulation = Simulation(outbreak, settings, like.resolution if like else None)
-            return simulation.run(stage / f"{name}.nc", advance, folder / f"{name}.checkpoint", resume)
+            return saving.enter_context(
+                simulation.running(stage / f"{name}.nc", advance, folder / f"{name}.checkpoint", resume)
+            )
 
     result = run("Running", "result", outbreak)
     if not outbreak.interventions:

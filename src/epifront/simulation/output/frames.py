@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import tempfile
+import threading
 import weakref
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +34,7 @@ class Frames:
         self._bytes = self.dtype.itemsize * math.prod(shape)
         self._memory = np.empty((count, *shape)) if not on_disk and size <= _MOST_IN_MEMORY else None
         self._file: IO[bytes] | None = None
+        self._reading = threading.Lock()
         if self._memory is None:
             self._file = on_disk.open("a+b") if isinstance(on_disk, Path) else tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._file.close)
@@ -63,10 +65,17 @@ class Frames:
             os.fsync(self._file.fileno())
 
     def __getitem__(self, index: int) -> Any:
+        return self.block(index, 1)[0]
+
+    def block(self, first: int, most: int) -> Any:
+        """Some frames in a row. Several threads may ask at once."""
+        count = min(most, self.count - first)
         if self._file is None:
-            return self.all()[index]
-        self._file.seek(index * self._bytes)
-        return np.frombuffer(self._file.read(self._bytes), self.dtype).reshape(self.shape)
+            return self.all()[first : first + count]
+        with self._reading:
+            self._file.seek(first * self._bytes)
+            read = self._file.read(count * self._bytes)
+        return np.frombuffer(read, self.dtype).reshape(count, *self.shape)
 
     def all(self) -> Any:
         """Every frame as one array, read from the file only as it is used."""

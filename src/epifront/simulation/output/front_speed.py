@@ -7,6 +7,7 @@ plays no part.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -101,9 +102,15 @@ def advance_from_arrivals(
     Land nearer to one of the `rivals`, where infection was seeded later, is left out. At each distance the
     earlier arrivals count, since the others have gone round a bay.
     """
-    from scipy import ndimage
 
     def distance_to(cells: Flags) -> Floats:
+        spots = np.argwhere(cells)
+        if 0 < len(spots) <= 16:  # then quicker than the transform, and than loading SciPy for it
+            up, across = np.ogrid[: cells.shape[0], : cells.shape[1]]
+            squares = (((up - row) * grid.dy) ** 2 + ((across - at) * grid.dx) ** 2 for row, at in spots)
+            return np.sqrt(reduce(np.minimum, squares))
+        from scipy import ndimage
+
         return ndimage.distance_transform_edt(~cells, sampling=(grid.dy, grid.dx))
 
     distances, reached = distance_to(foci), np.isfinite(arrival_time)

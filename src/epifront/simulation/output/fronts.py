@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
@@ -122,11 +123,11 @@ def spreads_outward(setup: Run, run: RunState) -> bool:
 
 def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floats]:
     """Times and distances from the first arrivals, and from everything else that was seeded at the beginning."""
-    from scipy import ndimage
-
     arrival_time, seeded = setup.times_on_grid(run.arrival_time), _seeded(setup)
     foci = arrival_time <= np.nanmin(arrival_time, initial=math.inf)
-    foci |= (seeded > 1e-3 * seeded.max()) & (seeded == ndimage.maximum_filter(seeded, 3))
+    large = seeded > 1e-3 * seeded.max()
+    around = sliding_window_view(np.pad(seeded, 1, "edge"), (3, 3))[large]
+    foci[large] |= seeded[large] == around.max(axis=(1, 2))
     rivals = np.zeros_like(foci)
     for each in setup.problem.outbreak.introductions:
         here = each.heads(setup.problem.outbreak.domain, grid, None) > 0

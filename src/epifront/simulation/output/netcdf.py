@@ -173,7 +173,7 @@ def write(path: Path, contents: Contents, frames: Frames) -> None:
         # A write costs as much as a few thousand numbers, so small frames go together.
         together = max(1, _NUMBERS_IN_A_WRITE // math.prod(frames.shape))
         for first in range(0, frames.count, together):
-            block = np.array([frames[index] for index in range(frames.count)[first : first + together]])
+            block = frames.block(first, together)
             for store, (_, part, _) in zip(stores, contents.states(block).values(), strict=True):
                 store[first : first + len(block)] = part
 

@@ -1,9 +1,9 @@
 """What a run returns."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -110,10 +110,8 @@ class Result(Answer):
         )
 
     def _at_towns(self) -> dict[str, Floats]:
-        arrival, peak, cases, people = (
-            at_towns(self.field(name), self.outbreak.domain, self.grid)
-            for name in ("arrival_time", "peak_time", "cases", "population")
-        )
+        fields = np.array([self.field(name) for name in ("arrival_time", "peak_time", "cases", "population")])
+        arrival, peak, cases, people = at_towns(fields, self.outbreak.domain, self.grid)
         has_peaked = np.isfinite(arrival) & (peak < self.settings.until * (1 - 1e-6))
         countable = (people > 0) & bool(self.outbreak.model.susceptible)
         own = {"population": people, "cases": cases, "peak_infected": self.field("peak_infected")}
@@ -124,12 +122,15 @@ class Result(Answer):
         }
 
     def _store(self, path: Path) -> None:
+        self.saver(path)()
+
+    def saver(self, path: Path) -> Callable[[], None]:
+        """What writes the NetCDF file of the result as it is now. Another thread may call it."""
         if isinstance(self._frames, Path):
-            netcdf.copy(self._frames, path)
-        else:
-            contents = self._contents()
-            variables = contents.variables | netcdf.dated(contents.variables, self.settings)
-            netcdf.write(path, replace(contents, variables=variables), self._frames)
+            return partial(netcdf.copy, self._frames, path)
+        contents = self._contents()
+        variables = contents.variables | netcdf.dated(contents.variables, self.settings)
+        return partial(netcdf.write, path, replace(contents, variables=variables), self._frames)
 
     def _contents(self) -> netcdf.Contents:
         model = self.outbreak.model

@@ -50,6 +50,7 @@ class Film:
         reached = np.isfinite(run.result.field("arrival_time")) & (peaks > 0)
         self.scale: Any = self._scale(peaks[reached], float(np.nanmax(peaks)))
         self.chosen = run.frames(_MOST_FRAMES)
+        self._known: tuple[Any, Any] = None, None
         with chart(height=map_height(run.grid)) as self.axes:
             run.draw_map(self.axes)
             colour_bar(self.axes, ScalarMappable(self.scale, HEAT), run.density_label)
@@ -98,16 +99,19 @@ class Film:
     def _shrunk(self, values: Floats) -> Floats:
         """The field on fewer pixels where the grid is large, each the mean of the known cells under it."""
         filled = past_the_coast(values, self.run.grid)
-        ratio = _MOST_PIXELS / max(filled.shape)
-        if ratio >= 1:
+        if max(filled.shape) <= _MOST_PIXELS:
             return filled
-        size = [math.ceil(count * ratio) for count in filled.shape[::-1]]
         known = np.isfinite(filled)
-        total, weight = (
-            np.asarray(Image.fromarray(part.astype(np.float32)).resize(size, Image.Resampling.BOX))
-            for part in (np.where(known, filled, 0), known)
-        )
-        return np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+        if not np.array_equal(known, self._known[0]):  # it is the same in every frame
+            self._known = known, _resized(known)
+        total, weight = _resized(np.where(known, filled, 0)), self._known[1]
+        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+
+
+def _resized(values: np.ndarray) -> Floats:
+    size = [math.ceil(count * _MOST_PIXELS / max(values.shape)) for count in values.shape[::-1]]
+    picture = Image.fromarray(values.astype(np.float32, copy=False))
+    return np.asarray(picture.resize(size, Image.Resampling.BOX))
 
 
 class NetworkFilm(Film):

@@ -67,7 +67,7 @@ class RunView:
         return self.result.frame(index, [name])[0].astype(float)
 
     def infected_at(self, index: int) -> Floats:
-        return self.result.frame(index, self.model.infected).sum(axis=0, dtype=float)
+        return self.result.frame(index, self.model.infected).sum(axis=0)
 
     def shown_compartments(self, most: int) -> list[str]:
         """The largest compartments in the model's order, with half of the places kept for infected ones."""
