@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
 from os import PathLike
+from typing import SupportsInt
 
 
 class EpifrontError(Exception):
@@ -48,6 +49,11 @@ def blaming(key: str | None = None, *, file: str | PathLike[str] | None = None) 
         error.key = error.key or key
         error.file = error.file or file
         raise
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    """For a message: 1 row, 1,200 rows."""
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def did_you_mean(name: str, options: Iterable[str]) -> str:

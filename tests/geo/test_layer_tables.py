@@ -34,9 +34,16 @@ def test_each_month_has_its_own_value(columns):
     assert on_days(ef.Layer(pd.DataFrame(columns)), [0, 30, 31, 59, 60]) == [1, 1, 2, 2, 3]
 
 
+def test_remarks_and_a_row_of_totals_are_passed_over(tmp_path):
+    (file := tmp_path / "rain.csv").write_text(
+        "date,rain,remarks\n2020-01-01,3,wet\n2020-01-02,0,\nTotal,3,\n"
+    )
+    assert on_days(ef.Layer(file), [0, 1]) == [3, 0]
+
+
 def test_a_fill_value_is_a_hole():
     frame = pd.DataFrame({"date": DAYS[2:7], "w": [-3, 4, -9999, 4, 5]})
-    with pytest.raises(ef.InputError, match="no value on 1 dates, such as 2020-01-03"):
+    with pytest.raises(ef.InputError, match="no value on 1 date, such as 2020-01-03"):
         on_days(ef.Layer(frame), [2])
     layer = ef.Layer(frame, fill="nearest")
     assert on_days(layer, [0, 2]) == [-3, 4]

@@ -214,7 +214,7 @@ def test_a_table_by_date_needs_no_domain(files):
 
 def test_missing_values_and_dates_of_a_table(files):
     blank = table(files, "day,rain\n0,1\n1,\n4,3\n")
-    with pytest.raises(InputError, match=r"no value on 1 dates.*fill"):
+    with pytest.raises(InputError, match=r"no value on 1 date.*fill"):
         Layer(blank)
     assert [Layer(blank, fill=fill).on(None, None, 1) for fill in (0, "nearest")] == [0, 1]
     gap = table(files, "day,rain\n" + "".join(f"{day},1\n" for day in [*range(9), *range(20, 30)]))

@@ -26,6 +26,7 @@ def linked(tmp_path, text, names="ABC", **keys):
     "text",
     [
         "from,to,rate\nA,B,1\nA,C,2\nB,A,3\nC,B,0.5\n",
+        "from,to,rate\nA,B,1\nA,C,2\nA,Total,3\nB,A,3\nC,B,0.5\nTotal,,6.5\n",
         "Destination;Origin;Rate\nb;a;1\nC;A;2\nA;B;3\nB;C;0,5\n",
         ",A,B,C\nA,0,1,2\nB,3,0,0\nC,0,0.5,0\n",
         "town,C,A,B\nB,0,3,0\nA,2,,1\nC,0,0,0.5\n",
@@ -131,3 +132,20 @@ def test_real_networks(real_file):
         rate="ratio",
     )
     assert dense(provinces).sum(axis=1) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text", ["name;Population\nA;19.900\nB;450\n", 'name,Population\nA,"19,900"\nB,450\n']
+)
+def test_heads_may_have_marks_between_thousands(tmp_path, text):
+    (file := tmp_path / "towns.csv").write_text(text)
+    assert ef.Network(file).table.columns["Population"].tolist() == [19_900, 450]
+
+
+def test_a_measurement_that_may_be_thousands_is_warned_of(tmp_path):
+    assert "'1.110' was read as 1.11" in linked(tmp_path, "from;to;flux\nA;B;1.110\nB;C;450\n").warnings[0]
+
+
+def test_a_link_that_lacks_its_rate_is_no_note(tmp_path):
+    with pytest.raises(ef.InputError, match="'rate' is blank or not a number on line 3"):
+        linked(tmp_path, "from,to,rate\nA,B,1\nA,C,n/a\nB,C,2\n")

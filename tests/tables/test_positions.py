@@ -94,3 +94,18 @@ def test_the_users_choice_of_columns_beats_their_names():
 def test_wide_degrees_headed_x_and_y_are_doubted():
     found = ef.front(eastward(14, 50, 17), time="day", x="X", y="Y", resamples=20)
     assert coded(found.warnings, "coordinates-may-be-degrees")
+
+
+def test_hemispheres_in_columns_of_their_own():
+    found, _ = positions(
+        {"lat": [39.5, 0.5], "NS": ["S", "N"], "lon": [3.25, 3.2], "EW": ["W", "W"]}, None, None
+    )
+    assert found.points.tolist() == [[-3.25, -39.5], [-3.2, 0.5]]
+
+
+def test_rows_of_angles_among_decimal_ones_are_no_notes(tmp_path):
+    (file := tmp_path / "towns.csv").write_text("name;lat;lon\nA;39°30′N;3°15′W\nB;39.6;-3.2\n", "utf-8")
+    assert read_positions(Sieve(read_table(file)), None, None).points.tolist() == [
+        [-3.25, 39.5],
+        [-3.2, 39.6],
+    ]

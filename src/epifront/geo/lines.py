@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from epifront.cautions import Caution
-from epifront.errors import InputError, blaming
+from epifront.errors import InputError, blaming, counted
 from epifront.geo import coastline
 from epifront.geo.formats.keys import Keys, existing, refuse_unused
 from epifront.geo.layers.ground import placement
@@ -88,6 +88,8 @@ def read_lines(
             )
         features = features.subset(near)
         if not drawn.all():
-            text = f"{np.count_nonzero(~drawn):,} features of {features.name} are points, and were left out."
+            text = (
+                f"Left out {counted(np.count_nonzero(~drawn), 'point')} among the lines of {features.name}."
+            )
             features.warnings.append(Caution("not-lines", text))
         return Lines(shapes[near], {name: features.labels(name) for name in columns}, features.warnings)

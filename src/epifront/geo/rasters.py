@@ -39,7 +39,7 @@ _STRIP_CELLS = 4_000_000
 _LATTICE = 129
 _ORIGIN = shapely.Point(0, 0)
 HORIZON = 9000.0  # km: a raster that reaches farther has no simple outline in a local projection
-_UNDECLARED_NODATA = 1e30
+_UNDECLARED_NODATA = 1e19  # climate models write 1e20
 _NETCDF = (b"CDF", b"\x89HDF")
 
 

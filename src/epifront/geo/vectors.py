@@ -11,7 +11,7 @@ import shapely
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.cautions import Caution
-from epifront.errors import InputError, blaming, did_you_mean, one_of
+from epifront.errors import InputError, blaming, counted, did_you_mean, one_of
 from epifront.geo.formats import ogr
 from epifront.geo.formats.keys import File, Keys, existing
 from epifront.geo.gazetteer import fold
@@ -19,7 +19,7 @@ from epifront.geo.projection import DEGREES, LocalProjection, file_crs, same_crs
 from epifront.geo.shapes import NOTHING, Shapes, mended, of_one_kind
 from epifront.tables import Sieve, Table, read_table
 from epifront.tables.account import on_lines
-from epifront.tables.cells import is_missing, tidy
+from epifront.tables.cells import is_missing, is_total, tidy
 from epifront.tables.numbers import OTHER_MARK, survey, to_number
 from epifront.tables.positions import read_positions
 
@@ -217,7 +217,7 @@ def _from_records(path: Path | None, records: ogr.Records, keys: Keys) -> Featur
     if not present.any():
         raise InputError("the file holds no geometry", "Give a file of polygons, lines or points.")
     if not present.all():
-        text = f"{(~present).sum():,} features of {whole.name} have no readable geometry, and were left out."
+        text = f"Left out {counted((~present).sum(), 'feature')} of {whole.name} with no readable geometry."
         whole.warnings.append(Caution("no-geometry", text))
     return whole.subset(present)
 
@@ -230,7 +230,7 @@ def is_table(path: Path) -> bool:
 
 def open_table(source: Any, keys: Keys, date_order: str | None = None) -> Table:
     expecting = filter(None, (keys.x, keys.y))
-    return read_table(
+    table = read_table(
         source,
         sheet=keys.sheet,
         encoding=keys.encoding,
@@ -238,6 +238,10 @@ def open_table(source: Any, keys: Keys, date_order: str | None = None) -> Table:
         date_order=date_order,
         expecting=expecting,
     )
+    # Among words that repeat, as under "sex", a total is one more kind of row, which `where` may ask for.
+    if sum(map(is_total, table.cells[first := table.columns[0]])) == 1 < len(table):
+        table.drop_totals(first)
+    return table
 
 
 def table_rows(table: Table, shapes: Shapes, crs: str) -> Features:
@@ -258,7 +262,7 @@ def table_points(table: Table, keys: Keys) -> Features:
         table, shapely.points(np.nan_to_num(positions.points)), DEGREES if could_be_degrees else ""
     )
     if lost := table.lines[~sieve.kept].tolist():
-        text = f"{len(lost):,} rows of {points.name} have no position, and were left out ({on_lines(lost)})."
+        text = f"Left out {counted(len(lost), 'row')} of {points.name} with no position ({on_lines(lost)})."
         table.warn(Caution("no-geometry", text))
     return replace(points, used=points.used | {"x", "y", "crs"}).subset(sieve.kept)
 

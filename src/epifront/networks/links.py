@@ -116,6 +116,7 @@ def _listed(table: Table, nodes: NodeTable, ends: Sequence[str] | None, amount: 
     is_headless = not ends and (nodes.numbers_of(first) >= 0).all()
     if len(ends := ends or first) != 2 or is_headless:
         raise InputError("no columns say where links start and end", 'Head two of them "from" and "to".')
+    table.drop_totals(*ends)
     origins, targets = (_ends(table, column, nodes) for column in ends)
     amounts = np.ones(len(table))
     if amount is not None:

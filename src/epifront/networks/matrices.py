@@ -11,7 +11,8 @@ from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
 from epifront.networks.nodes import NodeTable
 from epifront.tables import Table
-from epifront.tables.cells import Cell, as_text, is_total, is_value, to_cell
+from epifront.tables.cells import Cell, as_text, is_value, to_cell
+from epifront.tables.layout import trimmed_square
 from epifront.tables.sources import read_file
 
 Entries = tuple[Integers, Integers, Floats]
@@ -25,7 +26,7 @@ def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries
     if isinstance(source, str | PathLike):
         sheet = read_file(Path(source), keys["encoding"], keys["sheet"], set())
         return _from_rows(
-            _trimmed([list(row) for _, row in sheet.rows]), nodes, keys["decimal"], sheet.separator
+            trimmed_square([row for _, row in sheet.rows]), nodes, keys["decimal"], sheet.separator
         )
     if hasattr(source, "itertuples"):
         labelled = (nodes.numbers_of(source.index) >= 0).all() and type(source.index).__name__ != "RangeIndex"
@@ -39,19 +40,6 @@ def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries
         raise InputError("these are not links", "Give a file, a DataFrame or a square matrix.") from None
     _check_size(matrix.shape, nodes)
     return _checked(matrix.row.astype(np.int64), matrix.col.astype(np.int64), 1.0 * matrix.data, nodes)
-
-
-def _trimmed(rows: list[list[Cell]]) -> list[list[Cell]]:
-    """Without titles above, notes and totals below, or a last column that is empty or holds totals."""
-    rows = [row for row in rows if row.count("") < len(row)]
-    filled = [len(row) - row.count("") for row in rows]
-    full = [at for at, count in enumerate(filled) if 2 * count > max(filled)]
-    rows = rows[full[0] : full[-1] + 1] if full else []
-    if rows and is_total(rows[-1][0]):
-        rows.pop()
-    while rows and (is_total(rows[0][-1]) or all(row[-1] == "" for row in rows)):
-        rows = [row[:-1] for row in rows if row[1:]]
-    return rows
 
 
 def _from_rows(

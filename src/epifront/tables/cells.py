@@ -47,7 +47,8 @@ _VALUE = re.compile(
     r"|(?:[^\W\d]+,? )?(?:\d\d?\w{0,2}[-./ ]*(?:de )?[^\W\d]{3,10}|[^\W\d]{3,10}\.? \d\d?\w{0,2},?)"
     r"[-./ ]*(?:de )?\d\d(?:\d\d)?(?: \d.*)?"
     r"|[^\W\d]{3,10}\.?[- ][^\W\d]{3,10}\.? \d{4}|\d{4}[- ]?[QHw]\d\d?|[QHW]\d\d?[-/ ]\d{4}"
-    r"|\d[-\d./]+[ T]\d\d?:\d\d.*|\d\.?\d*E[-+]?\d+",
+    r"|\d[-\d./]+[ T]\d\d?:\d\d.*|\d\.?\d*E[-+]?\d+"
+    r"|[-+−NSEW]? ?\d[\d.,]* ?[°º][\d.,'\"′″’” ]*[NSEWO]?",
 )
 
 
@@ -108,5 +109,5 @@ def hints_at_total(cell: Cell) -> bool:
 
 
 def is_value(cell: Cell) -> bool:
-    """Whether the cell has the look of a number or a date."""
+    """Whether the cell has the look of a number, a date or an angle."""
     return not isinstance(cell, str) or (len(cell) < 50 and _VALUE.fullmatch(cell) is not None)

@@ -8,6 +8,7 @@ import numpy as np
 
 from epifront.errors import InputError, blaming
 from epifront.tables.cells import Cell, as_text
+from epifront.tables.layout import trimmed_square
 from epifront.tables.numbers import survey, to_number
 from epifront.tables.sources import read_file
 
@@ -22,7 +23,8 @@ def read_contacts(
     """
     with blaming(file=file):
         found = read_file(Path(file), encoding, sheet, set())
-        rows = _trimmed([cells for _, cells in found.rows])
+        if not (rows := trimmed_square([cells for _, cells in found.rows])):
+            raise InputError("it holds no table", "Give a row of numbers for each group.")
         proofs, _ = survey(cell for row in rows[1:] for cell in row[1:])
         decimal = next(iter(proofs), "," if found.separator == ";" else ".")
 
@@ -60,21 +62,6 @@ def _lists_pairs(body: list[list[Cell]]) -> bool:
         return False
     labels = {row[-3] for row in body}
     return len(labels) ** 2 == len(body) and {row[-2] for row in body} == labels
-
-
-def _trimmed(rows: Sequence[Sequence[Cell]]) -> list[list[Cell]]:
-    """Without titles, notes and empty columns."""
-    filled = [[at for at, cell in enumerate(row) if cell != ""] for row in rows]
-    widest = max(map(len, filled), default=0)
-    kept = [
-        (row, used)
-        for row, used in zip(rows, filled, strict=True)
-        if len(used) > (widest > 2) and not as_text(row[0]).startswith("#")
-    ]
-    if not kept:
-        raise InputError("it holds no table", "Give a row of numbers for each group.")
-    columns = sorted({at for _, used in kept for at in used})
-    return [[row[at] for at in columns if at < len(row)] for row, _ in kept]
 
 
 def _pairs(pairs: Sequence[Sequence[Cell]], values: list[float]) -> dict[str, dict[str, float]]:

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from statistics import median_high
 
 from epifront.errors import InputError
-from epifront.tables.cells import Cell, Merge, Row, Spanned, as_text, folded, is_missing, is_value
+from epifront.tables.cells import Cell, Merge, Row, Spanned, as_text, folded, is_missing, is_total, is_value
 
 SURPLUS = "more cells than the header has names"
 NOTE = "a note, with no number or date"
@@ -58,6 +58,7 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
     # Most rows show that they are data by one cell, and a column whose cells repeat is the quickest to ask.
     sample = [cells for _, cells in rows[last + 1 : last + _TOP_ROWS] if len(cells) == width]
     witness = max(range(width), key=lambda at: _repeated_values([cells[at] for cells in sample]))
+    labels = cache(lambda: {cells[0] for _, cells in rows[last + 1 :] if any(map(valued, cells))})
     body = []
     for row in rows[last + 1 :]:
         line, cells = row
@@ -67,7 +68,10 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
         elif cells in titles:
             left_out["repeats the header"].append(line)
         elif str(cells[0])[:2] == "# " or (
-            not plain and has_values and not any(map(valued, cells)) and not _is_record(cells, width)
+            not plain
+            and has_values
+            and not any(map(valued, cells))
+            and not _is_record(cells, width, labels())
         ):
             left_out[NOTE].append(line)
         elif not plain and _filled(cells[width:]):
@@ -87,9 +91,25 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
     return Layout(headings, body, dict(left_out))
 
 
-def _is_record(cells: Sequence[Cell], width: int) -> bool:
-    """A row that starts with a code such as C17 is a case that lacks its figures, and no note."""
-    return len(cells) == width and re.fullmatch(r"\w[\w/-]*\d", as_text(cells[0])) is not None
+def trimmed_square(rows: Sequence[Sequence[Cell]]) -> list[list[Cell]]:
+    """A matrix without the titles above it, the notes below, its totals and its empty columns."""
+    rows = [row for row in rows if _filled(row) and not as_text(row[0]).startswith("#")]
+    widest = max(map(_filled, rows), default=0)
+    full = [at for at, row in enumerate(rows) if 2 * _filled(row) > widest - (widest == 2)]
+    rows = rows[full[0] : full[-1] + 1] if full else []
+    if len(rows) > 1 and is_total(rows[-1][0]):
+        rows = rows[:-1]
+    used = sorted({at for row in rows for at, cell in enumerate(row) if cell != ""})
+    kept = [[row[at] for at in used if at < len(row)] for row in rows]
+    # In a list of pairs, which is longer than it is wide, "total" may head the values themselves.
+    has_totals = bool(kept) and is_total(kept[0][-1]) and len(kept[-1]) > len(kept)
+    return [row[:-1] for row in kept] if has_totals else kept
+
+
+def _is_record(cells: Sequence[Cell], width: int, labels: set[Cell]) -> bool:
+    """A row that starts with a code such as C17, or as rows of data do, only lacks its figures. It is no note."""
+    is_known = cells[0] != "" and cells[0] in labels and _filled(cells) > 1
+    return len(cells) == width and (is_known or bool(re.fullmatch(r"\w[\w/-]*\d", as_text(cells[0]))))
 
 
 def _repeated_values(cells: list[Cell]) -> int:

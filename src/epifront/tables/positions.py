@@ -137,7 +137,20 @@ def _axis(table: Table, name: str, small: bool) -> _Axis:
             values[row] = -abs(angle.degrees) if westward and angle.side == "O" else angle.degrees
     if _is(f"{_LONGITUDE}|{_LATITUDE}", name) and re.search(r"[ _(°º]([WS]|(?i:west|south))\)?$", name):
         values = values if (values < 0).any() else -values
+    elif beside := _hemispheres(table, name):
+        values = np.where([side in "SW" for side in beside], -np.abs(values), values)
+        sides |= set(beside) - {"?"}
     return _Axis(name, values, sides)
+
+
+def _hemispheres(table: Table, name: str) -> list[str]:
+    """GPS loggers write N or S, and E or W, in a column of their own, just after the angle's."""
+    if not _is(f"{_LONGITUDE}|{_LATITUDE}", name) or name == table.columns[-1]:
+        return []
+    cells = table.cells[table.columns[table.columns.index(name) + 1]]
+    letters = {as_text(cell).upper() for cell in set(cells)} - {""}
+    is_side = letters and letters <= ({"N", "S"} if _is(_LATITUDE, name) else {"E", "W"})
+    return [as_text(cell).upper() or "?" for cell in cells] if is_side else []
 
 
 def _o_is_west(name: str, sides: set[str]) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,13 +21,17 @@ from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean, one_of
 from epifront.tables import layout
 from epifront.tables.account import Dropped, on_lines
-from epifront.tables.cells import Cell, as_text, folded, is_missing, is_total, is_value, tidy
+from epifront.tables.cells import Cell, as_text, folded, is_missing, is_total, is_value, tidy, words
 from epifront.tables.dates import FIRST_WEEKDAY, ORDERS
 from epifront.tables.numbers import OTHER_MARK, survey, to_number
 from epifront.tables.sources import read_file, read_frame
 from epifront.tables.times import Customs, Times, dates_in_numbers, read_dates, weeks_spelt_out
 
 _HEAD_COUNT = re.compile(r"n|no\.?|nr\.?|number|count")
+_OF_HEADS = re.compile(
+    r"(total |no |number of )?(population|pop|people|inhabitants|hosts|herd( size)?|heads?|animals|commuters"
+    r"|travell?ers|passengers|count|number|size|n)( total| ?\d{4})?"
+)
 _SET_DECIMAL = 'Set decimal (--decimal) to "." or ",", whichever is the decimal mark.'
 
 
@@ -118,7 +123,8 @@ class Table:
     def numbers(self, name: str, *, measured: bool = False, small: bool = False) -> Floats:
         """The column's numbers, NaN where there is none.
 
-        In a `measured` column, unlike one of counts, 1.234 is an ordinary value. A `small` one has no thousands.
+        In a `measured` column, unlike one of counts, 1.234 is an ordinary value, unless its name says that it
+        counts heads. A `small` one has no thousands.
         """
         name = self.column(name)
         cells = self.cells[name]
@@ -127,7 +133,7 @@ class Table:
             for row in np.flatnonzero(np.isnan(values)).tolist():
                 values[row] = to_number(cells[row], ",", grouped=False)
             return values
-        return self._read_numbers(cells, f"'{name}'", measured)
+        return self._read_numbers(cells, f"'{name}'", measured and not _OF_HEADS.fullmatch(words(name)))
 
     def _read_numbers(self, cells: Sequence[Cell], what: str, measured: bool) -> Floats:
         distinct = list(dict.fromkeys(cells))
@@ -167,6 +173,16 @@ class Table:
             self.cells[column] = [cells[start] for start in np.repeat(starts, sizes).tolist()]
             self.warn(Caution("blanks-filled", f"Each blank under '{column}' was read as the cell above it."))
 
+    def drop_totals(self, *names: str) -> None:
+        """Leave out the rows that are labelled as totals in one of these columns."""
+        labels = {cell for name in names for cell in set(self.cells[name]) if is_total(cell)}
+        if labels:
+            kept = ~np.any([[cell in labels for cell in self.cells[name]] for name in names], axis=0)
+            lines, reason = self.lines[~kept].tolist(), "a row of totals"
+            self.cells = {name: [*compress(cells, kept)] for name, cells in self.cells.items()}
+            self.lines, self.dropped = self.lines[kept], (*self.dropped, Dropped(reason, tuple(lines)))
+            self.warn(Caution("rows-dropped", f"Dropped {on_lines(lines)}: {reason}."))
+
     def warn(self, *warnings: Caution | None) -> None:
         self.warnings += [warning for warning in warnings if warning and warning not in self.warnings]
 
@@ -201,12 +217,22 @@ class Table:
         mark = "." if "." in example else ","
         customary = {",": ".", ";": ","}.get(self.separator or "")
         whole = [cell for cell in cells if isinstance(cell, str) and cell.isdecimal()]
-        if any(len(cell) > 4 for cell in whole) or (measured and mark in (customary, ".")):
+
+        def guessed(chosen: str) -> str:
+            text = f"In {what}, '{example}' was read as {to_number(example, chosen):g}."
+            self.warn(
+                Caution("thousands-mark", f'{text} Set decimal = "{OTHER_MARK[chosen]}" if that is wrong.')
+            )
+            return chosen
+
+        if any(len(cell) > 4 for cell in whole):
             return mark
+        if measured and mark in (customary, "."):
+            # Counts in thousands come among smaller whole ones, and measurements seldom do.
+            is_odd = customary not in (None, mark) or any(map(int, whole))
+            return guessed(mark) if is_odd else mark
         if customary and mark != customary and not measured and (whole or mark == ","):
-            text = f"In {what}, '{example}' was read as {to_number(example, customary):g}."
-            self.warn(Caution("thousands-mark", f'{text} Set decimal = "{mark}" if that is wrong.'))
-            return customary
+            return guessed(customary)
         raise InputError(
             f"the numbers in {what} are ambiguous: '{example}' may be {to_number(example, mark):g} or "
             f"{to_number(example, OTHER_MARK[mark]):g}, and no other number settles it",

@@ -9,7 +9,7 @@ import shapely
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
-from epifront.errors import InputError, blaming, did_you_mean
+from epifront.errors import InputError, blaming, counted, did_you_mean
 from epifront.geo.formats.fills import Fills
 from epifront.geo.gazetteer import fold
 from epifront.geo.layers.timeline import parts_of_year, stand_for_months
@@ -17,6 +17,7 @@ from epifront.geo.shapes import Shapes
 from epifront.geo.vectors import Features
 from epifront.tables import Table
 from epifront.tables.calendars import joined
+from epifront.tables.cells import is_value
 from epifront.units import Units
 
 _TIME_NAME = re.compile(r"(.* )?(date|fecha|datum)( .*)?|t|time|day|doy|day of year|week|month|year")
@@ -42,10 +43,11 @@ def value_column(features: Features, taken: Collection[str | None]) -> str:
     used = {fold(each or "") for each in taken}
     used |= {*_PARTS} if used & {*_PARTS} else set()
     left = [name for name in features.columns if fold(name) not in used]
+    left = [name for name in left if any(map(is_value, features.labels(name)))] or left
     if len(left) != 1:
         raise InputError(
             "it is not clear which column holds the values",
-            f"Set column to one of: {', '.join(left)}.",
+            f"Set column to one of: {', '.join(left)}." if left else "Add a column of them.",
             key="column",
         )
     return left[0]
@@ -65,7 +67,7 @@ def row_times(
         moments = _moments(features.table, features.rows, name)[features.rows]
     if (lacking := np.flatnonzero(~np.isfinite(moments))).size:
         raise InputError(
-            f"{lacking.size:,} rows have no date under '{name}', such as '{features.labels(name)[lacking[0]]}'",
+            f"'{name}' has no date in {counted(lacking.size, 'row')}, such as '{features.labels(name)[lacking[0]]}'",
             "Correct them, or leave them out with where.",
         )
     if moments.dtype.kind == "M":

@@ -11,7 +11,7 @@ import shapely
 
 from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
-from epifront.errors import InputError, blaming, finite
+from epifront.errors import InputError, blaming, counted, finite
 from epifront.geo.formats.keys import Keys
 from epifront.geo.formats.sources import open_source
 from epifront.geo.from_features import unknown_counts
@@ -294,7 +294,7 @@ class Everywhere:
             self.values[holes] = recipe.fill
         elif holes.all() or (holes.any() and recipe.fill is None):
             raise InputError(
-                f"'{column}' has no value on {holes.sum():,} dates, such as {show(self.starts[holes][0])}",
+                f"'{column}' has no value on {counted(holes.sum(), 'date')}, such as {show(self.starts[holes][0])}",
                 'Give them a value, such as fill = 0, or set fill = "nearest".',
             )
         elif holes.any():
