@@ -27,6 +27,8 @@ def model(flows, infected="I", **more):
         ("S -> I : b*S*V; U -> V : b*U*I; I -> : I; V -> : V; -> U : U + V; U -> : U", "I V"),
         ("S -> E : b*S*I; E -> I : s*E + p*E*I; I -> R : g*I; R -> E : p*R*I", "E I"),
         ("-> S : -b*S*I; -> E : b*S*I - s*E; -> I : s*E - g*I", "E I"),
+        ("S -> E : (m + b*I)*S; E -> F : s*E; F -> I : s*F; I -> R : g*I", "E F I"),
+        ("-> E : m; S -> E : b*S*I; E -> I : s*E; I -> R : g*I", "E I"),
         ("S -> I : b*S*I; I -> R : g*I; R -> I : p*b*R*I", "I"),
         ("S -> I : (m + b*I)*S; I -> R : g*I; R -> S : s*R", "I"),
         ("-> S : m*(S + I + R); S -> I : (m + b*I)*S; I -> R : g*I; S -> : m*S", "I"),
@@ -115,11 +117,45 @@ def test_a_parameter_named_pi_leaves_the_seasons_alone():
     assert own.flows[1].rate == plain.flows[1].rate
     assert own.flows[0].rate.name == "pi"
     assert [each.code for each in own.cautions] == ["own-pi"]
+    assert seasonal("pi", 3.1).flows[1].rate == plain.flows[1].rate
     assert seasonal("pi", 3.14159).cautions == []
 
 
 def test_shedding_is_found_inside_a_sum():
     assert reservoirs(model("S -> I : S*B; I -> : I; -> B : 10*I + s*B; B -> : B", "I B")) == ["B"]
+
+
+@pytest.mark.parametrize(
+    ("flows", "r0"),
+    [
+        (
+            "S -> I : S*(B + 7*H); -> H : 10*I; H -> B : 5*H; B -> : 2*B",
+            (7 / 5 + 1 / 2) * 10,
+        ),  # Hartley's cholera
+        ("S -> I : S*B; -> B : 10*I/(1 + I); B -> : 2*B", 5),
+        ("S -> I : S*B; -> B : 10*I/(S + I + R); B -> : 2*B", 5),
+    ],
+)
+def test_a_reservoir_may_have_stages_and_shedding_may_saturate(flows, r0):
+    found = ef.analyse(model(f"{flows}; I -> R : I"), background={"S": 1})
+    assert (found.r0, found.critical_coverage) == approx((r0, 1 - 1 / r0))
+
+
+@pytest.mark.parametrize("mosquitoes", ["-> Y : s*X*(1 - Y); Y -> : g*Y", "-> Y : s*X - s*X*Y - g*Y"])
+def test_ross_and_macdonald_in_shares(mosquitoes):
+    malaria, cycle = model(f"-> X : b*Y*(1 - X); X -> : m*X; {mosquitoes}", "X Y"), 0.5 * 0.3 / (0.02 * 0.2)
+    unnamed, named = ef.analyse(malaria), ef.analyse(malaria.replace(vectors=["Y"]))
+    assert (unnamed.r0, unnamed.critical_coverage) == approx((cycle**0.5, 1 - cycle**-0.5))
+    assert named.host_coverage == approx(1 - 1 / cycle)
+    assert [[each.code for each in found.model.cautions] for found in (unnamed, named)] == [["no-vector"], []]
+
+
+@pytest.mark.parametrize(
+    ("divisor", "coverage"), [("1 + S + 2*I", 0.95), ("S + 2*I", 2 / 3), ("1 + S + I", 19 / 30)]
+)
+def test_the_vaccinated_stay_in_a_total_but_not_in_a_saturation(divisor, coverage):
+    found = ef.analyse(model(f"S -> I : 3*S*I/({divisor}); I -> R : I"), background={"S": 10})
+    assert found.critical_coverage == approx(coverage)
 
 
 def test_a_model_may_say_which_species_are_vectors():

@@ -4,7 +4,8 @@ from epifront.model.catalogued import catalogue
 from epifront.model.expressions import names_in, parse, symbol
 from epifront.model.flows import Flow
 from epifront.model.kernels import Kernel
-from epifront.model.model import Model, Taxis, Text
+from epifront.model.model import Model, Text
+from epifront.model.movement import Taxis
 from epifront.model.names import Varies
 from epifront.model.numeric import evaluate, numeric
 from epifront.model.states import State, state_expressions, state_values

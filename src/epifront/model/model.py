@@ -3,9 +3,8 @@
 import copy
 import html
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,16 @@ from sympy.core.function import AppliedUndef
 from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
-from epifront.model.dispersal import read_dispersal
+from epifront.model import movement
+from epifront.model.cautions import about_model
 from epifront.model.expressions import LABEL, NAME, names_in, parse, symbol
 from epifront.model.flows import Flow, read_flow
 from epifront.model.groups import contacts as matrices
-from epifront.model.groups.labels import Groups, entry, group_of, is_list, stem, stems
+from epifront.model.groups.labels import Groups, entry, group_of, stem, stems
 from epifront.model.groups.scopes import SUM, GroupedNames
 from epifront.model.kernels import read_kernel
 from epifront.model.links import read_on_links
+from epifront.model.movement import ECOLOGICAL
 from epifront.model.names import INPUTS, Names, Varies, check_names
 from epifront.model.net_flows import as_transfers
 from epifront.model.numeric import evaluate
@@ -35,15 +36,6 @@ MAX_ROWS = 1_000
 Text = str | float
 ByGroup = Text | Sequence[Text] | Mapping[str, Text]
 """One value for all groups, a list with one for each, or a table by their names."""
-_ECOLOGICAL = "ecological_diffusion"
-
-
-@dataclass(frozen=True)
-class Taxis:
-    """Movement with the velocity `strength` × the gradient of the compartment `up`."""
-
-    up: str
-    strength: sp.Expr
 
 
 class Model:
@@ -102,7 +94,7 @@ class Model:
         if dispersal:
             self.written["dispersal"] = _tabled(dispersal, "model.dispersal")
         if ecological_diffusion:
-            self.written[_ECOLOGICAL] = flat(ecological_diffusion, f"model.{_ECOLOGICAL}")
+            self.written[ECOLOGICAL] = flat(ecological_diffusion, f"model.{ECOLOGICAL}")
         if migration:
             self.written["migration"] = flat(migration, "model.migration")
         if self.groups:
@@ -140,38 +132,25 @@ class Model:
         self.compartments: tuple[str, ...] = sum(self.rows_of.values(), ())
         for name in written.get("vectors", ()):
             self.rows(name, "model.vectors")
-        listed = self._listed_as_infected()
+        self.listed_as_infected = self._listed_as_infected()
         self._read_names(factors)
         self.kernels = {
             name: read_kernel(name, spec, self._constant, self.parse_on_links)
             for name, spec in written["kernels"].items()
         }
         self.flows = self._flows(written["flows"])
-        self.infected = carriers(self, listed)
+        self.infected = carriers(self, self.listed_as_infected)
         """Those that were listed, and any others that the flows show to carry infection."""
         self.flow_texts = self._as_transfers()
         """The flows as they were written, but with net rates taken apart."""
         if self.flow_texts != written["flows"]:
             self.flows = self._flows(self.flow_texts)
-        self.diffusion = {name: self._local(name, text, key) for name, text, key in self._table("diffusion")}
-        self.ecological = frozenset(name for name, _, _ in self._table(_ECOLOGICAL))
-        """The compartments that follow Δ(Du), and not Fick's law. Their D is in `diffusion` too."""
-        self.diffusion |= {
-            name: self._motility(name, text, key) for name, text, key in self._table(_ECOLOGICAL)
-        }
-        self.advection = {
-            name: self._velocity(name, given, key) for name, given, key in self._table("advection")
-        }
-        self.taxis = {name: self._taxis(name, given, key) for name, given, key in self._table("taxis")}
-        self.dispersal = {
-            name: read_dispersal(given, key, self.kernels, self.compartments, partial(self._local, name))
-            for name, given, key in self._table("dispersal")
-        }
+        self.diffusion, self.ecological = movement.read_diffusion(self)
+        """Those that are `ecological` follow Δ(Du), and not Fick's law."""
+        self.advection, self.taxis = movement.read_advection(self), movement.read_taxis(self)
+        self.dispersal = movement.read_jumps(self)
         self.flows += tuple(each.flow(name) for name, each in self.dispersal.items())
-        self.migration = {
-            name: self.parse_on_links(text, key, group_of(name))
-            for name, text, key in self._table("migration")
-        }
+        self.migration = movement.read_migration(self)
         """On a network, the factor on each link's rate."""
         self._check_values()
 
@@ -205,9 +184,7 @@ class Model:
         names = self.written["compartments"]
         if names is None:
             ends = [name for route in routes for name in route[:2] if name]
-            movers = [name for kind in ("diffusion", "advection", "taxis") for name in self.written[kind]]
-            movers += self.written.get("dispersal", ())
-            movers += [*self.written.get(_ECOLOGICAL, ()), *self.written.get("migration", ())]
+            movers = [name for kind in movement.KINDS for name in self.written.get(kind, ())]
             names = stems(ends or [*self.written["infected"], *movers])
         if len(names) > MAX_COMPARTMENTS or len(routes) > MAX_FLOWS:
             raise InputError(
@@ -284,36 +261,8 @@ class Model:
                     flows.append(Flow(*route, rate, written.strip(), group=group))
         return tuple(flows)
 
-    def _table(self, kind: str) -> Iterator[tuple[str, Any, str]]:
-        """Each row that moves in this way. An entry such as I[old] overrules I."""
-        table = self.written.get(kind, {})
-        found = {
-            row: (table[name], f"model.{kind}.{name}")
-            for name in sorted(table, key=lambda name: group_of(str(name)) is not None)
-            for row in self.rows(name, f"model.{kind}")
-        }
-        return ((row, given, key) for row, (given, key) in found.items())
-
-    def _local(self, row: str, given: ByGroup, key: str) -> sp.Expr:
-        with blaming(key):
-            expression = self.parse(self.groups.own(given, row, key), group_of(row))
-            if expression.has(AppliedUndef):
-                raise InputError(
-                    "movement cannot depend on a kernel", "Use kernels in the rates of flows only."
-                )
-        return expression
-
-    def _motility(self, name: str, text: Text, key: str) -> sp.Expr:
-        if name in self.diffusion:
-            raise InputError(f"{name} is in model.diffusion too", "Keep one of the two.", key=key)
-        if state := names_in(expression := self._local(name, text, key)) & {*self.compartments}:
-            raise InputError(
-                f"it cannot depend on '{min(state)}'", "Use layers or the place, or use taxis.", key=key
-            )
-        return expression
-
     def diffusion_key(self, name: str) -> str:
-        kind = _ECOLOGICAL if self.ecological & {*self.rows(name)} else "diffusion"
+        kind = ECOLOGICAL if self.ecological & {*self.rows(name)} else "diffusion"
         return f"model.{kind}.{name if name in self.written[kind] else stem(name)}"
 
     def _constant(self, text: Text, *extra: str) -> sp.Expr:
@@ -325,44 +274,8 @@ class Model:
             )
         return expression
 
-    def _velocity(self, row: str, given: Any, key: str) -> tuple[sp.Expr, sp.Expr]:
-        is_pair = is_list(given) and len(given) == 2 and not any(map(is_list, given))
-        if is_pair and len(self.groups) == 2 and key.endswith(f".{stem(row)}"):
-            fix = f"Give each group's by name, as in {{ {self.groups.names[0]} = [1, 0] }}."
-            raise InputError("this could be [x, y], or a speed for each group", fix, key=key)
-        given = self.groups.own(given, row, key) if self.groups and not is_pair else given
-        pair: list[Any] = list(given) if isinstance(given, list | tuple) else [given, 0]
-        if len(pair) != 2:
-            raise InputError("a velocity has one part or two", "Give the speed along x, or [x, y].", key=key)
-        return self._local(row, pair[0], key), self._local(row, pair[1], key)
-
-    def _taxis(self, row: str, given: Mapping[str, Text], key: str) -> tuple[Taxis, ...]:
-        if not isinstance(given, Mapping):
-            raise InputError("taxis needs a gradient to follow", 'Write { B = { C = "chi" } }.', key=key)
-        return tuple(
-            Taxis(each, self._local(row, text, f"{key}.{up}"))
-            for up, text in given.items()
-            for each in self.rows(up, key)
-            if group_of(up) or group_of(each) == group_of(row)
-        )
-
     def _check_values(self) -> None:
-        for name, jumps in self.dispersal.items():
-            if names_in(jumps.rate) <= set(self.parameters):
-                finite(
-                    float(evaluate(jumps.rate, self.parameters)), f"model.dispersal.{name}.rate", at_least=0
-                )
-        for name, expression in self.diffusion.items():
-            if names_in(expression) <= set(self.parameters):
-                value = float(evaluate(expression, self.parameters))
-                if not 0 <= value < np.inf:
-                    _, kind, given = self.diffusion_key(name).split(".", 2)
-                    text = self.written[kind][given]
-                    raise InputError(
-                        f"the diffusion coefficient {text} is {value:g}, and cannot be negative or infinite",
-                        "Give it a value of 0 or more.",
-                        key=self.diffusion_key(name),
-                    )
+        movement.check_values(self)
         for name in (name for matrix in self._matrices for name in matrix.entries):
             value = self.parameters.get(name, 0.0)
             if name not in self.parameters and names_in(self._names[name]) <= self.parameters.keys():
@@ -387,46 +300,23 @@ class Model:
         It is read in one `group`, or else for all together: a compartment's name then stands for its total.
         """
         expression = self._names.read(text, group, more)
-        if (own := self._own_pi) is None or own.is_number:
+        if (own := self.own_pi) is None or own.is_number:
             return expression
         waves = expression.atoms(sp.sin, sp.cos, sp.tan)
         return expression.xreplace({wave: wave.subs(own, sp.pi) for wave in waves})
 
     @property
-    def _own_pi(self) -> sp.Expr | None:
+    def own_pi(self) -> sp.Expr | None:
         """What the name `pi` stands for, if the model gives it a meaning other than the circle's."""
         if not any(name in self._names for name in ("pi", *self.groups.entries("pi"))):
             return None
         value = self.parameters.get("pi", own := self._names.read("pi"))
-        return None if sp.S(value).is_number and abs(value - np.pi) < 0.05 else own
+        return None if sp.S(value).is_number and abs(value - np.pi) < 0.002 else own  # 3.14, or 22/7
 
     @property
     def cautions(self) -> list[Caution]:
         """How the model was understood, where that is not as it was written."""
-        found = [matrix.caution for matrix in self._matrices if matrix.caution]
-        if len(self.groups) > 1 and not self._groups_meet():
-            text = (
-                "No flow joins the groups, so each has an outbreak of its own: I in a rate is the group's own. "
-                "Write C(I) with a contact matrix, or sum(I), for them to infect each other."
-            )
-            found.append(Caution("groups-apart", text))
-        listed = self._listed_as_infected()
-        if added := ", ".join(stems(name for name in self.infected if name not in listed)):
-            text = (
-                f"Added to the infected compartments: {added}, which infection fills and which leads back to "
-                "infection. It counts towards R₀ and the number infected. List it in model.infected."
-            )
-            found.append(Caution("infected-added", text))
-        if (own := self._own_pi) is not None:
-            where = "everywhere" if own.is_number else "except inside sin, cos and tan"
-            text = f"The name pi is the model's own, and not 3.14159, {where}. Rename it to be safe."
-            found.append(Caution("own-pi", text))
-        return found
-
-    def _groups_meet(self) -> bool:
-        rows = {*self.compartments}
-        touched = (rows.intersection([flow.source, flow.target, *names_in(flow.rate)]) for flow in self.flows)
-        return any(len({*map(group_of, own)}) > 1 for own in touched)
+        return [*(matrix.caution for matrix in self._matrices if matrix.caution), *about_model(self)]
 
     def replace(self, **changes: Any) -> "Model":
         """A model with some of the constructor's arguments changed."""
@@ -579,7 +469,7 @@ class Model:
     def _repr_html_(self) -> str:
         lines = [*dict.fromkeys(flow.text for flow in self.flows)]
         lines += [f"groups: {', '.join(self.groups.names)}"] * bool(self.groups)
-        for kind in ("definitions", "diffusion", _ECOLOGICAL, "advection", "taxis", "kernels", "parameters"):
+        for kind in ("definitions", "diffusion", ECOLOGICAL, "advection", "taxis", "kernels", "parameters"):
             if self.written.get(kind):
                 lines.append(
                     f"{kind}: {', '.join(f'{name} = {v}' for name, v in self.written[kind].items())}"

@@ -1,6 +1,6 @@
 """What a model's compartments are to the disease, as its flows show."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -59,6 +59,12 @@ def _has_empty_factor(rate: sp.Expr, empty: Collection[str]) -> bool:
     return bool(rate.is_Symbol and rate.name in empty)
 
 
+def _drivers(rate: sp.Expr, among: Collection[str]) -> set[str]:
+    """The compartments that a rate names, other than in a divisor such as the total or a saturation."""
+    factors = [factor for factor in sp.Mul.make_args(rate) if not (factor.is_Pow and factor.exp.is_negative)]
+    return {name for name in names_in(*factors) if name in among}
+
+
 def _unexplained(flows: Sequence[Flow], infected: set[str]) -> list[Flow]:
     """The flows that bring infection although there is none."""
     entering = (flow for flow in flows if flow.target in infected and flow.source not in infected)
@@ -69,8 +75,14 @@ def _filled_by_infection(model: "Model", listed: set[str], barred: set[str]) -> 
     def is_fed(name: str, empty: Collection[str]) -> bool:
         return any(flow.target == name and not vanishes(flow.rate, empty) for flow in model.flows)
 
+    # Spillover or imports may fill a latent stage too, which makes it no less a stage of infection.
+    caught = {
+        flow.target
+        for flow in model.flows
+        if flow.source and flow.source not in listed and _drivers(flow.rate, listed)
+    }
     pool = {name for name in model.compartments if name not in listed | barred and is_fed(name, [name])}
-    while others := {name for name in pool if is_fed(name, pool | listed)}:
+    while others := {name for name in pool - caught if is_fed(name, pool | listed)}:
         pool -= others
     return pool
 
@@ -107,29 +119,37 @@ def _last_susceptibles(model: "Model", infected: set[str]) -> set[str]:
 
 
 def reservoirs(model: "Model") -> list[str]:
-    """Infected compartments that are no hosts: others shed into them, and nobody passes in or out."""
+    """The compartments of a species that is no host: it is all infection, which others shed."""
+    ill, state = {*model.infected}, {*model.compartments}
 
-    def is_shed(rate: sp.Expr, into: str) -> bool:
-        named = names_in(rate) & set(model.compartments)
-        return named <= set(model.infected) - {into} and not any(
-            names_in(rate.diff(symbol(name))) & named for name in named
-        )
+    def drivers(flows: Iterable[Flow]) -> list[set[str]]:
+        return [_drivers(term, state) for flow in flows for term in terms(flow.rate, state)]
 
-    passed = {
-        end for flow in model.flows if flow.source and flow.target for end in (flow.source, flow.target)
-    }
-    found = [
-        name
-        for name in model.infected
-        if name not in passed
-        if any(
-            is_shed(term, name)
-            for flow in model.flows
-            if flow.target == name
-            for term in terms(flow.rate, model.compartments)
-        )
-    ]
+    def is_shed(own: set[str]) -> bool:
+        gains = drivers(flow for flow in model.flows if flow.target in own and not flow.source)
+        shedders = {name for named in gains if named <= ill - own for name in named}
+        # Where no susceptibles are written down, a X − a X Y is (1 − Y) a X: Y's hosts being used up.
+        losses = [] if model.susceptible else drivers(flow for flow in model.flows if flow.source in own)
+        return bool(shedders) and not any(named & shedders for named in losses)
+
+    found = [name for own in species(model).values() if {*own} <= ill and is_shed({*own}) for name in own]
     return found if any(flow.target not in found for flow in model.infections) else []
+
+
+def go_betweens(model: "Model") -> dict[str, set[str]]:
+    """The species, other than reservoirs, that catch infection only from others."""
+    shed, ill = reservoirs(model), {*model.infected}
+    groups = {name: {*own} for name, own in species(model).items() if ill & {*own} and name not in shed}
+
+    def catches_from_others(own: set[str]) -> bool:
+        caught = [
+            flow
+            for flow in model.infections
+            if flow.target in own and (flow.source or own.isdisjoint(model.susceptible))
+        ]
+        return all(vanishes(flow.rate, ill - own) for flow in caught)
+
+    return {name: own for name, own in groups.items() if len(groups) > 1 and catches_from_others(own)}
 
 
 def vectors(model: "Model") -> list[str]:
@@ -141,10 +161,9 @@ def vectors(model: "Model") -> list[str]:
     if "vectors" in model.written:
         named = {row for name in model.written["vectors"] for row in model.rows(name)}
         return [name for name, own in species(model).items() if named & {*own}]
-    shed, ill = reservoirs(model), {*model.infected}
-    groups = {name: {*own} for name, own in species(model).items() if ill & {*own} and name not in shed}
-    if len(groups) < 2:
+    if not (candidates := go_betweens(model)):
         return []
+    ill = {*model.infected}
     ones = dict.fromkeys([*model.inputs, *model.compartments], 1.0) | model.parameters
 
     def turnover(own: set[str]) -> float:
@@ -158,12 +177,9 @@ def vectors(model: "Model") -> list[str]:
         return {flow.target for flow in model.flows if flow.source in own & ill} - ill - {None}
 
     def is_vector(own: set[str]) -> bool:
-        caught = [flow for flow in model.infections if flow.target in own and (flow.source or len(own) == 1)]
-        if not all(vanishes(flow.rate, ill - own) for flow in caught):
-            return False
         given = {flow.target for flow in model.infections if not vanishes(flow.rate, ill - own)}
-        bitten = [other for other in groups.values() if other & given and other & {*model.susceptible}]
-        bitten = [other for other in bitten if other != own]
+        others = [{*other} for other in species(model).values() if {*other} != own]
+        bitten = [other for other in others if other & given and other & {*model.susceptible}]
         if not recoveries(own) and any(turnover(own) > _SHORT_LIVED * turnover(other) for other in bitten):
             return True
         healthy = own & {*model.susceptible}
@@ -172,7 +188,7 @@ def vectors(model: "Model") -> list[str]:
         immune = [recoveries(each) - {*model.susceptible} for each in (own, *bitten)]
         return not immune[0] and any(immune[1:])
 
-    return [name for name, own in groups.items() if is_vector(own)]
+    return [name for name, own in candidates.items() if is_vector(own)]
 
 
 def hosts(model: "Model") -> tuple[str, ...]:

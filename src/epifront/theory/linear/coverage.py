@@ -30,7 +30,11 @@ def preventable(model: Model, *, in_vectors: bool = True) -> list[bool]:
         is_linear = not any(names_in(flow.rate.diff(symbol(name))) & named for name in named)
         return flow.target not in written and not is_linear
 
-    chosen = {*([flow for flow in new if flow.source or has_hosts(flow)] or new)}
+    chosen = {flow for flow in new if flow.source or has_hosts(flow)}
+    # A species whose hosts show in none of its gains is still infected by them, as Y is by a X in a X − a X Y.
+    for own in species(model).values() if not model.susceptible else ():
+        gains = {flow for flow in new if flow.target in own}
+        chosen |= gains if gains.isdisjoint(chosen) else set()
     treated = model.compartments if in_vectors else hosts(model)
     return [flow in chosen and flow.target in treated for flow in model.flows]
 
@@ -41,20 +45,15 @@ class Vaccination:
     def __init__(self, linear: Linearisation) -> None:
         self._linear, model = linear, linear.model
         self._flows = np.flatnonzero(preventable(model))
-        self._groups = [model.flows[index].source or "" for index in self._flows]
+        self._groups = [_catching(model.flows[index]) for index in self._flows]
         self._rates = [self._spared(model.flows[index]) for index in self._flows]
 
     def _spared(self, flow: Flow) -> sp.Expr:
-        left, state = _left(flow.source or ""), {*self._linear.model.compartments}
+        left, state = _left(_catching(flow)), {*self._linear.model.compartments}
         if flow.source not in names_in(flow.rate):
             return left * flow.rate
         host = symbol(str(flow.source))
-        totals = [
-            total
-            for total in flow.rate.atoms(sp.Add)
-            if sum(len(names_in(part) & state) == 1 for part in total.args) > 1
-            if any(names_in(part) & state == {host.name} for part in total.args)
-        ]
+        totals = [total for total in flow.rate.atoms(sp.Add) if _is_a_total(total, host, state)]
         spared = flow.rate.xreplace({**{total: total for total in totals}, host: left * host})
         return spared if spared.has(left) else left * flow.rate
 
@@ -113,6 +112,23 @@ class Vaccination:
             flows[index] = replace(flows[index], rate=rate.xreplace(shares))
         model.flows = tuple(flows)
         return Linearisation(model, linear.background, place=linear.place, dimensions=linear.dimensions)
+
+
+def _is_a_total(sum_: sp.Expr, host: sp.Symbol, state: set[str]) -> bool:
+    """Whether a sum counts heads, as S + θI and 1 + (S + I)/2 do. The saturation 1 + aS + bI does not."""
+    weights = {
+        min(named): part / symbol(min(named))
+        for part in sum_.args
+        if len(named := names_in(part) & state) == 1
+    }
+    if (own := weights.pop(host.name, None)) is None or not weights:
+        return False
+    return own in weights.values() or all(names_in(part) & state for part in sum_.args)
+
+
+def _catching(flow: Flow) -> str:
+    """The hosts of an infection, who go by the infected's name where they are not written down."""
+    return str(flow.source or flow.target)
 
 
 def _left(host: str) -> sp.Symbol:
