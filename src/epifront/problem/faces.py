@@ -102,6 +102,8 @@ class Faces:
             if name == self.axis:
                 centres = values[name]
                 faces = np.concatenate([centres, centres[-1:] + self.spacing]) + (offset - 0.5) * self.spacing
+                if self._periodic:  # the two ends are one face
+                    faces[[0, -1]] = faces[-1 if offset < 0 else 0]
                 sampled[name] = np.clip(faces, centres[0] - self.spacing / 2, centres[-1] + self.spacing / 2)
             else:
                 below, above = self.sides(values[name])
