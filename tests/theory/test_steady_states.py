@@ -101,3 +101,10 @@ def test_people_alone_need_the_coverage_of_the_whole_cycle():
     flows = "H -> I : 2*H*V; I -> R : I; -> M : 1; M -> : M; M -> V : 2*M*I; V -> : V"
     found = ef.analyse(model(flows, "I V"), background={"H": 1, "M": 1})
     assert np.array([found.host_coverage, found.critical_coverage]) == approx([0.75, 0.5])
+
+
+def test_a_rate_that_switches_on_the_state_slides_to_rest_on_its_threshold():
+    flows = ["-> S : 20", "S -> : S / 5000", "S -> I : where(I > 10, 0.1, 0.5) * S * I / 1e5", "I -> : I / 5"]
+    found = ef.analyse(ef.Model(flows, infected=["I"]), background={"S": 1e5})
+    assert found.final_state == approx({"S": 5000 * (20 - 10 / 5), "I": 10}, rel=1e-4)
+    assert [each.stability for each in found.endemic] == ["stable"]

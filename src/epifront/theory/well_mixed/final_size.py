@@ -14,6 +14,7 @@ from epifront.theory.linear.matrices import dominant_vector
 from epifront.theory.setting import Setting
 from epifront.theory.waves.ignition import ever_larger, ignite
 from epifront.theory.well_mixed.outcome import Outcome
+from epifront.theory.well_mixed.sliding import with_ramps
 from epifront.theory.well_mixed.steady_states import Equilibrium
 from epifront.theory.well_mixed.trajectory import Course, follow
 
@@ -28,6 +29,7 @@ class Mixing:
         self, setting: Setting, initial: State, introductions: Sequence[Any], *, large: bool
     ) -> None:
         self.linear = linear = setting.linear
+        self._sliding = with_ramps(linear)
         self.notes: list[Caution] = []
         self._sick = linear.equations.sick
         self._ignition = ignite(linear)
@@ -75,21 +77,21 @@ class Mixing:
 
     @cached_property
     def course(self) -> Course:
-        return follow(self.linear, self.start)
+        return follow(self._sliding, self.start)
 
     @cached_property
     def outcome(self) -> Outcome:
         # Smaller outbreaks than the ignited one lead to the unstable states between it and the background.
         path, alight = ever_larger(self.linear), self._ignition.state[self._sick].sum()
         picks = np.searchsorted(path[self._sick].sum(axis=0), alight * np.array([0.02, 0.2, 1, 1.5]))
-        return Outcome(self.linear, self.course, path[:, picks.clip(max=path.shape[1] - 1)])
+        return Outcome(self._sliding, self.course, path[:, picks.clip(max=path.shape[1] - 1)])
 
     @cached_property
     def disease_free(self) -> Equilibrium | None:
         """The background if it is steady, or else the state that it settles to."""
         if not self.linear.changing:
             return self.outcome.steady.judge(self.linear.state)
-        course = follow(self.linear, self.linear.state)
+        course = follow(self._sliding, self.linear.state)
         free = course.last[self._sick].sum() <= 1e-12 * course.last.sum()
         return self.outcome.steady.judge(course.last) if course.ending == "settled" and free else None
 
