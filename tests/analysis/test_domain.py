@@ -11,8 +11,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 import epifront as ef
 from epifront.analysis import principal
-from epifront.analysis.domain import problem_on
 from epifront.analysis.operator import Assembler
+from epifront.analysis.trial import problem_on
 from epifront.cautions import coded
 from epifront.cli import main
 from epifront.theory.setting import Setting
@@ -83,6 +83,50 @@ def test_a_small_town_decides_for_a_wide_country():
     assert "Below the threshold" not in " ".join(found.warnings)
 
 
+def test_a_small_town_is_found_beside_a_broad_one():
+    """The town's few cells would average it away, and the search would narrow to the broad one."""
+    town = "0.2 + 6 / cosh(min(100 * abs(x - 7), 50))^2 + 0.6 * exp(-(x + 3000)^2 / 1e4)"
+    found = analyse(SIR.replace(diffusion={"I": 1e-4}), ef.Line(-5000, 5000), town).whole_domain
+    assert (found.growth_rate, *found.hotspot) == approx((3.7, 7), rel=1e-3)
+
+
+def test_r0_may_be_set_far_from_where_infection_grows_fastest():
+    flows = [
+        "S -> I : (10 * (abs(x + 200) < 5) + 0.3 * (abs(x - 200) < 5)) * S * I",
+        "I -> : where(x < 0, 8, 0.1) * I",
+    ]
+    found = analyse(ef.Model(flows, infected=["I"], diffusion={"I": 1e-4}), ef.Line(-300, 300)).whole_domain
+    assert (found.r0, found.growth_rate) == approx((3, 2), rel=1e-3)
+
+
+@pytest.mark.parametrize(("domain", "within"), [(ef.Line(-30, 30), 1e-4), (ef.Plane((-5, 5), (0, 3)), 1e-3)])
+def test_a_patch_with_sharp_edges(domain, within):
+    """Ludwig, Aronson and Weinberger: k tan(kL/2) is the slope outside."""
+    outside = math.tanh(domain.bounds[0][1] - 1.1)
+    wavenumber = brentq(lambda k: k * math.tan(1.1 * k) - outside, 0.1, 1.4)
+    model = ef.Model(["S -> I : 3 * (abs(x) < 1.1) * S * I", "I -> : I"], infected=["I"], diffusion={"I": 1})
+    assert analyse(model, domain).whole_domain.r0 == approx(3 / (1 + wavenumber**2), rel=within)
+
+
+@pytest.mark.parametrize(
+    ("flows", "background", "settled"),
+    [
+        (["I -> S : I / 2"], "1 + 0.9 * cos(pi * x / 10)", 2),
+        (["I -> : I / 2", "-> S : S * (1 - S / 3)"], "0.01 * (1 + x)", 6),
+        (["I -> : I / 2"], "1 + 0.9 * cos(pi * x / 10)", None),
+    ],
+)
+def test_r0_among_hosts_that_have_come_to_rest(flows, background, settled):
+    model = ef.Model([FLOWS[0], *flows], infected=["I"], diffusion={"S": 1, "I": 0.1}, parameters={"b": 1})
+    found = analyse(model, ef.Line(0, 10), background).whole_domain
+    assert found.settled_r0 == (settled and approx(settled, rel=1e-4))
+    assert coded(found.warnings, "moving-hosts")
+
+
+def test_a_drift_that_is_nil_at_the_start_is_not_forgotten():
+    assert analyse(SIR.replace(advection={"I": "2 * sin(pi * t)^2"})).critical_length is None
+
+
 def test_a_closed_fence_keeps_infectives_from_the_open_edge():
     line, fence = ef.Line(0, 4, edges={"left": "absorbing"}), [ef.Obstacle(at=2)]
     assert analyse(SIR, line, obstacles=fence).whole_domain.r0 == approx(2, rel=1e-4)
@@ -103,6 +147,19 @@ def test_speed_through_stripes():
     stripes = ef.Model(["-> u : (1 - 2 * (mod(x, 6) >= 3) - u) * u"], infected=["u"], diffusion={"u": 1})
     found = ef.analyse(stripes, ef.Line(0, 60)).habitat
     assert (found.period, found.speed) == approx((6, 1.07939), rel=1e-5)
+
+
+def test_speed_through_stripes_that_differ_in_diffusion():
+    def speed(rate):  # Shigesada, Kawasaki and Teramoto's dispersion relation
+        k, q = math.sqrt(1 - rate), math.sqrt((rate + 0.5) / 0.3)
+        mixed = ((0.3 * q) ** 2 - k**2) / (0.6 * k * q) * math.sin(2.3 * k) * math.sinh(4.7 * q)
+        return 7 * rate / math.acosh(math.cos(2.3 * k) * math.cosh(4.7 * q) + mixed)
+
+    good = "mod(x, 7) < 2.3"
+    flows = [f"-> u : (where({good}, 1, -0.5) - u) * u"]
+    stripes = ef.Model(flows, infected=["u"], diffusion={"u": f"where({good}, 1, 0.3)"})
+    expected = minimize_scalar(speed, bounds=(0.6, 0.99)).fun
+    assert ef.analyse(stripes, ef.Line(0, 70)).habitat.speed == approx(expected, rel=1e-3)
 
 
 def test_speed_through_parallel_fences():

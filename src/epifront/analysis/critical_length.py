@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from epifront.analysis import principal
-from epifront.analysis.domain import hosts_in, problem_on
 from epifront.analysis.operator import Assembler
+from epifront.analysis.trial import hosts_in, problem_on
 from epifront.space import Line
 from epifront.theory.linear.linearisation import EAST, WEST
 from epifront.theory.linear.matrices import dominant
@@ -25,7 +25,7 @@ def critical_length(setting: Setting, seasons: Seasons | None) -> float | None:
         return None
     guess = math.sqrt(dispersion.diffusion.max() / rate)
     guess += sum(kernel.width if kernel.limit else kernel.scale for kernel, _ in dispersion.contacts)
-    if not (dispersion.contacts or dispersion.drift.any()):
+    if not (dispersion.contacts or (seasons.drifts if seasons else dispersion.drift.any())):
         # Every compartment takes the shape of half a sine wave.
         def fading(length: float) -> float:
             loss = (math.pi / length) ** 2

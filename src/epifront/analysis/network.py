@@ -11,9 +11,10 @@ from typing import Any, TypedDict
 import numpy as np
 
 from epifront.analysis import principal
-from epifront.analysis.domain import DomainThreshold, Trial, coverage_of, hosts_in, problem_on
+from epifront.analysis.domain import DomainThreshold
 from epifront.analysis.network_operator import MIGRATION, Isolated, NetworkAssembler, weights_of
 from epifront.analysis.operator import Operator
+from epifront.analysis.trial import Trial, coverage_of, hosts_in, problem_on
 from epifront.arrays import Floats
 from epifront.cautions import Caution, except_coded
 from epifront.model import names_in, state_values

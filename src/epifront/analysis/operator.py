@@ -11,7 +11,8 @@ from scipy import sparse
 from epifront.arrays import Flags, Floats
 from epifront.model import Model, Varies, names_in
 from epifront.problem import Problem
-from epifront.theory.equations import Values, equations_of
+from epifront.problem.sampling.cut_cells import jumps_in_space, points_in_cut_cells
+from epifront.theory.equations import Slopes, Values, equations_of
 from epifront.theory.linear.coefficients import TRACES, limit
 from epifront.theory.linear.matrices import reach
 from epifront.theory.linear.next_generation import crossings
@@ -109,6 +110,7 @@ class Assembler:
             model.compartments
         )
         self._moving: sparse.csc_array | None = None
+        self._edges_of_patches = () if problem.outbreak.network else jumps_in_space(model)
 
     def at(self, t: float, hosts: Floats, obstacles_at: float | None = None) -> Operator:
         """Among `hosts` (compartments, cells). Obstacles stand as at `obstacles_at`, if that is given."""
@@ -118,13 +120,7 @@ class Assembler:
         kernels = [self._kernel(name, on_grid) for name in equations.kernels]
         values = self._faint(hosts, {**self.values(t), "t": t}, kernels)
         slopes, sources = (
-            dict(
-                zip(
-                    each.entries,
-                    np.nan_to_num(limit(each.values(values, (2, hosts.shape[1]))), posinf=0),
-                    strict=True,
-                )
-            )
+            dict(zip(each.entries, self._in_cells(each, values), strict=True))
             for each in (equations.rate_slopes, equations.source_slopes)
         )
         types, cells = len(self._signs), hosts.shape[1]
@@ -162,6 +158,19 @@ class Assembler:
         leads_on = reach(links[1])[links[0].any(axis=0)].any(axis=0)
         moving = Rates(self._movement(on_grid, hosts))
         return Operator(new, rest + moving, float(max(sizes, default=0)) or 1.0, np.repeat(~leads_on, cells))
+
+    def _in_cells(self, slopes: Slopes, values: Values) -> Floats:
+        """At the cells' centres, but as a mean over each cell that the edge of a patch runs through."""
+
+        def at(values: Values, count: int) -> Floats:
+            return np.nan_to_num(limit(slopes.values(values, (2, count))), posinf=0)
+
+        assert self.problem.grid is not None
+        found = at(values, self.problem.cells.count)
+        cut, count, within = points_in_cut_cells(self._edges_of_patches, values, self.problem.grid)
+        if cut.size:
+            found[:, cut] = at(within, cut.size * count).reshape(len(found), cut.size, count).mean(axis=-1)
+        return found
 
     def _faint(self, hosts: Floats, inputs: Values, kernels: Sequence[Callable[[Floats], Floats]]) -> Values:
         """Every name's value at two depths of faint infection. A contact such as K(N) feels the hosts around."""

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from epifront.analysis import principal
-from epifront.analysis.domain import hosts_in, problem_on
 from epifront.analysis.operator import Assembler, Contact, Rates
+from epifront.analysis.trial import hosts_in, problem_on
 from epifront.arrays import Floats
 from epifront.model import Varies, names_in
 from epifront.problem import Problem, Settings

@@ -148,6 +148,11 @@ class Seasons:
         """What the growth rate would be if each of `times` lasted."""
         return self._coefficients.dispersion().growth
 
+    @property
+    def drifts(self) -> bool:
+        """Whether the infected drift along x in any season."""
+        return bool(self._coefficients.velocity[0].any())
+
     def growth_with(self, losses: float) -> float:
         """The mean growth rate, if each compartment also loses `losses` times its diffusion coefficient."""
         diffusion = self._coefficients.diffusion

@@ -49,6 +49,12 @@ def test_a_wider_empty_margin_changes_no_total_at_the_chosen_spacing(seed):
     assert near > 2000 * width
 
 
+def test_a_town_that_an_intervention_brings_is_a_feature():
+    camp = [ef.Intervention(1, add={"S": "2500 * exp(-x^2)"})]
+    outbreak = ef.Outbreak(SIR, ef.Line(-1000, 1000), {"S": 500}, interventions=camp)
+    assert 0.5 < min(each.radius for each in fine_features(outbreak)) < 2
+
+
 def test_cells_too_wide_for_a_town_are_said_to_be():
     town = {"background": {"S": "500 + 2500 * exp(-x^2)"}, "introductions": [ef.Introduction(at=0)]}
     line = ef.Line(-300, 300, spacing=6)

@@ -129,7 +129,8 @@ def test_a_net_rate_is_refused_by_name():
 
 @pytest.mark.parametrize(("background", "warned"), [(TOWN, True), ({"S": 100}, False)])
 def test_hosts_that_will_not_stay_where_they_are_get_a_warning(sir, background, warned):
-    model = sir(0.01, 0.5, diffusion={"S": 5, "I": 1})
+    leaps = {"kernels": {"K": {"shape": "gaussian", "sd": 3}}, "dispersal": {"S": {"kernel": "K", "rate": 1}}}
+    model = sir(0.01, 0.5, diffusion={"I": 1}, **leaps)
     found = ef.risk(model, ef.Line(-20, 20, spacing=0.5), background=background)
     assert any("Movement soon changes the density of S" in text for text in found.warnings) == warned
 

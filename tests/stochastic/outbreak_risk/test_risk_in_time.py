@@ -42,3 +42,14 @@ def test_the_map_follows_the_seasons():
     model = ef.Model(flows, infected=["I"], kernels={"K": {"shape": "gaussian", "sd": 1}})
     found = ef.risk(model, ef.Line(0, 10, spacing=0.5, edges="periodic"), background={"S": 100})
     assert found.establishment == pytest.approx(kendall(lambda t: 2 - 1.6 * np.cos(t)), abs=3e-3)
+
+
+@pytest.mark.parametrize("diffusion", [0.5, 1e4])
+def test_hosts_that_spread_out_are_followed(diffusion):
+    model = ef.Model(FLOWS[2:], infected=["I"], diffusion={"S": diffusion})
+    start = {"background": {"S": "100 - 90 * cos(x)"}, "introductions": [ef.Introduction(at=np.pi / 80)]}
+    found = ef.risk(model, ef.Line(0, np.pi, spacing=np.pi / 40), **start)
+    assert found.major_outbreak == pytest.approx(
+        kendall(lambda t: 3 - 2.7 * np.exp(-diffusion * t)), abs=5e-3
+    )
+    assert not found.warnings

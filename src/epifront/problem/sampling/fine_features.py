@@ -29,7 +29,9 @@ _RADII = 2.0 ** (-np.arange(40) / 2) / 8  # of the domain's size
 _NOTICEABLE = 0.1  # of the whole range
 _LAYER_CELLS = {1: 8_000, 2: 250_000}
 _CELLS_IN_A_RADIUS = 2.5
+_MOST_SPOTS = 8
 
+Point = tuple[float, ...]
 Ranges = tuple[tuple[float, float], ...]
 
 
@@ -39,7 +41,9 @@ class FineFeature:
 
     source: str
     radius: float
-    points: tuple[tuple[float, ...], ...] = ()
+    points: tuple[Point, ...] = ()
+    spots: tuple[tuple[Point, float], ...] = ()
+    """The most marked peaks and hollows, each with its radius."""
 
     @property
     def spacing(self) -> float:
@@ -60,6 +64,8 @@ def fine_features(outbreak: Outbreak) -> list[FineFeature]:
     }
     inputs["the model"] = list(model.expressions)
     for each in outbreak.interventions:
+        hosts = [part for name, part in each.expressions(model).items() if name not in model.infected]
+        inputs.setdefault(f"the intervention '{each.label}'", []).extend(hosts)
         source = f"the region of '{each.label}'"
         if isinstance(each.region, str):
             inputs.setdefault(source, []).append(model.parse(each.region))
@@ -115,8 +121,8 @@ def _parts(node: sp.Expr, axes: set[str], parameters: set[str]) -> Iterator[sp.E
 @lru_cache(maxsize=256)
 def _narrowest(
     part: sp.Expr, named: tuple[tuple[str, float], ...], ranges: Ranges
-) -> tuple[float, tuple[tuple[float, ...], ...]]:
-    """The least radius of a peak or a hollow, and where the part is highest and lowest."""
+) -> tuple[float, tuple[Point, ...], tuple[tuple[Point, float], ...]]:
+    """The least radius of a peak or a hollow, where the part is highest and lowest, and its spots."""
     low, high = np.array(ranges).T
 
     def at(points: Floats) -> Floats:
@@ -135,9 +141,15 @@ def _narrowest(
         values = at(points)
         extremes = tuple(tuple(points[pick(values)].tolist()) for pick in (np.argmax, np.argmin))
         if np.ptp(values) <= 0.01 * np.abs(values).max():
-            return math.inf, extremes
+            return math.inf, extremes, ()
         radii = _RADII * np.prod(high - low) ** (1 / len(low))
-        return _least_radius(_falls(at, points, radii), radii, np.ptp(values)), extremes
+        falls = _falls(at, points, radii)
+    own = _radii(falls, radii, np.ptp(values))
+    spots: list[tuple[Point, float]] = []
+    for index in np.argsort(-np.maximum(_depth(falls), _depth(-falls)).max(axis=1)):
+        if own[index] < math.inf and all(math.dist(points[index], spot) > 4 * size for spot, size in spots):
+            spots.append((tuple(points[index].tolist()), float(own[index])))
+    return float(own.min()), extremes, tuple(spots[:_MOST_SPOTS])
 
 
 def _explored(
@@ -177,8 +189,9 @@ def _depth(falls: Floats) -> Floats:
     return np.sort(falls)[..., falls.shape[-1] // 8]
 
 
-def _least_radius(falls: Floats, radii: Floats, whole: float) -> float:
-    least = math.inf
+def _radii(falls: Floats, radii: Floats, whole: float) -> Floats:
+    """Of the peak or the hollow at each point; infinite where there is none."""
+    least = np.full(len(falls), np.inf)
     for each in (falls, -falls):
         depths = _depth(each)
         deepest = depths.max(axis=1, keepdims=True)
@@ -189,7 +202,7 @@ def _least_radius(falls: Floats, radii: Floats, whole: float) -> float:
         # What is still falling at the widest rings is the lie of the land.
         peaks = (deepest[:, 0] > _NOTICEABLE * whole) & (around < radii[0] / 3)
         # A belt is narrower than the ring that it takes to tell it from an edge.
-        least = min(least, float(np.maximum(chord, around / 2.5).min(initial=math.inf, where=peaks)))
+        least = np.minimum(least, np.where(peaks, np.maximum(chord, around / 2.5), np.inf))
     return least
 
 

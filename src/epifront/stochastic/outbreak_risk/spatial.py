@@ -200,6 +200,7 @@ class _Land:
         return bool(
             Varies.IN_TIME in model.varies(model.names_used | obstacles.names)
             or obstacles.changes
+            or self._wanderers(process.pace)
             or (self.outbreak.network and self.problem.weights.inputs)
             or assumptions.hosts_change(
                 self.problem, self.cells.pack(self.state), self._packed(0.0), process.pace
@@ -221,8 +222,11 @@ class _Land:
                 doubts += walk.doubts(hops)
         if warnings is not None:
             movers = model.compartments if self.outbreak.network else dict.fromkeys([*model.moving, *jumps])
+            followed = self._wanderers(process.pace)
             if restless := ", ".join(
-                name for name in movers if self._is_restless(name, values, process.pace)
+                name
+                for name in movers
+                if name not in followed and self._is_restless(name, values, process.pace)
             ):
                 text = f"Movement soon changes the density of {restless}, which the map of risk leaves out."
                 doubts.append(Caution("moving-hosts", text))
@@ -248,7 +252,8 @@ class _Land:
         """At time 0 and at each introduction, looking ever further ahead until that changes nothing."""
         starts, process = list(self.seeds_by_time), self.equation(0.0, self.state, warnings).process
         ends = starts[-1] + self.lifetime(process) * np.array(_HORIZONS)
-        course = HostCourse(self.problem, self.cells.pack(self.state), process.pace, ends[-1])
+        wanderers = self._wanderers(process.pace)
+        course = HostCourse(self.problem, self.cells.pack(self.state), process.pace, ends[-1], wanderers)
 
         def at(t: float) -> BackwardEquation:
             state = self.cells.unpack(course.at(t))
@@ -259,7 +264,8 @@ class _Land:
         for end in ends.tolist():
             pace = max(at(t).process.pace for t in np.linspace(0, end, 8))
             even = np.linspace(0, end, int(np.clip(2 * pace * end, 40, _MOST_STEPS)))
-            times = np.union1d(even.round(9), np.round(self.problem.schedule.stops(0, [end]), 9))[::-1]
+            stops = self.problem.schedule.stops(0, [*course.hurried[course.hurried < end], end])
+            times = np.union1d(even.round(9), np.round(stops, 9))[::-1]
             steps = zip(times[1:], survival_in_seasons(at, times), strict=True)
             last, found = found, {start: p for t, p in steps for start in starts if abs(t - start) < 1e-9}
             if last and (change := max(np.abs(found[t] - last[t]).max() for t in starts)) < 3e-3:
@@ -274,6 +280,17 @@ class _Land:
                 Caution("layer-ends", "A layer ends before outbreaks are decided, and keeps its last values.")
             )
         return found
+
+    def _wanderers(self, pace: float) -> list[str]:
+        """The hosts whose diffusion and drift must be followed: all or none."""
+        model = self.model
+        names = [name for name in model.moving if name not in {*model.infected, *model.dispersal}]
+        state = dict(zip(model.compartments, self.state, strict=True))
+        values = {**self.problem.inputs.at(0), "t": 0.0, **state}
+        unsettled = any(
+            each.treats and each.region and not each.is_standing for each in self.outbreak.interventions
+        )
+        return names if unsettled or any(self._is_restless(name, values, pace) for name in names) else []
 
     def _is_restless(self, name: str, values: Mapping[str, Any], pace: float) -> bool:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
