@@ -14,6 +14,7 @@ NAMES = [
     "domain",
     "groups",
     "gillespie",
+    "stochastic",
     "kernels",
     "networks",
     "fit",

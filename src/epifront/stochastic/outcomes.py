@@ -72,8 +72,9 @@ class Outcomes:
         for part in parts:
             sums = {name: sums.get(name, 0.0) + getattr(part, name) for name in _SUMS}
             kept.append(replace(part, **blank))
-        order = np.argsort(np.concatenate([part.replicates for part in kept]))
+        order: Any = np.argsort(np.concatenate([part.replicates for part in kept]))
         names = [each.name for each in fields(cls) if each.name not in (*_SUMS, "new_cases")]
+        order = slice(None) if (np.diff(order) > 0).all() else order
         lists = {name: np.concatenate([getattr(part, name) for part in kept])[order] for name in names}
         new = np.concatenate([part.new_cases for part in kept])
         return cls(**lists, **sums, new_cases=new[np.argsort(new[:, 0], kind="stable")])

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import epifront as ef
 from epifront.simulation import Outbreak, Settings
@@ -30,6 +31,46 @@ def test_walkers_drift_and_spread_as_they_should(sir, count, runs):
     for position, centre in ((grid.x, 4), (grid.y[:, None], -2)):
         assert (heads * position).sum() / count == pytest.approx(centre, abs=2 * error)
         assert (heads * (position - centre) ** 2).sum() / count == pytest.approx(4, abs=6 * error)
+
+
+def hop_rates(cells, edge=1):
+    """Along one axis, with an absorbing lower edge if `edge` is 3: the value is held half a cell away."""
+    matrix = np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells)
+    matrix[0, 0], matrix[-1, -1] = -edge, -1
+    return matrix
+
+
+def test_strides_of_many_hops_keep_the_law_of_the_walk_beside_edges(sir, fit_of):
+    domain = ef.Plane((0, 60), (0, 48), spacing=1, edges={"left": "absorbing"})
+    start = {
+        "background": {"S": "200 * (max(abs(x - 15.5), abs(y - 3.5)) < 0.5)"},
+        "initial": {"I": "x > 59"},
+    }
+    model = sir(0.0, 0.0, diffusion={"S": 10})
+    found = ef.simulate_stochastic(model, domain, until=10, step=0.1, runs=200, seed=1, **start)
+    law = np.outer(expm(100 * hop_rates(48))[3], expm(100 * hop_rates(60, 3))[15]).ravel()
+    heads = np.rint(200 * found.data["S"][-1].values).astype(int).ravel()
+    samples = np.repeat(np.arange(law.size + 1), [*heads, 40_000 - heads.sum()])
+    assert fit_of(samples, np.append(law, 1 - law.sum())) > 0.001
+    assert found.summary["balance_error"] == 0
+
+
+def test_no_stride_passes_over_a_cell_that_it_would_be_the_first_to_reach(sir):
+    """Against walkers who are followed hop by hop. Each half of a step of 0.1 is a stride of 4 hops."""
+    random, runs, count, half = np.random.default_rng(1), 60, 300, 75
+    domain = ef.Plane((-half - 0.5, half + 0.5), (-half - 0.5, half + 0.5), spacing=1)
+    start = {"background": {"S": count}, "introductions": [ef.Introduction([0, 0], count)]}
+    model = sir(0.0, 0.0, diffusion={"I": 15})
+    found = ef.simulate_stochastic(model, domain, until=10, step=0.1, runs=runs, seed=1, **start)
+    places, seen = np.full((2, runs, count), half), np.zeros((runs, 2 * half + 1, 2 * half + 1), bool)
+    for _ in range(800):
+        way = np.minimum(random.integers(16, size=(runs, count)) // 3, 4)
+        places += np.array([[1, -1, 0, 0, 0], [0, 0, 1, -1, 0]])[:, way]
+        places = places.clip(0, 2 * half)
+        seen[np.arange(runs)[:, None], *places] = True
+    visited = seen.sum(axis=(1, 2))
+    error = visited.std() * np.sqrt(2 / runs)
+    assert found.field("chance_reached").sum() == pytest.approx(visited.mean(), abs=3.5 * error)
 
 
 def test_held_and_absorbing_edges_make_a_straight_profile(sir):

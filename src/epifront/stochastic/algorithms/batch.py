@@ -1,7 +1,7 @@
 """Some replicates, advanced side by side so that Python's overhead is shared among them."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,6 +57,8 @@ class Batch:
     conditions: Conditions
     throwing: Any = None
     """What the flows at a distance keep from step to step."""
+    walking: dict[Hashable, Any] = field(default_factory=dict)
+    """And what each random walk keeps."""
 
     @classmethod
     def empty(cls, seed: int, replicates: range, rows: int, cells: int, conditions: Conditions) -> "Batch":

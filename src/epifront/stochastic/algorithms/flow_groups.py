@@ -17,8 +17,9 @@ class FlowGroup:
         rates = [flows.rates[index] for index in np.flatnonzero(chosen)]
         idle = all(not rate.has(*flows.contacts) and flows.vanishes(rate) for rate in rates)
         self._everywhere = None if idle else marks_of(np.ones((1, flows.cells.count), dtype=bool))
-        self._tallies = np.ascontiguousarray(flows.changes[len(flows.model.compartments) :])
-        self._width = max(*flows.changes.shape, len(flows.given))
+        tallies = flows.changes[len(flows.model.compartments) :, chosen]
+        infecting = np.isin(self._routes[:, 2], flows.infected) | (tallies[0] > 0)
+        self._gains = np.ascontiguousarray(np.vstack([tallies, infecting]).T)
 
     def react(
         self,
@@ -36,9 +37,9 @@ class FlowGroup:
         visited = batch.marks if self._everywhere is None else self._everywhere
         state = (batch.individuals, batch.streams, batch.records, running, batch.marks, visited, felt)
         inputs = batch.conditions.at(t, flows.arrays)
-        model = (flows.address, *inputs, flows.cells.sizes, self._tallies, self._routes, flows.infected)
+        model = (flows.address, *inputs, flows.cells.sizes, self._gains, self._routes, len(flows.rates))
         turn = 2 * int(self._routes[0, 0]) + half
-        failed, cell = react(*state, *model, np.zeros((7, self._width)), turn, t, dt)
+        failed, cell = react(*state, *model, turn, t, dt)
         if failed >= 0:
             there = felt[failed, :, cell] if felt.size else np.zeros(len(flows.contacts))
             raise flows.failure(t, inputs, batch.individuals[failed, :, cell], cell, there.tolist())

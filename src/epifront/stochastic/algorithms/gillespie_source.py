@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from epifront.arrays import Floats
+from epifront.model import symbol
 from epifront.simulation.reactions.formulas import PREAMBLE, written
 
 ROUND_OFF = 1e-9
@@ -13,6 +14,11 @@ ROUND_OFF = 1e-9
 _TEMPLATE = """\
 from epifront.stochastic.algorithms.batch import EVENTS, LAST_END, PEAK, PEAK_TIME
 from epifront.stochastic.algorithms.random_numbers import exponential, stream_of, uniform
+
+
+@inlined()
+def scaled(factor, rest):
+    return 0.0 if rest == 0.0 or factor == 0.0 else factor * rest
 
 
 @kernel()
@@ -55,38 +61,45 @@ def model_source(
     changes: Floats,
 ) -> str:
     """`changes` is what each flow (columns) adds to each compartment and tally. `given` are the other inputs."""
-    in_loop = [
-        f"r{flow} = {code}"
-        for flow, code in enumerate(written(rates, compartments, given, "u{}", "p{}") or ["0.0"])
-    ]
+    # Each event waits for the rates, so their steady factors are worked out beforehand.
+    parts = [rate.as_independent(*map(symbol, compartments), as_Add=False) for rate in rates or [sp.S.Zero]]
+    steady, rest = (written(each, compartments, given, "u{}", "p{}") for each in zip(*parts, strict=True))
+    constants = [f"p{index} = given[{index}]" for index in range(len(given))]
+    constants += [f"f{flow} = {code}" for flow, code in enumerate(steady)]
+    in_loop = [f"r{flow} = scaled(f{flow}, {code})" for flow, code in enumerate(rest)]
     flows, rows = range(len(in_loop)), range(len(changes))
-    in_loop += [f"c{flow} = {f'c{flow - 1} + ' * bool(flow)}r{flow}" for flow in flows]
-    choice = []
-    for flow, column in enumerate(changes.T):
-        choice.append(f"{'elif' if flow else 'if'} pick < c{flow}:")
-        choice += [f"    {line}" for line in _event(column, len(compartments), infected)]
+    in_loop += [f"c{flow} = {f'c{flow - 1} + ' * bool(flow)}max(r{flow}, 0.0)" for flow in flows]
     return PREAMBLE + _TEMPLATE.format(
-        constants=_block([f"p{index} = given[{index}]" for index in range(len(given))], 1),
+        constants=_block(constants, 1),
         loads=_block([f"u{row} = individuals[k, {row}, 0]" for row in rows], 2),
         rates_in_loop=_block([*in_loop, f"total = c{flows[-1]}"], 3),
         signs=" & ".join(f"(r{flow} >= -{ROUND_OFF})" for flow in flows),
-        choice=_block(choice, 3),
+        choice=_block(_event(changes, len(compartments), infected), 3),
         stores=_block([f"individuals[k, {row}, 0] = u{row}" for row in rows], 2),
     )
 
 
-def _event(column: Floats, compartments: int, infected: Sequence[int]) -> list[str]:
-    lines = []
-    for row in range(compartments):
-        if column[row] < 0:
-            lines += [f"if u{row} < 1.0:", "    break"]
-    lines += [f"u{row} += {float(change)}" for row, change in enumerate(column) if change]
-    load, gain = " + ".join(f"u{row}" for row in infected), column[list(infected)].sum()
-    if gain > 0:
-        lines += [f"if {load} > peak:", f"    peak, peak_time = {load}, now"]
-    elif gain < 0:
-        lines += [f"if {load} == 0.0:", "    last_end = now"]
-    return lines
+def _event(changes: Floats, compartments: int, infected: Sequence[int]) -> list[str]:
+    """Which flow it is cannot be foreseen, so arithmetic stands in for branches, at half their cost.
+
+    The change is that of the last flow, and then its difference from each earlier one's that `pick` is below.
+    """
+    if not changes.size:
+        return []
+    lines = [f"e{flow} = 1.0 * (pick < c{flow})" for flow in range(changes.shape[1] - 1)]
+    for row, change in enumerate(changes):
+        terms = [f" + {float(step)} * e{flow}" for flow, step in enumerate(change[:-1] - change[1:]) if step]
+        lines.append(f"v{row} = u{row} + {float(change[-1])}{''.join(terms)}")
+    before, after = (" + ".join(f"{name}{row}" for row in infected) or "0.0" for name in "uv")
+    return [
+        *lines,
+        f"if {' | '.join(f'(v{row} < 0.0)' for row in range(compartments))}:",
+        "    break",
+        f"if {after} == 0.0 and {before} > 0.0:",
+        "    last_end = now",
+        f"peak_time, peak = now if {after} > peak else peak_time, max(peak, {after})",
+        *(f"u{row} = v{row}" for row in range(len(changes))),
+    ]
 
 
 def _block(lines: Sequence[str], depth: int) -> str:

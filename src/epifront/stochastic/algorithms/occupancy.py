@@ -39,10 +39,24 @@ def next_marked(marks: Pointer, start: int) -> int:
 
 
 @inlined()
-def mark(marks: Pointer, cell: int, wanted: bool) -> None:
-    marks[cell >> 6] |= np.uint64(wanted) << np.uint64(cell & 63)
+def first_of(word: int, bits: np.uint64) -> tuple[int, np.uint64]:
+    """The first marked cell among what is left of a word's `bits`, and the rest of them."""
+    return 64 * word + int(np.int64(trailing_zeros(bits))), bits & (bits - np.uint64(1))
 
 
 @inlined()
-def unmark(marks: Pointer, cell: int, wanted: bool) -> None:
-    marks[cell >> 6] &= ~(np.uint64(wanted) << np.uint64(cell & 63))
+def list_marked(marks: Pointer, start: int, cells: int, listed: Pointer, room: int) -> tuple[int, int]:
+    """List marked cells from `start` on, 64 cells at a time. Returns how many, and the next start."""
+    count = 0
+    while start < cells and count + 64 <= room:
+        bits = marks[start >> 6]
+        while bits:
+            listed[count], bits = first_of(start >> 6, bits)
+            count += 1
+        start += 64
+    return count - (start > cells), start
+
+
+@inlined()
+def mark(marks: Pointer, cell: int, wanted: bool) -> None:
+    marks[cell >> 6] |= np.uint64(wanted) << np.uint64(cell & 63)

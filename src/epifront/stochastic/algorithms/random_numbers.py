@@ -67,9 +67,20 @@ def restart(stream: Pointer, key: np.uint64, cell: int) -> None:
 
 
 @inlined()
+def _word_for(key: np.uint64, cell: int) -> np.uint64:
+    return _mixed(key - np.uint64(cell + 1) * _GOLDEN)
+
+
+@inlined()
 def lot_for(key: np.uint64, cell: int) -> float:
     """One uniform number of the cell's own, apart from those of `restart`, at a fifth of the cost."""
-    return float(np.int64(_mixed(key - np.uint64(cell + 1) * _GOLDEN) >> np.uint64(11))) * _UNIT
+    return float(np.int64(_word_for(key, cell) >> np.uint64(11))) * _UNIT
+
+
+@inlined()
+def bits_for(key: np.uint64, number: int) -> int:
+    """63 random bits that belong to a `number`, and need no stream."""
+    return int(np.int64(_word_for(key, number) >> np.uint64(1)))
 
 
 @inlined()
@@ -89,17 +100,36 @@ def uniform(stream: Pointer) -> float:
 
 
 @inlined()
-def exponential(stream: Pointer) -> float:
-    while True:
-        bits = random_bits(stream)
-        layer = np.int64(bits & np.uint64(_LAYERS - 1))
-        x = float(np.int64(bits >> np.uint64(11))) * _UNIT * _WIDTHS[layer]
-        if x < _WIDTHS[layer + 1]:
-            return x
+def _layer_and_place(bits: np.uint64) -> tuple[int, float]:
+    layer = int(np.int64(bits & np.uint64(_LAYERS - 1)))
+    return layer, float(np.int64(bits >> np.uint64(11))) * _UNIT * _WIDTHS[layer]
+
+
+@inlined()
+def _settled(stream: Pointer, layer: int, x: float) -> float:
+    while x >= _WIDTHS[layer + 1]:
         if layer == 0:
             return _TAIL_START - math.log(1 - uniform(stream))
         if _HEIGHTS[layer] + uniform(stream) * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-x):
-            return x
+            break
+        layer, x = _layer_and_place(random_bits(stream))
+    return x
+
+
+@inlined()
+def exponential(stream: Pointer) -> float:
+    layer, x = _layer_and_place(random_bits(stream))
+    return _settled(stream, layer, x)
+
+
+@inlined()
+def exponential_for(key: np.uint64, cell: int, spare: Pointer) -> float:
+    """One of the cell's own, in place of its `lot_for`. Once in a while it needs a `spare` stream."""
+    layer, x = _layer_and_place(_word_for(key, cell))
+    if x < _WIDTHS[layer + 1]:
+        return x
+    restart(spare, key, cell)
+    return _settled(spare, layer, x)
 
 
 @subroutine

@@ -1,36 +1,77 @@
-"""Individuals hop between cells. Each hops at most once in a substep, so nobody is made or lost."""
+"""Individuals hop between cells. Each hops at most once in a substep, so nobody is made or lost.
 
+One law is drawn from in three ways. Crowds are shared out by binomial draws. The rest go one by one: hop by hop
+where they could be the first to arrive in a cell, and elsewhere in strides of many substeps.
+"""
+
+import threading
 from bisect import bisect
-from collections.abc import Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
-from epifront.jit import inlined, kernel
+from epifront.jit import inlined, kernel, subroutine
 from epifront.model import Varies, names_in
 from epifront.problem import Problem
 from epifront.problem.links import Walk
 from epifront.problem.timeline.switches import changes_smoothly
 from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
-from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, marks_of, next_marked
+from epifront.stochastic.algorithms.occupancy import Marks, first_of, mark, marks_for, marks_of, next_marked
 from epifront.stochastic.algorithms.random_numbers import (
     Streams,
     binomial,
+    bits_for,
     key_for,
     poisson,
     random_bits,
     restart,
 )
+from epifront.stochastic.algorithms.strides import (
+    NO_STRIDES,
+    WAYS,
+    Strides,
+    Table,
+    draw_for,
+    empty_strides,
+    end_of,
+    ticket_for,
+)
 
 _MOST_LEAVING = 0.4  # the chance of a hop along each axis, in one substep
-_WAYS = 4
 _FIRST_TURN = 2**20  # the turns before it are the flows'
-_HALF_WORD = 2**32
-_ONE_BY_ONE = 120  # a larger crowd is shared out by binomial draws
+_HEAD_BITS = 12  # a walker's number is its cell's, and then so many bits of its own
+_ONE_BY_ONE = 60  # for each substep of a draw; a larger crowd is shared out by binomial draws
+_LISTED = 256  # walkers at a time, so that they stay in the cache
+_ROOM = _LISTED + 2**_HEAD_BITS
+_USES_FOR_A_TABLE = 8  # chances that a run has used so often are likely to last
 
-_Plan = tuple[Floats, Integers, Integers, Floats, int]
+
+class _Plan(NamedTuple):
+    chances: Floats
+    """Cumulative over the ways out of each cell, and then of the outside, which nobody leaves."""
+    ways: Integers
+    """For each cell, side by side in the cache: those chances times 2³¹, and then where they lead."""
+    doors: Integers
+    inflow: Floats
+    substeps: int
+    strides: dict[int, Strides]
+    """Each thread fills in a table of its own."""
+
+
+class _Habits:
+    """What a batch keeps from one move to the next."""
+
+    def __init__(self, replicates: int, cells: int, watched: bool) -> None:
+        self.uses: Counter[Hashable] = Counter()
+        self.depths = np.full((replicates, cells + 1), 0 if watched else 2**30, np.int32)
+        """No cell that infection has yet to reach is fewer hops away."""
+        self.depths[:, cells] = 2**30
+        self.landed, self.passing = np.zeros(cells + 1, np.int32), np.zeros(cells + 1)
+        self.lists = np.zeros(3 * _ROOM, np.int64)
 
 
 class RandomWalk:
@@ -54,15 +95,26 @@ class RandomWalk:
         middle, span = (start + stop) / 2, float(f"{stop - start:.9g}")
         stretch = bisect(self._problem.schedule.switches, middle) + bisect(batch.conditions.unplanned, middle)
         key = (stretch * self._timed, span)
-        plans, cells = batch.conditions.plans.get(self, {}), self._problem.cells.count
-        if (plan := plans.get(key)) is None:
-            plan = self._plan({**batch.conditions.values(middle), **self._state(batch), "t": middle}, span)
-            if not self._varies and self._problem.schedule.timers.isdisjoint(batch.conditions.parameters):
-                batch.conditions.plans[self] = {**dict([*plans.items()][-7:]), key: plan}
+        if self not in batch.walking:
+            batch.walking[self] = _Habits(*batch.arrival.shape, self._arrival_individuals < np.inf)
+        plans, habits = dict(batch.conditions.plans.get(self, {})), batch.walking[self]
+        plan = plans.pop(key, None) or self._plan(
+            {**batch.conditions.values(middle), **self._state(batch), "t": middle}, span
+        )
+        if not self._varies and self._problem.schedule.timers.isdisjoint(batch.conditions.parameters):
+            batch.conditions.plans[self] = dict([*plans.items(), (key, plan)][-8:])
+            habits.uses[key] += 1
         marks = batch.marks if self._everywhere is None else self._everywhere
         state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival, marks)
-        spare = np.zeros(cells + 1), np.zeros(marks.shape[1], np.uint64)
-        _hop(*state, self._row, *plan, *spare, self._arrival_individuals, start, stop)
+        strides = NO_STRIDES
+        if habits.uses[key] >= _USES_FOR_A_TABLE:
+            if (thread := threading.get_ident()) not in plan.strides:
+                plan.strides[thread] = empty_strides(
+                    self._problem.cells.count, self._problem.cells.inside.ndim, plan.substeps
+                )
+            strides = plan.strides[thread]
+        work = (habits.depths, habits.landed, habits.passing, habits.lists)
+        _move(*state, self._row, *plan[:-1], *strides, *work, self._arrival_individuals, start, stop)
 
     def _state(self, batch: Batch) -> dict[str, Floats]:
         cells = self._problem.cells
@@ -76,35 +128,199 @@ class RandomWalk:
             chances = hops.rates.cumsum(axis=1) * (span / substeps)
             over = chances[:, -1].max() / (_MOST_LEAVING * chances.shape[1] / 2)
             if over <= 1:
-                # A line is given two more ways out, which nobody takes.
-                spare = ((0, 0), (0, _WAYS - chances.shape[1]))
-                ways = np.pad(chances, spare, "edge"), np.pad(hops.neighbours, spare, "edge")
-                doors = np.flatnonzero(hops.inflow)
-                return *ways, doors, hops.inflow[doors] * (span / substeps), substeps
+                spare = ((0, 1), (0, WAYS - chances.shape[1]))
+                chances, neighbours = np.pad(chances, spare, "edge"), np.pad(hops.neighbours, spare, "edge")
+                chances[-1], doors = 0.0, np.flatnonzero(hops.inflow)
+                ways = chances, np.hstack([np.rint(chances * 2**31), neighbours]).astype(np.int32)
+                return _Plan(*ways, doors, hops.inflow[doors] * (span / substeps), substeps, {})
             substeps = int(np.ceil(substeps * (over if substeps > 1 else over**0.5)))
 
 
+class _Leg(NamedTuple):
+    """Some substeps of one replicate. `held` and `landed` are by cell: those who are yet to go, and the others."""
+
+    table: Table
+    cells: int
+    held: Pointer
+    landed: Pointer
+    touched: Pointer
+    """For each 64 cells, whether anyone has landed in them."""
+    arrival: Pointer
+    key: np.uint64
+    start: float
+    dt: float
+    substeps: int
+
+
 @inlined()
-def _leavers(stream: Pointer, crowd: float, a: float, b: float, c: float, d: float) -> tuple[float, ...]:
-    """Given the cumulative chances of the four ways, the cumulative numbers who take them."""
-    if crowd > _ONE_BY_ONE:
-        four = binomial(stream, crowd, d)
-        two = binomial(stream, four, b / d) if four else 0.0
-        one = binomial(stream, two, a / b) if two else 0.0
-        three = two + binomial(stream, four - two, (c - b) / (d - b)) if four > two else two
-        return one, two, three, four
-    edges = int(a * _HALF_WORD), int(b * _HALF_WORD), int(c * _HALF_WORD), int(d * _HALF_WORD)
-    first, second, third, fourth, bits = 0, 0, 0, 0, np.uint64(0)
-    for head in range(int(crowd)):
-        bits = bits >> np.uint64(32) if head & 1 else random_bits(stream)
-        pick = int(np.int64(bits & np.uint64(_HALF_WORD - 1)))
-        first, second = first + (pick < edges[0]), second + (pick < edges[1])
-        third, fourth = third + (pick < edges[2]), fourth + (pick < edges[3])
-    return float(first), float(second), float(third), float(fourth)
+def _hop(ways: Pointer, at: int, bits: int) -> int:
+    own, way = pointer(ways, 2 * WAYS * at), 0
+    for each in range(WAYS):
+        way += bits >> 32 >= own[each]
+    there: int = own[WAYS + (way & (WAYS - 1))]
+    return at if way == WAYS else there
 
 
-@kernel()
-def _hop(
+@inlined()
+def _land(leg: _Leg, at: int) -> None:
+    leg.landed[at] += 1
+    leg.touched[at >> 6] = 1
+
+
+@inlined()
+def _finish_strides(leg: _Leg, draws: Pointer, count: int) -> int:
+    for walker in range(count):
+        draws[walker] = end_of(leg.table, draws[walker])
+    for walker in range(count):
+        _land(leg, draws[walker])
+    return 0
+
+
+@subroutine
+def _hop_by_hop(leg: _Leg, numbers: Pointer, places: Pointer, count: int, watched: bool) -> None:
+    """Each hop is made by the whole list in turn, so that no branch depends on chance."""
+    for walker in range(count):
+        places[walker] = numbers[walker] >> _HEAD_BITS
+    for substep in range(leg.substeps):
+        key, now = np.uint64(bits_for(leg.key, -2 - 2 * substep)), leg.start + leg.dt * (substep + 1)
+        for walker in range(count):
+            places[walker] = _hop(leg.table.ways, places[walker], bits_for(key, numbers[walker]))
+        for walker in range(count * watched):
+            if places[walker] < leg.cells and leg.arrival[places[walker]] > now:
+                leg.arrival[places[walker]] = now
+    for walker in range(count):
+        _land(leg, places[walker])
+
+
+@inlined()
+def _is_inland(leg: _Leg, depths: Pointer, at: int) -> bool:
+    """Whether infection has reached every cell within the leg's reach. The `depths` catch up a hop at a time."""
+    if depths[at] <= leg.substeps and leg.arrival[at] <= leg.start:
+        around = pointer(leg.table.ways, 2 * WAYS * at + WAYS)
+        depths[at] = 1 + min(depths[around[0]], depths[around[1]], depths[around[2]], depths[around[3]])
+    return bool(depths[at] > leg.substeps)
+
+
+@subroutine
+def _move_the_few(
+    leg: _Leg,
+    own: Pointer,
+    crowded: Pointer,
+    depths: Pointer,
+    lists: Pointer,
+    striding: bool,
+    arriving: float,
+) -> bool:
+    """Marks as `crowded` the cells that it leaves, and says if there are any."""
+    places, draws = pointer(lists, _ROOM), pointer(lists, 2 * _ROOM)
+    listed, drawn, left = np.int64(0), np.int64(0), False
+    for word in range((leg.cells >> 6) + 1):
+        bits = own[word]
+        while bits:
+            at, bits = first_of(word, bits)
+            if at == leg.cells:
+                break
+            crowd, inland, first = np.int64(leg.held[at]), _is_inland(leg, depths, at), at << _HEAD_BITS
+            if striding and inland and crowd <= _ONE_BY_ONE * leg.substeps:
+                ticket, head = ticket_for(leg.table, at, leg.substeps), 0
+                while True:  # two at a time, wanted or not, so that most cells take one turn
+                    lots = bits_for(leg.key, first + head)
+                    draws[drawn + head] = draw_for(leg.table, ticket, lots)
+                    draws[drawn + head + 1] = draw_for(leg.table, ticket, lots >> 32)
+                    head += 2
+                    if head >= crowd:
+                        break
+                drawn += crowd
+                if drawn >= _LISTED:
+                    drawn = _finish_strides(leg, draws, drawn)
+            elif crowd <= _ONE_BY_ONE and (inland or arriving == 1):
+                for head in range(crowd):
+                    lists[listed + head] = first + head
+                listed += crowd
+                if listed >= _LISTED:
+                    _hop_by_hop(leg, lists, places, listed, arriving == 1)
+                    listed = 0
+            else:
+                mark(crowded, at, True)
+                left = True
+                continue
+            leg.held[at] = 0.0
+    _finish_strides(leg, draws, drawn)
+    _hop_by_hop(leg, lists, places, listed, arriving == 1)
+    return left
+
+
+@inlined()
+def _share_out(leg: _Leg, stream: Pointer, at: int, passing: Pointer, changed: Pointer) -> None:
+    """One substep of one cell's crowd."""
+    crowd, chances = leg.held[at], pointer(leg.table.chances, WAYS * at)
+    if crowd <= _ONE_BY_ONE:
+        for _ in range(int(crowd)):
+            there = _hop(leg.table.ways, at, int(np.int64(random_bits(stream) >> np.uint64(1))))
+            passing[there] += 1
+            mark(changed, there, True)
+        leg.held[at] = 0.0
+        return
+    below = 0.0
+    for way in range(WAYS):
+        there, leaving = (
+            leg.table.ways[(2 * at + 1) * WAYS + way],
+            binomial(stream, crowd, (chances[way] - below) / (1 - below)),
+        )
+        passing[there] += leaving
+        mark(changed, np.int64(there), leaving > 0)
+        crowd, below = crowd - leaving, chances[way]
+    leg.held[at] = crowd
+
+
+@inlined()
+def _move_the_crowds(
+    leg: _Leg, crowded: Pointer, passing: Pointer, doors: Integers, inflow: Floats, arriving: float
+) -> float:
+    """Returns how many came in by the `doors`. After `crowded` there is room for more marks, and for a stream."""
+    cells, words, entered = leg.cells, (leg.cells >> 6) + 1, 0.0
+    changed, stream = pointer(crowded, words), pointer(crowded, 2 * words)
+    mark(crowded, cells, True)
+    for substep in range(leg.substeps):
+        key, now = np.uint64(bits_for(leg.key, -3 - 2 * substep)), leg.start + leg.dt * (substep + 1)
+        at = next_marked(crowded, np.int64(0))
+        while at < cells:
+            restart(stream, key, at)
+            _share_out(leg, stream, at, passing, changed)
+            at = next_marked(crowded, at + 1)
+        restart(stream, key, cells)
+        for door in range(len(doors)):
+            entering = poisson(stream, inflow[door])
+            passing[doors[door]] += entering
+            entered += entering
+            mark(changed, doors[door], entering > 0)
+        mark(changed, cells, True)
+        at = next_marked(changed, np.int64(0))
+        while at < cells:
+            leg.held[at] += passing[at]
+            if leg.arrival[at] > now and leg.held[at] >= arriving:
+                leg.arrival[at] = now
+            passing[at], at = 0.0, next_marked(changed, at + 1)
+        for word in range(words):
+            crowded[word], changed[word] = crowded[word] | changed[word], 0
+    return entered
+
+
+@inlined()
+def _gather(leg: _Leg, own: Pointer, crowded: Pointer) -> None:
+    """Add those who have landed to those who are held, and mark their cells."""
+    for word in range((leg.cells >> 6) + 1):
+        bits = crowded[word]
+        if leg.touched[word]:
+            held, landed = pointer(leg.held, 64 * word), pointer(leg.landed, 64 * word)
+            for bit in range(min(64, leg.cells - 64 * word)):
+                bits |= np.uint64(landed[bit] > 0) << np.uint64(bit)
+                held[bit], landed[bit] = held[bit] + landed[bit], 0
+        own[word], crowded[word], leg.touched[word] = own[word] | bits, 0, 0
+
+
+@kernel(plain=True)
+def _move(
     individuals: Floats,
     streams: Streams,
     records: Floats,
@@ -113,54 +329,51 @@ def _hop(
     marks: Marks,
     row: int,
     chances: Floats,
-    neighbours: Integers,
+    ways: Integers,
     doors: Integers,
     inflow: Floats,
     substeps: int,
-    landed: Floats,
-    reached: Marks,
+    stride: int,
+    width: int,
+    entries: Integers,
+    rows: Integers,
+    depths: Integers,
+    landed: Integers,
+    passing: Floats,
+    lists: Integers,
     arrival_individuals: float,
     start: float,
     stop: float,
 ) -> None:
-    """`chances` are cumulative over the ways out. `landed` is zeros, with one more entry for the outside.
-
-    Only marked cells are looked at, and one row of `marks` may stand for every replicate. `reached` is unmarked.
-    """
-    cells, words, changed = len(chances), np.empty(4, np.uint64), pointer(reached, 0)
+    """`landed` and `passing` are zeros. Only marked cells are looked at; one row may stand for every replicate."""
+    cells, words = len(chances) - 1, marks.shape[1]
+    spare, touched = np.zeros(2 * words + 4, np.uint64), np.zeros(words, np.uint8)
+    crowded, dt = pointer(spare, 0), (stop - start) / substeps
+    table = Table(
+        width,
+        pointer(entries, 0),
+        pointer(rows, 0),
+        pointer(rows, cells + 1),
+        pointer(chances, 0),
+        pointer(ways, 0),
+    )
     for k in range(len(individuals)):
-        stream, own = pointer(words, 0), marks_for(marks, k % len(marks))
-        for substep in range(substeps * running[k]):
-            now = start + (stop - start) * (substep + 1) / substeps
-            key, at = key_for(streams, k, now, _FIRST_TURN + row), next_marked(own, 0)
-            while at < cells:
-                crowd = individuals[k, row, at]
-                if crowd:
-                    restart(stream, key, at)
-                    gone = _leavers(
-                        stream, crowd, chances[at, 0], chances[at, 1], chances[at, 2], chances[at, 3]
-                    )
-                    individuals[k, row, at], before = crowd - gone[3], 0.0
-                    for way in range(_WAYS):
-                        landed[neighbours[at, way]] += gone[way] - before
-                        mark(changed, neighbours[at, way], gone[way] > before)
-                        before = gone[way]
-                at = next_marked(own, at + 1)
-            restart(stream, key, cells)
-            for door in range(len(doors)):
-                entering = poisson(stream, inflow[door])
-                landed[doors[door]] += entering
-                records[k, ENTERED] += entering
-                mark(changed, doors[door], entering > 0)
-            mark(changed, cells, True)
-            at = next_marked(changed, 0)
-            while at < cells:
-                individuals[k, row, at] += landed[at]
-                if arrival[k, at] > now and individuals[k, row, at] >= arrival_individuals:
-                    arrival[k, at] = now
-                landed[at], at = 0.0, next_marked(changed, at + 1)
-            for word in range(len(reached)):
-                own[word], changed[word] = own[word] | changed[word], 0
-            records[k, ENTERED] -= landed[cells]
-            landed[cells] = 0.0
-    words[0] = 0  # naming the array keeps it alive while pointers to it are in use
+        held, own = (
+            pointer(individuals, (k * individuals.shape[1] + row) * cells),
+            marks_for(marks, k % len(marks)),
+        )
+        state = (held, pointer(landed, 0), pointer(touched, 0), pointer(arrival, k * cells))
+        for done in range(0, substeps * running[k], stride or substeps):
+            now, length = start + dt * done, min(stride or substeps, substeps - done)
+            leg = _Leg(
+                table, cells, *state, key_for(streams, k, now + dt, _FIRST_TURN + row), now, dt, length
+            )
+            few = (pointer(depths, k * (cells + 1)), pointer(lists, 0), length == stride)
+            if _move_the_few(leg, own, crowded, *few, arrival_individuals) or len(doors):
+                records[k, ENTERED] += _move_the_crowds(
+                    leg, crowded, pointer(passing, 0), doors, inflow, arrival_individuals
+                )
+            records[k, ENTERED] -= landed[cells] + passing[cells]
+            landed[cells], passing[cells] = 0, 0.0
+            _gather(leg, own, crowded)
+    spare[0], touched[0] = 0, 0  # naming the arrays keeps them alive while pointers to them are in use

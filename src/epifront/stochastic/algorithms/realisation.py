@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.jit import kernel
 from epifront.stochastic.algorithms.batch import ENTERED, EVENTS, LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.draws import Draw
 from epifront.stochastic.algorithms.lookout import Lookout
@@ -36,7 +37,7 @@ class Realisation:
         self.held, self._tallies = np.split(self._batch.individuals, [compartments], axis=1)
         self._lowest = np.full(count, np.inf)
         self._moved = np.zeros((count, prepared.problem.schedule.treatments))
-        self._curves: list[Floats] = []
+        self._curves = np.zeros((count, len(prepared.times), compartments + 1))
         self._new_cases = [np.zeros((0, 4), dtype=np.int64)]
         prepared.events.begin(self._batch, expected)
         self._tallies[:, 0] = self.held[:, prepared.problem.rows.counted].sum(axis=1)  # the first cases
@@ -84,8 +85,9 @@ class Realisation:
 
     def _record(self, t: float, frames: Floats) -> None:
         if t in self._prepared.times:
-            self._curves.append(self._batch.individuals[:, : self.held.shape[1] + 1].sum(axis=2))
-            self._lowest = np.minimum(self._lowest, self.held.min(axis=(1, 2)))
+            _add_up(
+                self._batch.individuals, self._curves, np.searchsorted(self._prepared.times, t), self._lowest
+            )
         if t in self._prepared.frame_times:
             frames[np.searchsorted(self._prepared.frame_times, t)] += (
                 self.held.sum(axis=0) if len(self.held) > 1 else self.held[0]
@@ -128,11 +130,11 @@ class Realisation:
         )
         reached = np.isfinite(arrival)
         ticks = np.rint(np.where(reached, arrival, 0) / self._prepared.problem.settings.until * TICKS)
-        rows, curves = self._prepared.problem.rows, np.stack(self._curves, axis=1)
+        rows, curves = self._prepared.problem.rows, self._curves
         if (rows.counted != rows.infected).any():  # the engines' own peak counts vectors and reservoirs too
             ill = curves[..., :-1] @ rows.counted
             records[:, PEAK] = ill.max(axis=1)
-            records[:, PEAK_TIME] = np.array(sorted(self._prepared.times))[ill.argmax(axis=1)]
+            records[:, PEAK_TIME] = self._prepared.times[ill.argmax(axis=1)]
         own = self._lookout.problem
         began = [
             own.triggers.began(own.starts, index, own.settings.until) for index in own.triggers.conditions
@@ -158,3 +160,17 @@ class Realisation:
             arrival_ticks=ticks.sum(axis=0),
             cases_by_cell=self._tallies[:, 0].sum(axis=0),
         )
+
+
+@kernel("reassoc")
+def _add_up(individuals: Floats, curves: Floats, time: int, lowest: Floats) -> None:
+    """Fill in one time of the curves, and lower each replicate's `lowest` count."""
+    for k in range(len(individuals)):
+        for row in range(curves.shape[2]):
+            total, lower = 0.0, 0
+            for cell in range(individuals.shape[2]):
+                total += individuals[k, row, cell]
+                lower += individuals[k, row, cell] < lowest[k]
+            curves[k, time, row] = total
+            for cell in range(individuals.shape[2] if lower and row < curves.shape[2] - 1 else 0):
+                lowest[k] = min(lowest[k], individuals[k, row, cell])

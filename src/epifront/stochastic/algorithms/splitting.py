@@ -14,9 +14,10 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import kernel
 from epifront.problem import Problem
 from epifront.simulation.dispersal.grid_kernels import kernels_of
+from epifront.simulation.reactions.pointers import pointer
 from epifront.stochastic.algorithms.batch import LAST_END, PEAK, PEAK_TIME, Batch
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
-from epifront.stochastic.algorithms.occupancy import Marks, marks_for, next_marked, unmark
+from epifront.stochastic.algorithms.occupancy import Marks, first_of, marks_for
 from epifront.stochastic.algorithms.propensities import Propensities
 from epifront.stochastic.algorithms.random_walk import RandomWalk
 from epifront.stochastic.dispersal.distant_flows import DistantFlows
@@ -55,7 +56,7 @@ class TauLeaping:
 
     def advance(self, batch: Batch, start: float, stop: float) -> None:
         count = max(1, math.ceil((stop - start) / self.step - 1e-9))
-        times = np.linspace(start, stop, count + 1).tolist()
+        times = [*(start + index * ((stop - start) / count) for index in range(count)), stop]
         moved = start
         changed = start in self._changes or start in batch.conditions.unplanned
         changed = changed or not self._timers.isdisjoint(batch.conditions.parameters)
@@ -99,24 +100,29 @@ def _take_notes(
     after: float,
 ) -> None:
     """Note peaks, arrivals and the end of infection. LAST_END is infinite for as long as anyone is infected."""
-    middle = (before + after) / 2
+    middle, (rows, cells) = (before + after) / 2, individuals.shape[1:]
     for k in range(len(individuals)):
         if not running[k]:
             continue
         total, own = 0.0, marks_for(marks, k)
-        at = next_marked(own, 0)
-        while at < individuals.shape[2]:
-            load = 0.0
-            for index in range(len(infected)):
-                load += individuals[k, infected[index], at]
-            total += load
-            if (
-                arrival[k, at] > middle
-                and max(load, min(individuals[k, cases, at], 1.0)) >= arrival_individuals
-            ):
-                arrival[k, at] = middle
-            unmark(own, at, load == 0)
-            at = next_marked(own, at + 1)
+        held, reached = pointer(individuals, k * rows * cells), pointer(arrival, k * cells)
+        for word in range(marks.shape[1]):
+            bits, empty = own[word], np.uint64(0)
+            while bits:
+                at, bits = first_of(word, bits)
+                if at == cells:
+                    break
+                load = held[infected[0] * cells + at] if len(infected) else 0.0
+                for index in range(1, len(infected)):
+                    load += held[infected[index] * cells + at]
+                total += load
+                if (
+                    reached[at] > middle
+                    and max(load, min(held[cases * cells + at], 1.0)) >= arrival_individuals
+                ):
+                    reached[at] = middle
+                empty |= np.uint64(load == 0) << np.uint64(at & 63)
+            own[word] ^= empty
         if total > records[k, PEAK]:
             records[k, PEAK], records[k, PEAK_TIME] = total, after
         records[k, LAST_END] = np.inf if total else min(records[k, LAST_END], middle)

@@ -1,17 +1,15 @@
 """Which of a node's links a contact or an individual takes."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 from numpy.typing import NDArray
 
 from epifront.arrays import Floats, Integers
 from epifront.jit import inlined, kernel
-from epifront.simulation.reactions.pointers import Pointer, intrinsic
+from epifront.simulation.reactions.pointers import Pointer
+from epifront.stochastic.algorithms.prefetching import prefetch
 
 if TYPE_CHECKING:
     from epifront.problem.network.weights import LinkKernel
@@ -52,26 +50,12 @@ def _accumulate(firsts: Integers, shares: Floats) -> Floats:
     return totals
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, word = (
-            builder.bitcast(builder.gep(arguments[0], [arguments[1]]), cgutils.voidptr_t),
-            ir.IntType(32),
-        )
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, word(0), word(3), word(1)])  # to be read, soon, as data
-
-    return types.void(array, types.int64), emit
-
-
 @inlined()
 def fetch_row(firsts: Pointer, targets: Pointer, shares: Pointer, row: int) -> None:
     """Start to bring a row into the cache. In a large network, waiting for it is most of the cost of a move."""
     for link in (firsts[row], firsts[row + 1] - 1):
-        _prefetch(shares, link)
-        _prefetch(targets, link)
+        prefetch(shares, link)
+        prefetch(targets, link)
 
 
 @inlined()
