@@ -203,3 +203,7 @@ def test_mosquitoes_are_not_added_to_people():
         == approx(runs["totals"]["Ih"] + runs["totals"]["Rh"])
     )
     assert (runs["population"], runs["by_species"]["Sv"]["role"]) == (10_001, "vector")
+
+
+def test_two_stages_that_never_end_have_no_r0():
+    assert ef.analyse(model("S -> I : S*J; S -> J : S*J", "I J"), background={"S": 1}).r0 is None

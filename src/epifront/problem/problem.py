@@ -18,7 +18,7 @@ from epifront.problem.combinations import left_out
 from epifront.problem.fingerprint import Fingerprint, fingerprint
 from epifront.problem.inputs import Inputs, Stepwise, Values
 from epifront.problem.landscape.cautions import about_landscape
-from epifront.problem.landscape.membranes import FencedGrid, grid_among
+from epifront.problem.landscape.membranes import FencedGrid, grid_among, mesh_among
 from epifront.problem.landscape.segments import Segments
 from epifront.problem.network.checks import about_network
 from epifront.problem.outbreak import Outbreak
@@ -65,7 +65,7 @@ class Problem:
         arrays = 2 * len(model.compartments) + len(programme.flows_of) + 4 * len(model.moving) + 14
         check_cell_count(domain.cell_count(spacing), spacing, domain.dimensions, 8 * arrays)
         grid = grid_among(obstacles, domain, spacing)
-        mesh = Mesh.of(domain, grid) if domain.method == "mesh" else None
+        mesh = mesh_among(obstacles, domain, grid, settings.until) if domain.method == "mesh" else None
         return cls(outbreak, settings, programme, obstacles, grid, mesh, spacing)
 
     def on(self, grid: Grid) -> Self:

@@ -1,7 +1,7 @@
 """A domain cut into triangles, tied to a grid that brings the population in and takes the results out."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from epifront.space.triangulation import triangulate
 
 _PAIRS_AT_ONCE = 100_000
 _FINEST = 0.5
+_BALANCINGS = 20
 _MOST_TO_SUBDIVIDE = 60_000
 
 
@@ -62,6 +63,24 @@ class Mesh:
         """The same mesh with more `variables`, which `grid` has in its cells."""
         variables, other = {**self.variables, **on_nodes}, copy.copy(self)
         other.grid, other.variables = grid, variables
+        return other
+
+    def parted(self, are_parted: Callable[[Floats], Flags]) -> "Mesh":
+        """The same mesh, whose nodes share nothing with the cells that they `are_parted` from, as by a fence.
+
+        That is asked of pairs of points (pair, end, x or y).
+        """
+        assert self.grid.y is not None
+        other, overlap = copy.copy(self), self._overlap.tocoo(copy=True)
+        rows, columns = np.unravel_index(overlap.col, self.grid.shape)
+        centres = np.column_stack([self.grid.x[columns], self.grid.y[rows]])
+        kept = overlap.data * ~are_parted(np.stack([self.nodes.T[overlap.row], centres], axis=1))
+        kept = np.where(np.bincount(overlap.row, kept)[overlap.row] > 0, kept, overlap.data)
+        # Sinkhorn's scaling gives the cells back about their areas, and the nodes exactly theirs.
+        for ends, sizes in [(overlap.col, self._covered), (overlap.row, self.sizes)] * _BALANCINGS:
+            kept *= sizes[ends] / np.bincount(ends, kept)[ends].clip(1e-300)
+        overlap.data = kept
+        other._overlap, other._covered = overlap.tocsr(), overlap.sum(axis=0)
         return other
 
     @cached_property

@@ -139,9 +139,16 @@ def test_a_closed_ring_lets_exactly_nothing_out(method, seed):
     found = last(
         ef.simulate(DRIFTERS, domain, initial=filled, introductions=[seeded], obstacles=fences, until=5)
     )
-    # A mesh's results are shared out among the cells that its triangles touch.
-    outside = np.hypot(found.x - 5, found.y - 5) > 3 + 2 * domain.spacing * (method == "mesh")
+    outside = np.hypot(found.x - 5, found.y - 5) > 3
     assert found.sum() > 0 and not found.where(outside, 0).any()
+
+
+def test_a_fence_leaves_no_mark_on_even_ground_in_a_meshs_results():
+    result = ef.simulate(
+        WALKERS, square(0.4, "mesh"), initial={"I": 1}, obstacles=[ef.Obstacle(line=ring())], until=1
+    )
+    assert last(result).values == pytest.approx(1, abs=0.1)
+    assert last(result).mean() == pytest.approx(1)
 
 
 def test_a_fence_from_coast_to_coast_leaves_no_way_round():

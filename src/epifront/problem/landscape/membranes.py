@@ -46,6 +46,17 @@ def grid_among(obstacles: Segments, domain: Domain, spacing: float) -> Grid:
     return FencedGrid.of(domain.grid(spacing), obstacles)
 
 
+def mesh_among(obstacles: Segments, domain: Domain, grid: Grid, until: float) -> Mesh:
+    """Nothing passes an obstacle on its way between the nodes and the cells that results are given on."""
+
+    def are_parted(links: Floats) -> Flags:
+        segments = obstacles.stage(obstacles.fullest(until)).ends
+        return np.isin(np.arange(len(links)), crossings(links + NUDGE * grid.spacing, segments)[0])
+
+    mesh = Mesh.of(domain, grid)
+    return mesh.parted(are_parted) if obstacles else mesh
+
+
 def obstacles_on(cut: Grid | Mesh | None) -> Segments | None:
     grid = cut.grid if isinstance(cut, Mesh) else cut
     return grid.obstacles if isinstance(grid, FencedGrid) else None

@@ -41,7 +41,7 @@ def with_terms_apart(model: Model) -> Model:
 def lasting(new: Floats, transitions: Floats) -> Floats:
     """V without the dead ends: what never leads to a new infection counts for nothing, however long it lasts."""
     leads_on = reach((transitions != 0).any(axis=0))[new.any(axis=(0, 1))].any(axis=0)
-    ending = np.eye(new.shape[-1]) * transitions.max(initial=1e-300)
+    ending = np.eye(new.shape[-1]) * (transitions.max(initial=0) or 1.0)
     return np.where(np.outer(leads_on, leads_on), transitions, ending)
 
 
