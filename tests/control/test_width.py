@@ -37,6 +37,18 @@ def test_the_rabies_belt(rabies, coverage, threshold, width):
     assert found.doses == pytest.approx(2 * coverage * width, rel=0.005)
 
 
+def test_where_infection_saturates_with_hosts_a_belt_needs_the_coverage_that_analyse_gives():
+    """30 s/(1 + s) is 10 at s = 1/2, a quarter of the hosts."""
+    model = foxes("3 * beta * S * I / (1 + S)")
+    found = belt(model, coverage=0.6)
+    assert found.width is None
+    assert (
+        found.critical_coverage
+        == pytest.approx(0.75)
+        == ef.analyse(model, background={"S": 2}).critical_coverage
+    )
+
+
 @pytest.mark.parametrize("coverage", [0, 0.3, 0.5])
 def test_no_width_will_do_up_to_the_critical_coverage(rabies, coverage):
     found = rabies(coverage=coverage)

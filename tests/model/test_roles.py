@@ -6,7 +6,7 @@ import sympy as sp
 from pytest import approx
 
 import epifront as ef
-from epifront.model.roles import reservoirs, vectors
+from epifront.model.roles import hosts, reservoirs, vectors
 
 VALUES = {"b": 0.5, "g": 0.2, "s": 0.3, "m": 0.02, "p": 0.25, "N": 100}
 MALARIA = ["Sh -> Ih : 0.075*Sh*Iv/1e4", "Ih -> Rh : 0.2*Ih", "-> Sv : 0.25*1e5", "Sv -> : 0.25*Sv"]
@@ -156,6 +156,18 @@ def test_ross_and_macdonald_in_shares(mosquitoes):
 def test_the_vaccinated_stay_in_a_total_but_not_in_a_saturation(divisor, coverage):
     found = ef.analyse(model(f"S -> I : 3*S*I/({divisor}); I -> R : I"), background={"S": 10})
     assert found.critical_coverage == approx(coverage)
+
+
+@pytest.mark.parametrize(
+    ("others", "counted"),
+    [
+        ("I -> : I*P; -> P : s*I*P; P -> : m*P", "S I R"),
+        ("-> P : P*(1 - P - S)", "S I R"),
+        ("-> V : m*(S + I + R + V); V -> : m*V", "S I R V"),
+    ],
+)
+def test_predators_and_competitors_are_no_hosts_but_those_born_immune_are(others, counted):
+    assert hosts(model(f"S -> I : b*S*I; I -> R : g*I; {others}")) == tuple(counted.split())
 
 
 def test_a_model_may_say_which_species_are_vectors():

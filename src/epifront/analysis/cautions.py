@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from epifront.cautions import Caution
+from epifront.cautions import Caution, except_coded
 from epifront.model.roles import reservoirs
 from epifront.theory.linear import thresholds
 from epifront.theory.linear.linearisation import WEST
@@ -11,10 +11,26 @@ from epifront.theory.waves.ignition import ignite, is_sublinear
 from epifront.theory.well_mixed.steady_states import SteadyStates, uses_hosts_up
 
 if TYPE_CHECKING:
-    from epifront.analysis.call import Analysis
+    from epifront.analysis.analysis_result import Analysis
 
 
-def beyond_one_place(found: "Analysis") -> Iterator[Caution]:
+def all_of(found: "Analysis") -> list[Caution]:
+    said = [
+        *found._setting.notes,
+        *_beyond_one_place(found),
+        *found.mixing.notes,
+        *_doubts(found),
+        *_gaps(found),
+    ]
+    superseded = set()
+    if found.deciding and found.deciding.growth_rate > 0 and not found.linearisation.grows:
+        superseded |= {"front-type-none"}
+    if found.seasonal:
+        superseded |= {"unsteady-background", "disease-free-state"}
+    return except_coded(dict.fromkeys(filter(None, said)), *superseded)
+
+
+def _beyond_one_place(found: "Analysis") -> Iterator[Caution]:
     deciding, speeds = found.deciding, [each.speed for each in (found.seasonal, found.habitat) if each]
     if deciding and (deciding.growth_rate > 0) != found.linearisation.grows:
         whole = "over the seasons" if deciding is found.seasonal else "in the domain as a whole"
@@ -37,7 +53,7 @@ def beyond_one_place(found: "Analysis") -> Iterator[Caution]:
     yield from found.whole_domain.warnings if found.whole_domain else ()
 
 
-def doubts(found: "Analysis") -> Iterator[Caution | None]:
+def _doubts(found: "Analysis") -> Iterator[Caution | None]:
     if unsteady := found._setting.unsteadiness:
         yield Caution(
             "unsteady-background", f"{unsteady} R₀ and the speed hold only while it is near these values."
@@ -94,7 +110,7 @@ def _persistence(found: "Analysis") -> Caution | None:
     return Caution("backward-bifurcation", text)
 
 
-def gaps(found: "Analysis") -> Iterator[Caution]:
+def _gaps(found: "Analysis") -> Iterator[Caution]:
     if found.r0 is None:
         why = "an infective never stops infecting" + ", or a reservoir lasts by itself" * bool(
             reservoirs(found.model)

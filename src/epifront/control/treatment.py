@@ -16,7 +16,7 @@ from epifront.model.functions import Below
 from epifront.problem import Intervention
 from epifront.problem.programme import Programme
 from epifront.theory import Linearisation
-from epifront.theory.linear.coverage import preventable
+from epifront.theory.linear.coverage import preventable, spared
 
 TREATED = symbol("share treated")
 """The coverage at a place: 0 outside the belt."""
@@ -97,7 +97,7 @@ class Treatment:
             return flow.rate
         if self.kind == "vaccinate" and flow.source in self.hosts:
             host = symbol(flow.source)
-            return flow.rate / host * self._untreated[host]
+            return spared(model, flow, self._untreated[host] / host)
         return flow.rate * (1 - TREATED) if self.kind == "transmission" else flow.rate
 
 

@@ -32,7 +32,7 @@ def about_model(model: "Model") -> Iterator[Caution]:
     ):
         yield Caution(
             "no-vector",
-            f"{' and '.join(between)} catch infection only from one another, and are all taken for hosts, to count "
+            f"{' and '.join(between)} catch infection only from other species, yet all are taken for hosts, to count "
             "and to vaccinate. Name any vector in model.vectors, or write vectors = [].",
         )
     if (own := model.own_pi) is not None:

@@ -191,8 +191,21 @@ def vectors(model: "Model") -> list[str]:
     return [name for name, own in candidates.items() if is_vector(own)]
 
 
+def bystanders(model: "Model") -> list[str]:
+    """The species that breed by themselves and are never infected, such as a predator or a phage."""
+
+    def breeds_alone(own: tuple[str, ...]) -> bool:
+        births = [flow.rate for flow in model.flows if flow.target in own and not (flow.source or flow.moves)]
+        return bool(births) and all(vanishes(rate, own) for rate in births)
+
+    clear = {name: own for name, own in species(model).items() if {*own}.isdisjoint(model.infected)}
+    # Where no infection draws on a compartment, any of them might be the hosts.
+    return [name for name, own in clear.items() if model.susceptible and breeds_alone(own)]
+
+
 def hosts(model: "Model") -> tuple[str, ...]:
-    """The compartments that count as the population: all but vectors and reservoirs."""
+    """The compartments that count as the population: all but vectors, reservoirs and bystanders."""
     groups = species(model)
-    others = {*reservoirs(model), *(member for name in vectors(model) for member in groups[name])}
+    others = {member for name in (*vectors(model), *bystanders(model)) for member in groups[name]}
+    others.update(reservoirs(model))
     return tuple(name for name in model.compartments if name not in others)

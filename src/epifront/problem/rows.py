@@ -18,7 +18,7 @@ class Rows:
         self.species = {stem(name): [*map(self.index, own)] for name, own in species(written).items()}
         """The rows of each."""
         self.hosts: Flags = np.isin(self.compartments, hosts(written))
-        """The population: all but vectors and reservoirs."""
+        """The population: all but vectors, reservoirs and bystanders."""
         self.counted: Flags = self.infected & self.hosts
         self.groups = {
             group: [

@@ -27,13 +27,19 @@ def by_species(
             "cases": cases,
             "attack_rate": cases / population if has_rate else None,  # type: ignore[operator]
         }
-    if others := ", ".join(
-        f"{name} (a {each['role']})" for name, each in found.items() if each["role"] != "host"
-    ):
-        text = f"The population, the cases and the peak are of hosts alone, without {others}."
+    others = [
+        f"{name} (a {found[name]['role']})" if name in found else f"{name} (never infected)"
+        for name, own in rows.species.items()
+        if not rows.hosts[own[0]]
+    ]
+    if others:
+        text = f"The population, the cases and the peak are of hosts alone, without {', '.join(others)}."
         warnings.append(Caution("hosts-only", text))
-    elif len(found) > 1 and rows.susceptible.any():
-        text = f"The population, the cases and the peak add up {len(found)} species or groups: {', '.join(found)}."
+    if (
+        len(added := [name for name, each in found.items() if each["role"] == "host"]) > 1
+        and rows.susceptible.any()
+    ):
+        text = f"The population, the cases and the peak add up {len(added)} species or groups: {', '.join(added)}."
         warnings.append(Caution("species-added", text))
     return found
 

@@ -39,6 +39,16 @@ def preventable(model: Model, *, in_vectors: bool = True) -> list[bool]:
     return [flow in chosen and flow.target in treated for flow in model.flows]
 
 
+def spared(model: Model, flow: Flow, left: sp.Expr) -> sp.Expr:
+    """An infection's rate where only the share `left` of its hosts can catch it. All of them still count in totals."""
+    if flow.source not in names_in(flow.rate):
+        return left * flow.rate
+    host, state = symbol(str(flow.source)), {*model.compartments}
+    totals = {total: total for total in flow.rate.atoms(sp.Add) if _is_a_total(total, host, state)}
+    rate = flow.rate.xreplace({**totals, host: left * host})
+    return left * flow.rate if rate == flow.rate else rate
+
+
 class Vaccination:
     """The vaccinated cannot be infected, and go on counting in totals such as S + I + R."""
 
@@ -46,16 +56,10 @@ class Vaccination:
         self._linear, model = linear, linear.model
         self._flows = np.flatnonzero(preventable(model))
         self._groups = [_catching(model.flows[index]) for index in self._flows]
-        self._rates = [self._spared(model.flows[index]) for index in self._flows]
-
-    def _spared(self, flow: Flow) -> sp.Expr:
-        left, state = _left(_catching(flow)), {*self._linear.model.compartments}
-        if flow.source not in names_in(flow.rate):
-            return left * flow.rate
-        host = symbol(str(flow.source))
-        totals = [total for total in flow.rate.atoms(sp.Add) if _is_a_total(total, host, state)]
-        spared = flow.rate.xreplace({**{total: total for total in totals}, host: left * host})
-        return spared if spared.has(left) else left * flow.rate
+        self._rates = [
+            spared(model, model.flows[index], _left(name))
+            for index, name in zip(self._flows, self._groups, strict=True)
+        ]
 
     @property
     def is_proportional(self) -> bool:
