@@ -62,7 +62,7 @@ class Fit(Answer):
         """Observed minus fitted; 0 for a place that is not yet reached in either."""
         self.rmse = _rmse(self.misses, self.rows.awaited)
         self.posterior: FitPosterior | None = None
-        self._remarked = notes
+        self._remarked, self._first_notes = notes, list[Caution]()
         names = [each.name for each in scales.unknowns]
         self.estimates: dict[str, float] = dict(zip(names, scales.numbers(best.point).tolist(), strict=True))
 
@@ -223,12 +223,17 @@ class Fit(Answer):
             found |= {f"intervention[{next(place)}].scale.{name}": new / old for old, new in pairwise(levels)}
         return found
 
+    def _notes(self) -> list[Caution]:
+        """The fit's own warnings need its intervals and curves, so they wait until they are asked for."""
+        return self.warnings if "warnings" in vars(self) else self._first_notes
+
     @cached_property
     def warnings(self) -> list[Caution]:
         found = cautions(self, self._search, self._best)
         return list(
             dict.fromkeys(
                 [
+                    *self._first_notes,
                     *self._study.warnings,
                     *self._remarked,
                     *found,
