@@ -13,7 +13,7 @@ from epifront.arrays import Flags, Floats, Integers
 from epifront.jit import inlined, kernel, subroutine
 from epifront.simulation.reactions.adaptive import DONE, STALLED
 from epifront.simulation.reactions.adaptive_steps import ERROR, NODES, WEIGHTS
-from epifront.simulation.reactions.pointers import call_slopes, pointer
+from epifront.simulation.reactions.pointers import Pointer, call_slopes, pointer
 from epifront.simulation.reactions.runge_kutta import FLUSHED
 
 TOO_STIFF = -3
@@ -22,7 +22,7 @@ _SLOPES = 2  # the work arrays are the state, the trial state, and then the seve
 
 
 class Coupling(NamedTuple):
-    """Sparse matrices, one below the other, with a row for each node that receives."""
+    """Sparse matrices, one below the other, with a row for each node that receives; or that sends, in a full one."""
 
     channels: NDArray[np.uint64]
     """The first channel of each matrix, and then their number."""
@@ -33,32 +33,39 @@ class Coupling(NamedTuple):
     """By node and channel: the sum of the weights out of it."""
     passing: Floats
     """Room for what each node sends, and for what it receives."""
-    spare: Floats
+    sums: Floats
+    """Zeros, by channel and node."""
 
 
-@inlined("contract", "reassoc")
-def _receive_from_all(weights: Floats, sent: Floats, received: Floats, channel: int, spare: Floats) -> None:
-    """By a matrix that has every entry, whose rows are summed several entries at a time."""
+@inlined("contract")
+def _receive_from_all(weights: Pointer, sent: Floats, received: Floats, first: int, last: int, sums: Floats) -> None:
+    """By a matrix that has every entry, and a row for each sender. Four rows are added up at a time."""
     nodes = len(sent)
-    for node in range(nodes):
-        spare[node] = sent[node, channel]
-    for node in range(nodes):
-        total, row = 0.0, pointer(weights, node * nodes)
-        for sender in range(nodes):
-            total += row[sender] * spare[sender]
-        received[node, channel] = total
+    for top in range(0, nodes, 4):
+        rows = top, min(top + 1, nodes - 1), min(top + 2, nodes - 1), min(top + 3, nodes - 1)
+        a, b = pointer(weights, rows[0] * nodes), pointer(weights, rows[1] * nodes)
+        c, d = pointer(weights, rows[2] * nodes), pointer(weights, rows[3] * nodes)
+        for channel in range(first, last):
+            sa, sb = sent[top, channel], sent[rows[1], channel] * (top + 1 < nodes)
+            sc, sd = sent[rows[2], channel] * (top + 2 < nodes), sent[rows[3], channel] * (top + 3 < nodes)
+            own = pointer(sums, channel * nodes)
+            for node in range(nodes):
+                own[node] = own[node] + sa * a[node] + sb * b[node] + sc * c[node] + sd * d[node]
+    for channel in range(first, last):
+        for node in range(nodes):
+            received[node, channel], sums[channel, node] = sums[channel, node], 0.0
 
 
 @inlined("contract")
 def _receive(coupling: Coupling) -> None:
-    starts, senders, weights, nodes = coupling.starts, coupling.senders, coupling.weights, len(coupling.spare)
+    starts, senders, weights, nodes = coupling.starts, coupling.senders, coupling.weights, len(coupling.totals)
     sent, received = coupling.passing[0], coupling.passing[1]
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for matrix in range(len(coupling.channels) - 1):
         first, last, top = coupling.channels[matrix], coupling.channels[matrix + 1], matrix * nodes
         if starts[top + nodes] - starts[top] == nodes * nodes:
-            for channel in range(first, last):
-                _receive_from_all(weights[starts[top] :], sent, received, channel, coupling.spare)
+            full = pointer(weights, np.int64(starts[top]))
+            _receive_from_all(full, sent, received, np.int64(first), np.int64(last), coupling.sums)
             continue
         for node in range(nodes):
             at, low, high = first, starts[top + node], starts[top + node + 1]

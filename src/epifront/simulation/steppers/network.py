@@ -126,7 +126,7 @@ def _coupling(matrices: list[sparse.csr_array], count: int) -> Coupling:
     """Neighbouring channels with one matrix share it."""
     firsts = [at for at, each in enumerate(matrices) if not at or each is not matrices[at - 1]]
     stacked = sparse.vstack(
-        [_by_receiver(matrices[at]) for at in firsts] or [sparse.csr_array((0, count))], "csr"
+        [_laid_out(matrices[at]) for at in firsts] or [sparse.csr_array((0, count))], "csr"
     )
     totals: Floats = np.zeros((count, len(matrices)))
     for first, last in zip(firsts, [*firsts[1:], len(matrices)], strict=False):
@@ -138,14 +138,14 @@ def _coupling(matrices: list[sparse.csr_array], count: int) -> Coupling:
         stacked.data.astype(float),
         totals,
         np.zeros((2, count, len(matrices))),
-        np.zeros(count),
+        np.zeros((len(matrices), count)),
     )
 
 
-def _by_receiver(weights: sparse.csr_array) -> sparse.csr_array:
+def _laid_out(weights: sparse.csr_array) -> sparse.csr_array:
     """One that is fairly full gets its zeros too, which makes it quicker to apply."""
     count = weights.shape[0]
     if weights.nnz < _FAIRLY_FULL * count**2:
         return weights.T.tocsr()
     columns, starts = np.tile(np.arange(count, dtype=np.int32), count), count * np.arange(count + 1)
-    return sparse.csr_array((weights.T.toarray().ravel(), columns, starts), weights.shape)
+    return sparse.csr_array((weights.toarray().ravel(), columns, starts), weights.shape)
