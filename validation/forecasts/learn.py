@@ -17,7 +17,7 @@ from epifront.parallel.workers import Workers
 from epifront.probability import laplace
 
 WIDE = Learnt(
-    {"offspring": (2, 0.6), "period": (1, 0.5), "scale": (1, 0.5), "tail": (1.5, 0.5)}, 0, 1, (0, 0)
+    {"offspring": (2, 0.6), "period": (1, 0.5), "scale": (1, 0.5), "tail": (1.5, 0.5)}, 0, 1, (0, 0), 0.5
 )
 LEAST_SIGMA = 0.25  # Five outbreaks may agree by chance.
 PERSISTENCES = (6.0, 9.0)  # Higher odds overrule a table that shows steady growth.
@@ -32,19 +32,20 @@ def measured(cut: CutOff) -> dict:
         lambda z: priors.log_density(z) + situation.log_likelihood(priors.values(z)), np.zeros(4)
     )
     parameters = situation.parameters(priors.values(top))
-    losses, expected, held = [], [], []
+    losses, expected, held, modelled = [], [], [], situation.replay(parameters).expected
+    steady = Simulator(situation, [], [cut.zones], seed=1).paces(modelled).steady
     for persistence in PERSISTENCES:
-        situation.premises = replace(situation.premises, learnt=replace(WIDE, persistence=persistence))
+        situation.premises = replace(situation.premises, learnt=replace(WIDE, persistence=persistence, steady=0))
         simulator = Simulator(situation, [parameters] * 6, [cells_as_zones(situation), cut.zones], seed=1)
         prediction = simulator.predictions(Workers(1))[0]
         escaping = 1 - prediction.probability[-1][-1]
         losses.append([scorer().losses(1 - escaping**drift, cut.reached)[0] for drift in DRIFTS])
         expected.append([(1 - escaping**drift).sum() for drift in DRIFTS])
-        paces = simulator.paces(situation.replay(parameters).expected)
+        wanders = simulator.paces(modelled).surprise
         totals = (prediction.new_zones, cut.reached.sum()), (prediction.cases[:, -1], cut.coming_cases)
-        held.append([holds(*total, each.wander) for total, each in zip(totals, paces, strict=True)])
+        held.append([holds(*total, each) for total, each in zip(totals, wanders, strict=True)])
     logs = [np.log(parameters[name] / situation.units[name]) for name in WIDE.priors]
-    found = {"logs": logs, "losses": losses, "expected": expected, "held": held}
+    found = {"logs": logs, "losses": losses, "expected": expected, "held": held, "steady": steady}
     return found | {"baseline": cut.baseline_loss, "observed": cut.reached.sum()}
 
 
@@ -70,9 +71,9 @@ def learnt_from(outbreaks: list[list[dict]]) -> Learnt:
     relative = (means("losses") / means("baseline")[:, None, None]).mean(axis=0)
     best = relative[np.arange(len(drifts)), drifts].argmin()
     surprises = SURPRISES[np.minimum(means("held").mean(axis=0)[best, :, drifts[best]], 0.9).argmax(axis=1)]
-    return Learnt(
-        priors, PERSISTENCES[best], round(float(DRIFTS[drifts[best]]), 2), surprises.round(2).tolist()
-    )
+    steady = (means("steady").sum() + 1) / (len(outbreaks) + 2)  # Laplace's rule of succession
+    drift = round(float(DRIFTS[drifts[best]]), 2)
+    return Learnt(priors, PERSISTENCES[best], drift, surprises.round(2).tolist(), round(float(steady), 2))
 
 
 def main() -> None:

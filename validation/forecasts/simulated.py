@@ -40,7 +40,7 @@ def trial(truth: dict[str, float], cases: pd.DataFrame, default: bool) -> dict[s
     if not default:
         options["scenario"] = ef.Outbreak(MODEL, ef.Plane((0, SIDE), (0, SIDE), spacing=3), {"S": 4})
         options["priors"] = {name: f"lognormal(median={m}, sigma={s})" for name, (m, s) in PRIORS.items()}
-        options |= {"reporting": 0.1, "persistence": 0}
+        options["reporting"] = 0.1
     result = ef.forecast(cases, time="day", x="x_km", y="y_km", workers=1, **options)
     coming, forecast = (cases.day > TODAY).sum(), result.cases
     row = {

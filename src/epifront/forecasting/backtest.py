@@ -12,6 +12,7 @@ from epifront.errors import ComputationError, InputError
 from epifront.forecasting.findings import Findings
 from epifront.forecasting.outlook import Effort, Progress, cells_as_zones, look_ahead, part_of
 from epifront.forecasting.premises import Premises
+from epifront.forecasting.runs import interval
 from epifront.forecasting.scales import Timing
 from epifront.forecasting.situation import Situation
 from epifront.forecasting.zones import Outlines
@@ -138,10 +139,10 @@ def _trial(situation: Situation, later: Findings, seed: int, workers: Workers, p
     # A case dated before the cut-off and reported after it belongs to neither side.
     reached = (eventual > cut) & (eventual <= cut + horizon)
     baseline = _logistic(*map(np.concatenate, zip(*windows, strict=True)))
-    low, high = np.quantile(prediction.new_zones, [0.05, 0.95], method="inverted_cdf")
+    low, high = interval(prediction.new_zones)
     by_distance = special.expit(baseline[0] + baseline[1] * distances)
     probability = prediction.probability[0][-1, chosen]
-    return Trial(cut, probability, by_distance, reached[chosen], float(low), float(high), int(reached.sum()))
+    return Trial(cut, probability, by_distance, reached[chosen], low, high, int(reached.sum()))
 
 
 def _logistic(x: Floats, y: Flags) -> Floats:

@@ -141,7 +141,7 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
 
     warnings = [*table.warnings, *situation.warnings, *doubts(outlook)]
     warnings += outlook.posterior.warnings if outlook.posterior else []
-    warnings += [*outlines.warnings, *sets[-1].doubts(outlines.names)] if outlines else []
+    warnings += [*outlines.warnings, *sets[-1].cautions(outlines.names)] if outlines else []
     warnings += area.warnings if area else []
     names = outlines.names if outlines else network and list(network.names)
     result = Forecast(outlook, names, tested, account, seed, warnings)

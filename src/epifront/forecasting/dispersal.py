@@ -24,6 +24,7 @@ Profile = Callable[[Floats], Floats]
 
 _NEAR = 5  # cells, within which a kernel is integrated over both cells
 _ROUND_OFF = 1e-14
+_FEW_SOURCES = 300  # up to which a direct sum is quicker than Fourier transforms, on a map of any size
 _RADII = np.geomspace(1e-4, 1e6, 700)  # in cells
 
 
@@ -119,6 +120,10 @@ class Spread:
         self._sightlines = None if over_obstacles else dispersal.sightlines
 
     @cached_property
+    def _mirrored(self) -> Floats:
+        return np.hstack([self._weights[:, :0:-1], self._weights])
+
+    @cached_property
     def _spectrum(self) -> Floats:
         (rows, columns), wrapped = self._weights.shape, np.zeros(self._dispersal.padded)
         wrapped[:rows, :columns] = self._weights
@@ -128,10 +133,15 @@ class Spread:
 
     def __call__(self, source: Floats, values: Values) -> Floats:
         dispersal, since = self._dispersal, values.get(SINCE, 0.0)
-        if self._sightlines and self._sightlines.standing[since] and (sources := np.flatnonzero(source)).size:
+        sources = np.flatnonzero(source)
+        if self._sightlines and self._sightlines.standing[since] and sources.size:
             crossed = np.array([self._sightlines.crossed(since, cell) for cell in sources.tolist()])
             shares = dispersal.obstacles.crossing(values)[:, None] ** np.arange(256)
-            return _summed(source, sources, dispersal.rows, dispersal.columns, self._weights, crossed, shares)
+            return _fenced(source, sources, dispersal.rows, dispersal.columns, self._weights, crossed, shares)
+        if sources.size <= _FEW_SOURCES:
+            return _summed(source, sources, dispersal.rows, dispersal.columns, self._mirrored)[
+                dispersal.grid.inside
+            ]
         (rows, columns), (height, width) = dispersal.grid.shape, dispersal.padded
         # Axis by axis, so that the rows of the padding are never transformed.
         waves = fft.fft(fft.rfft(dispersal.cells.unpack(source), width), height, axis=0) * self._spectrum
@@ -150,8 +160,26 @@ def _crossings(halving: Fences, centres: Floats, source: int) -> np.ndarray:
     return counts
 
 
-@kernel(plain=True)
+@kernel()
 def _summed(
+    amounts: Floats, sources: Integers, rows: Integers, columns: Integers, mirrored: Floats
+) -> Floats:
+    width = (mirrored.shape[1] + 1) // 2
+    found = np.zeros((len(mirrored), width))
+    for row in range(len(found)):
+        line = found[row]
+        for source in sources:
+            amount, weights = (
+                amounts[source],
+                mirrored[abs(row - rows[source]), width - 1 - columns[source] :],
+            )
+            for column in range(width):
+                line[column] += amount * weights[column]
+    return found
+
+
+@kernel(plain=True)
+def _fenced(
     amounts: Floats,
     sources: Integers,
     rows: Integers,

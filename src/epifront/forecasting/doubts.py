@@ -41,17 +41,21 @@ def doubts(outlook: Outlook) -> Iterator[Caution]:
         np.minimum((timing.now - findings.times) // timing.scale, 2).astype(int), minlength=3
     )[:2]
     if situation.premises.persistence is None and latest > 2 * before >= 10:
+        rise = f"Cases have risen from {before:,} to {latest:,} between the last two periods."
         yield Caution(
             "growing-fast",
-            f"Cases have risen from {before:,} to {latest:,} between the last two periods. The forecast leans towards "
-            "growth that slows, as it mostly has in real outbreaks. To see it go on unchecked, set persistence to 0.",
+            f"{rise} The growth has been steady, so the forecast carries it on. If it has just been checked, set "
+            "persistence to 1."
+            if outlook.paces.steady > 0.5
+            else f"{rise} The forecast leans towards growth that slows, as it mostly has in real outbreaks. To see "
+            "it go on unchecked, set persistence to 0.",
         )
     if usual.capped > _NOTABLE:
         yield Caution(
             "growth-capped",
             f"In {usual.capped:.0%} of the runs the model explodes, and was cut off. The upper ends mean little.",
         )
-    modelled = situation.replay(outlook.estimates).expected.sum()
+    modelled = outlook.expected_so_far.sum()
     ratio = (modelled + 10) / (history.reports.sum() + 10)
     if not situation.premises.scaled and not 1 / _FAR_OFF < ratio < _FAR_OFF:
         yield Caution(

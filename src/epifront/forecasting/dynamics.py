@@ -124,8 +124,9 @@ class Course:
             pass
         self._transfer(state, others)
         for expected, each in zip(infections, dynamics.infections, strict=True):
-            if each.source:
-                np.minimum(expected, state[self._row(each.source)], out=expected)
+            if each.source:  # As in a chain binomial, so that hosts run out within a step too.
+                held = state[self._row(each.source)]
+                expected[...] = -held * np.expm1(-expected / (held + 1e-200))
         return infections * dynamics.sizes
 
     def infect(self, state: Floats, cases: Floats, expected: Floats) -> None:

@@ -4,7 +4,7 @@ Reports come in finds, such as carcasses that lie together. The finds of a cell 
 sizes logarithmic, so the reports are negative binomial, and a place's tenth case says less than its first.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,6 @@ from scipy import special
 
 from epifront.arrays import Floats, Integers
 from epifront.errors import InputError
-from epifront.forecasting import pace
 from epifront.forecasting.dynamics import Course, Dynamics
 
 OBSERVATION = ("reporting", "stray", "trust", "blur")
@@ -156,12 +155,11 @@ class History:
         by_step = np.bincount(self._slots, counts, 2 * len(self.window)).astype(float).reshape(2, -1)
         return Finds(counts, by_step, clumping)
 
-    def log_likelihood(self, expected: Floats, finds: Finds, priors: list[Floats]) -> float:
-        """Where each step's finds fell, and how many there were. `priors` are the covariances of the two paces."""
+    def log_likelihood(self, expected: Floats, finds: Finds, of_totals: Callable[[Floats, Floats], float]) -> float:
+        """Where each step's finds fell, and how many there were, which `of_totals` judges against those expected."""
         totals = self.totals(expected)
         where = finds.counts @ np.log(expected[self.reported] / totals.ravel()[self._slots])
-        parts = zip(finds.by_step, totals / finds.sizes[:, None], priors, strict=True)
-        return float(where + sum(pace.integrated(*part).log_evidence for part in parts))
+        return float(where + of_totals(finds.by_step, totals / finds.sizes[:, None]))
 
     def finds_so_far(self, finds: Finds) -> Floats:
         """By kind of ground, for every step from the first case. Before the window, a find is a cell with cases."""

@@ -21,6 +21,8 @@ class Learnt:
     """The factor by which the coming rate of cases has differed from the latest rate, on average."""
     surprise: tuple[float, float]
     """The standard deviation of that factor's logarithm at the usual wander: on new ground, and on old."""
+    steady: float
+    """The prior probability that an outbreak follows the default model with a pace that does not wander."""
 
     @classmethod
     def read(cls) -> Self:

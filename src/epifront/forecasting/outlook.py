@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from epifront.arrays import Floats
+from epifront.forecasting.pace import Paces
 from epifront.forecasting.runs import Prediction, Simulator
 from epifront.forecasting.situation import Situation
 from epifront.forecasting.zones import Zones
@@ -39,6 +42,15 @@ class Outlook:
         """The posterior medians, and the fixed values of the reports."""
         found = self.posterior.quantiles([0.5])[0] if self.posterior else np.zeros(0)
         return self.situation.parameters(found)
+
+    @cached_property
+    def expected_so_far(self) -> Floats:
+        """The reports that the model expected at the estimates, by step of the window and cell."""
+        return self.situation.replay(self.estimates).expected
+
+    @cached_property
+    def paces(self) -> Paces:
+        return self.simulator.paces(self.expected_so_far)
 
 
 def part_of(progress: Progress, start: float, stop: float) -> Progress:

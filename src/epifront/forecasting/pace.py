@@ -2,6 +2,7 @@
 
 Ground with no case so far has one pace, and ground already reached has another. Each is integrated out of the
 likelihood by Laplace's method, from the numbers of finds that each step had and was expected to have.
+In the steady regime neither wanders to speak of, and the model is taken at its word.
 """
 
 from dataclasses import dataclass
@@ -16,11 +17,21 @@ from epifront.arrays import Floats
 WANDER = 0.5
 """The usual standard deviation of the logarithm of the pace."""
 
+_STEADY = 0.1  # the wander of the steady regime, times the usual
 _MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
 _RECENT = 1.5  # the memory of the latest rate and of a trend, in the same units
 _WANDERS = {0.2: 0.1, 0.5: 0.25, 1.0: 0.45, 1.6: 0.2}  # times the usual, with their prior probabilities
 _TRENDS = {0.0: 0.95, 0.8: 0.05}  # the same for the spread of a slow log-ratio to the latest rate
 _PERSISTENCES = np.linspace(0, 1, 5)
+
+
+class Steady(NamedTuple):
+    """The regime in which the model holds as it is written."""
+
+    prior: float
+    """Its probability."""
+    surprise: float
+    """How far the future may stray from it all the same, as a multiple of the usual."""
 
 
 class Fitted(NamedTuple):
@@ -52,6 +63,19 @@ def integrated(found: Floats, expected: Floats, prior: Floats) -> Fitted:
     return Fitted(float(fit - np.linalg.slogdet(prior @ precision)[1] / 2), mode, precision)
 
 
+def log_evidence(found: Floats, expected: Floats, times: Floats, levels: Floats, steady: float) -> float:
+    """Of the finds by kind of ground and step. `steady` is that regime's prior probability."""
+    each = [
+        sum(
+            integrated(own, due * np.exp(-(wander**2) / 2), covariance(times, wander, level)).log_evidence
+            for own, due, level in zip(found, expected, levels, strict=True)
+        )
+        for wander in (_STEADY * WANDER, WANDER)
+    ]
+    with np.errstate(divide="ignore"):
+        return float(np.logaddexp(*np.log([steady, 1 - steady]) + each))
+
+
 def latest_rates(found: Floats, seen: Floats, step: float) -> Floats:
     """After each step, the mean finds a step, with older steps fading. Half a find keeps it above 0."""
     ages = np.arange(len(found))[:, None] - np.arange(len(found))
@@ -66,7 +90,7 @@ class Pace:
     factors: Floats
     persistence: float
     latest: float
-    wander: float
+    surprise: float
     """As a multiple of the usual."""
 
     def steer(self, step: int, expected: float, length: float, duration: float) -> float:
@@ -76,44 +100,70 @@ class Pace:
         return float(factor)
 
 
-class Paces:
-    """The posterior of the coming pace on one kind of ground.
+class Record(NamedTuple):
+    """Of one kind of ground: the finds of each past step, and what the model expected."""
 
-    The coming rate lies between the model's and the latest rate, geometrically, by the share `persistence`.
-    That share, the size of the wander, and whether there is a trend are weighed by how well each would have
-    foretold the past steps.
+    found: Floats
+    expected: Floats
+    latest: Floats
+    """What the latest rate foretold for each past step, and then for a step ahead."""
+    level: float
+    """The prior standard deviation of a lasting log-ratio to the model."""
+
+
+class _Regime:
+    """The coming pace on one kind of ground, given its persistence, wander and trend."""
+
+    def __init__(self, record: Record, times: Floats, persistence: float, wander: float, trend: float) -> None:
+        self._persistence, self._latest = persistence, float(record.latest[-1])
+        past = len(record.found)
+        blend = (record.expected + 1e-12) ** (1 - persistence) * record.latest[:-1] ** persistence
+        prior = covariance(times, wander * WANDER, (1 - persistence) * record.level, persistence * trend)
+        middle = -((wander * WANDER) ** 2) / 2  # so that the pace's mean is 1
+        fitted = integrated(record.found, blend * np.exp(middle), prior[:past, :past])
+        carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T
+        left = prior[past:, past:] - carried @ prior[:past, past:]
+        self._spread = np.linalg.cholesky(left + carried @ np.linalg.solve(fitted.precision, carried.T))
+        self._mean, self.log_evidence = middle + carried @ fitted.mode, fitted.log_evidence
+
+    def draw(self, surprise: float, random: np.random.Generator) -> Pace:
+        factors = np.exp(self._mean + self._spread @ random.standard_normal(len(self._mean)))
+        return Pace(factors, self._persistence, self._latest, surprise)
+
+
+class Paces:
+    """The posterior of the coming paces, by Bayesian model averaging.
+
+    Unless the outbreak is steady, each kind of ground has a regime of its own. Its coming rate lies between the
+    model's and the latest rate, geometrically, by the share `persistence`. That share, the size of the wander, and
+    whether there is a trend are weighed by how well each would have foretold the past steps.
     """
 
     def __init__(
-        self,
-        found: Floats,
-        expected: Floats,
-        latest: Floats,
-        times: Floats,
-        level: float,
-        prior_odds: float,
-        persistence: float | None,
+        self, records: list[Record], times: Floats, steady: Steady, prior_odds: float, persistence: float | None
     ) -> None:
-        """`latest` is what the latest rate foretold for each past step, and then for a step ahead.
+        """`prior_odds` are the log odds of a persistence of 1 against 0. A given `persistence` is taken as known."""
+        shares = _PERSISTENCES if persistence is None else np.array([persistence])
+        grid = list(product(shares.tolist(), _WANDERS, _TRENDS))
+        prior = special.log_softmax(
+            [prior_odds * share + np.log(_WANDERS[wander] * _TRENDS[trend]) for share, wander, trend in grid]
+        )
+        self._steady = [_Regime(record, times, 0.0, _STEADY, 0.0) for record in records]
+        self._others = [[_Regime(record, times, *each) for each in grid] for record in records]
+        joint = prior + [[each.log_evidence for each in regimes] for regimes in self._others]
+        odds = sum(each.log_evidence for each in self._steady) - special.logsumexp(joint, axis=1).sum()
+        self._weights = special.softmax(joint, axis=1)
+        self.steady = float(special.expit(special.logit(steady.prior) + odds))
+        """The posterior probability of the steady regime."""
+        self.persistence, self.surprise = (1 - self.steady) * (self._weights @ grid).T[:2]
+        """The posterior means, by kind of ground."""
+        self.surprise += self.steady * steady.surprise
+        self._surprises = steady.surprise, [wander for _, wander, _ in grid]
 
-        `prior_odds` are the log odds of a persistence of 1 against 0. A given `persistence` is taken as known.
-        """
-        past, self._latest = len(found), float(latest[-1])
-        self._regimes, odds = [], []
-        for share in _PERSISTENCES if persistence is None else [persistence]:
-            blend = (expected + 1e-12) ** (1 - share) * latest[:-1] ** share
-            for (wander, wander_odds), (trend, trend_odds) in product(_WANDERS.items(), _TRENDS.items()):
-                prior = covariance(times, wander * WANDER, (1 - share) * level, share * trend)
-                middle = -((wander * WANDER) ** 2) / 2  # so that the pace's mean is 1
-                fitted = integrated(found, blend * np.exp(middle), prior[:past, :past])
-                carried = np.linalg.solve(prior[:past, :past], prior[:past, past:]).T
-                left = prior[past:, past:] - carried @ prior[:past, past:]
-                spread = np.linalg.cholesky(left + carried @ np.linalg.solve(fitted.precision, carried.T))
-                self._regimes.append((float(share), float(wander), middle + carried @ fitted.mode, spread))
-                odds.append(fitted.log_evidence + np.log(wander_odds * trend_odds) + prior_odds * share)
-        self._weights = special.softmax(odds)
-        self.persistence, self.wander = self._weights @ np.array([each[:2] for each in self._regimes])
-
-    def draw(self, random: np.random.Generator) -> Pace:
-        share, wander, mean, spread = self._regimes[random.choice(len(self._weights), p=self._weights)]
-        return Pace(np.exp(mean + spread @ random.standard_normal(len(mean))), share, self._latest, wander)
+    def draw(self, random: np.random.Generator) -> list[Pace]:
+        """For each kind of ground."""
+        if_steady, by_regime = self._surprises
+        if random.random() < self.steady:
+            return [regime.draw(if_steady, random) for regime in self._steady]
+        chosen = [random.choice(len(weights), p=weights) for weights in self._weights]
+        return [own[at].draw(by_regime[at], random) for own, at in zip(self._others, chosen, strict=True)]

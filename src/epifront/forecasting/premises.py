@@ -13,6 +13,7 @@ from epifront.errors import InputError, blaming, one_of
 from epifront.forecasting.findings import Findings
 from epifront.forecasting.history import OBSERVATION
 from epifront.forecasting.learnt import Learnt
+from epifront.forecasting.pace import Steady
 from epifront.forecasting.zones import Outlines
 from epifront.model import catalogue
 from epifront.probability.priors import Prior, Priors
@@ -23,6 +24,7 @@ DEFAULT_MODEL = "self-exciting"
 SCALED = ("offspring", "period", "scale", "tail", "place")
 """The default model's parameters that follow from the outbreak's own scales, unless they are given."""
 
+_OWN_MODEL = Steady(prior=0.9, surprise=0.3)  # Real outbreaks that stray from a model soon outweigh this.
 _FEW_STRAYS = 0.001  # The default kernel's tail holds the jumps.
 
 
@@ -117,6 +119,12 @@ class Premises:
                 else:
                     priors[name] = Prior.read(text, *_BOUNDS.get(name, (-math.inf, math.inf)))
         return fixed, Priors(priors)
+
+    @property
+    def steady(self) -> Steady:
+        """The default model is known to be rough, so it is believed less than one that the user wrote."""
+        steady = Steady(self.learnt.steady, surprise=0.6) if "offspring" in self.scaled else _OWN_MODEL
+        return steady._replace(prior=0.0) if self.persistence else steady
 
     def levels(self) -> Floats:
         """How far the lasting pace on new ground, and on ground already reached, may be from the model's."""

@@ -16,7 +16,7 @@ from epifront.forecasting.dispersal import Dispersal
 from epifront.forecasting.doubts import prior_share
 from epifront.forecasting.history import OBSERVATION
 from epifront.forecasting.outlook import Outlook
-from epifront.forecasting.runs import Prediction
+from epifront.forecasting.runs import Prediction, interval
 from epifront.forecasting.situation import Situation
 from epifront.problem.towns import town_table
 from epifront.results import Answer
@@ -30,10 +30,6 @@ LEVEL = 0.9
 AROUND_A_TOWN = 1.5  # cells
 CELLS, TOWNS, ZONES = 0, 1, -1
 """The sets of zones in a prediction."""
-
-
-def interval(values: Any) -> list[float]:
-    return np.quantile(values, [0.05, 0.95], method="inverted_cdf").astype(float).tolist()
 
 
 def _ranged(mean: float, values: Floats | Integers) -> dict[str, float]:
@@ -259,6 +255,7 @@ class Forecast(Answer):
             "intervals": self.intervals,
             "priors": {name: prior.text for name, prior in situation.priors.each.items()},
             "prior_share": prior_share(self.outlook),
+            "steady": self.outlook.paces.steady,
             "posterior": posterior
             and {"effective_draws": posterior.effective, "pareto_k": posterior.pareto_k},
             "backtest": self._backtest,

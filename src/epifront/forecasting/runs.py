@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from epifront.arrays import Flags, Floats, Integers
 from epifront.forecasting.history import Replay
-from epifront.forecasting.pace import Paces, latest_rates
+from epifront.forecasting.pace import Paces, Record, latest_rates
 from epifront.forecasting.situation import Situation
 from epifront.forecasting.zones import Sites, Zones
 from epifront.parallel.workers import Workers
@@ -67,6 +67,11 @@ class Prediction:
     """The share of runs whose growth had to be cut off."""
 
 
+def interval(values: Floats | Integers) -> list[float]:
+    """That holds 90% of the runs."""
+    return np.quantile(values, [0.05, 0.95], method="inverted_cdf").astype(float).tolist()
+
+
 class _Run:
     def __init__(self, replay: Replay, reached: Flags, zones: int) -> None:
         self.reporter, self.state, self.reached = replay.reporter, replay.state.copy(), reached.copy()
@@ -83,11 +88,8 @@ class Simulator:
         self._history, self._finds, self._past = situation.history, situation.finds, situation.past
         self._arms = [each for each in (situation.dynamics, situation.what_if) if each]
         self._draws, self._seed, self._sites, self._fresh = draws, seed, Sites(zones), zones[-1].fresh
-        self._learnt, self._persistence, self._levels = (
-            premises.learnt,
-            premises.persistence,
-            premises.levels(),
-        )
+        self._learnt, self._persistence = premises.learnt, premises.persistence
+        self._levels, self._steady = premises.levels(), premises.steady
         self._edges, self._pace_times = situation.clock(timing.coming), situation.pace_times
         steps = len(self._edges) - 1
         self._length, self._step = timing.ahead / steps / timing.step, timing.step / timing.scale
@@ -142,8 +144,8 @@ class Simulator:
                 tally.farthest.append(each.farthest)
         return tallies
 
-    def paces(self, expected: Floats) -> list[Paces]:
-        history, finds, found = self._history, self._finds, []
+    def paces(self, expected: Floats) -> Paces:
+        history, finds, records = self._history, self._finds, []
         so_far, steps = history.finds_so_far(finds), len(history.window)
         # The first cases of all gathered over an unknown time, which is taken to be at least the time scale.
         padding = max(round(1 / self._step) - so_far.shape[1], 0)
@@ -151,9 +153,8 @@ class Simulator:
         for kind, totals in enumerate(history.totals(expected) / finds.sizes[:, None]):
             latest = latest_rates(np.pad(so_far[kind], (padding, 0)), seen, self._step)[-steps - 1 :]
             latest *= np.append(history.seen[history.first :], 1.0)
-            settings = self._pace_times, self._levels[kind], self._learnt.persistence, self._persistence
-            found.append(Paces(finds.by_step[kind], totals, latest, *settings))
-        return found
+            records.append(Record(finds.by_step[kind], totals, latest, self._levels[kind]))
+        return Paces(records, self._pace_times, self._steady, self._learnt.persistence, self._persistence)
 
     def _busyness(self, expected: Floats) -> Floats:
         """How each cell's own repeated finds have compared with the model's, shrunk as by a gamma prior."""
@@ -165,16 +166,16 @@ class Simulator:
         return (1 + fading @ (found * history.kind)) / (1 + fading @ (paced * history.kind))
 
     def _simulate(
-        self, runs: list[_Run], tallies: list[_Tally], paces: list[Paces], busyness: Floats, key: list[int]
+        self, runs: list[_Run], tallies: list[_Tally], paces: Paces, busyness: Floats, key: list[int]
     ) -> None:
         """A what-if takes the forecast's own factors, and its finds wherever its rate allows."""
         random, other = np.random.default_rng([*key, 0]), np.random.default_rng([*key, 1])
-        drawn, sizes = [each.draw(random) for each in paces], self._finds.sizes
+        drawn, sizes = paces.draw(random), self._finds.sizes
         shocks = np.sqrt([_SHARED_SURPRISE, 1 - _SHARED_SURPRISE]) @ [
             [random.normal()] * 2,
             random.normal(size=2),
         ]
-        spreads = self._surprise * np.array([each.wander for each in drawn])
+        spreads = self._surprise * np.array([each.surprise for each in drawn])
         drifts = self._learnt.drift ** np.array([each.persistence for each in drawn])
         surprises = drifts * np.exp(spreads * shocks - spreads**2 / 2) / sizes
         was_capped = False

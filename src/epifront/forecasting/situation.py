@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -147,11 +147,10 @@ class Situation:
         """For each row of values of the free parameters."""
         found, history = np.zeros(len(rows)), self.history
         times = self.pace_times[: len(history.window)]
-        paces = [pace.covariance(times, pace.WANDER, level) for level in self.premises.levels()]
-        middle = math.exp(-(pace.WANDER**2) / 2)
+        paces = partial(pace.log_evidence, times=times, levels=self.premises.levels(), steady=self.premises.steady.prior)
         for index, values in enumerate(rows):
             try:
-                expected = self.replay(self.parameters(values)).expected * middle
+                expected = self.replay(self.parameters(values)).expected
                 found[index] = history.log_likelihood(expected, self.finds, paces)
             except InputError:  # The typical values ran, so these are values that the model cannot take.
                 found[index] = -np.inf

@@ -106,7 +106,7 @@ class Zones:
         again = sparse.csr_array(known + anywhere * (counts == 0))
         return cls(anywhere, again, np.bincount(zone, minlength=len(shapes)))
 
-    def doubts(self, names: list[str]) -> list[Caution]:
+    def cautions(self, names: list[str]) -> list[Caution]:
         beyond = np.flatnonzero((self.anywhere + self.again).sum(axis=1) == 0)
         text = (
             f"Of the {len(self):,} zones, {len(beyond):,} lie at sea or beyond the map, such as "

@@ -37,13 +37,14 @@ def pace(page: Page, forecast: "Forecast") -> None:
     edges = timing.now + timing.ahead * np.append(0, usual.shares)
     coming = np.diff(usual.cases, prepend=0) * timing.step / np.diff(edges)
     low, high = np.quantile(coming, [0.05, 0.95], axis=0)
-    expected = situation.replay(forecast.outlook.estimates).expected
-    weight = forecast.outlook.simulator.paces(expected)[0].persistence
+    expected, paces = forecast.outlook.expected_so_far, forecast.outlook.paces
 
     section = page.section("The pace")
     section.text(
-        f"On new ground, the coming pace is taken {percent(weight)} from the latest rate of cases, and the rest",
-        "from the model's own growth.",
+        "The cases have kept to the model's own growth, and the forecast carries that on."
+        if paces.steady > 0.5
+        else f"On new ground, the coming pace is taken {percent(paces.persistence[0])} from the latest rate of "
+        "cases, and the rest from the model's own growth.",
         f"About {number(round(forecast.pending))} reports are still on their way, and are allowed for."
         * (forecast.pending >= 0.5),
     )
