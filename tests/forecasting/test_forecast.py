@@ -42,7 +42,7 @@ def test_the_default_finds_the_next_cases(default, cases):
 
 
 def test_the_smooth_probabilities_agree_with_counting_the_runs(default):
-    usual = default.outlook.usual
+    usual = default.predictive.usual
     assert default.new_zones["mean"] == pytest.approx(usual.new_zones.mean(), rel=0.05)
     assert default.cases["mean"] == pytest.approx(usual.cases[:, -1].mean(), rel=0.05)
     assert (np.diff(usual.probability[0], axis=0) >= 0).all()
@@ -75,9 +75,9 @@ def test_a_what_if_leaves_the_forecast_alone_and_shares_its_random_numbers(cases
     plain, idle = with_plan(), with_plan(ef.Intervention(83, scale={"beta": 1}))
     assert plain.what_if is None
     assert idle.probability == pytest.approx(plain.probability)
-    assert (idle.outlook.what_if.cases == plain.outlook.usual.cases).all()
-    halved = with_plan(ef.Intervention(80, scale={"beta": 0.5})).outlook
-    assert (halved.usual.cases == plain.outlook.usual.cases).all()
+    assert (idle.predictive.what_if.cases == plain.predictive.usual.cases).all()
+    halved = with_plan(ef.Intervention(80, scale={"beta": 0.5})).predictive
+    assert (halved.usual.cases == plain.predictive.usual.cases).all()
     assert (halved.what_if.cases[:, -1] < halved.usual.cases[:, -1]).all()
     assert halved.what_if.cases[:, 0].mean() / halved.usual.cases[:, 0].mean() == pytest.approx(0.5, abs=0.05)
     assert with_plan(ef.Intervention(80, move="S -> R", share=1)).what_if["cases"]["mean"] == 0
@@ -86,11 +86,11 @@ def test_a_what_if_leaves_the_forecast_alone_and_shares_its_random_numbers(cases
 def test_a_ring_that_is_planned_holds_only_in_the_what_if(cases, quick, fixed):
     ring = ef.Obstacle(line=[[-24, -24], [24, -24], [24, 24], [-24, 24], [-24, -24]], time=80.01, name="ring")
     result = quick(cases, fixed, obstacles=[ring], priors=NO_STRAYS)
-    outside = np.abs(result.situation.ground.centres).max(axis=1) > 24
+    outside = np.abs(result.nowcast.ground.centres).max(axis=1) > 24
     assert result.what_if["plans"] == ["ring"]
     assert (
-        result.outlook.what_if.expected[0][outside].sum()
-        < 0.02 * result.outlook.usual.expected[0][outside].sum()
+        result.predictive.what_if.expected[0][outside].sum()
+        < 0.02 * result.predictive.usual.expected[0][outside].sum()
     )
 
 

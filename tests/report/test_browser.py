@@ -108,7 +108,7 @@ def test_a_forecasts_map_zooms_and_reads_the_probability_under_the_pointer(brows
     cell = int((y + 30) // 4), int((x + 30) // 4)
     assert shown == pytest.approx(100 * result.probability[cell], rel=0.05)
     tab.locator(".explorer [type=checkbox]").check()
-    planned = result.on_grid(result.outlook.what_if.probability[0][-1])[cell]
+    planned = result.on_grid(result.predictive.what_if.probability[0][-1])[cell]
     assert read()[0] == pytest.approx(100 * planned, rel=0.05)
     tab.get_by_label("Horizon", exact=True).fill("0")
     assert read()[0] < 50 * planned

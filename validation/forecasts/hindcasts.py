@@ -15,8 +15,8 @@ import pandas as pd
 
 from epifront.forecasting.findings import Columns, read_findings
 from epifront.forecasting.learnt import Learnt
-from epifront.forecasting.premises import Premises
-from epifront.forecasting.situation import Situation
+from epifront.forecasting.nowcast import Nowcast
+from epifront.forecasting.specification import Specification
 from epifront.forecasting.zones import Outlines, Zones
 from epifront.tables import read_table
 
@@ -39,7 +39,7 @@ def outbreaks() -> list:
 @dataclass
 class CutOff:
     outbreak: str
-    situation: Situation
+    nowcast: Nowcast
     zones: Zones
     reached: np.ndarray
     baseline_loss: float
@@ -60,10 +60,10 @@ def cut_offs(learnt: Learnt) -> Iterator[CutOff]:
             with tempfile.TemporaryDirectory() as folder:
                 (file := Path(folder, "zones.geojson")).write_text(squares.geojson(chosen))
                 outlines = Outlines.read(file, "name", findings.cases, "zones")
-            situation = Situation(findings, Premises.default(findings, learnt), horizon, outlines)
-            points = situation.findings.cases.points
-            zones = Zones.drawn(outlines.shapes, situation.ground.land, points, situation.cells)
+            nowcast = Nowcast(findings, Specification.default(findings, learnt), horizon, outlines)
+            points = nowcast.findings.cases.points
+            zones = Zones.drawn(outlines.shapes, nowcast.ground.land, points, nowcast.cells)
             reached = squares.first[chosen] <= horizon
             loss = spread.losses(spread.by_distance(squares, horizon), reached)[0]
             coming = int((cases.date - day).dt.days.between(1, horizon).sum())
-            yield CutOff(outbreak.name, situation, zones, reached, loss, coming)
+            yield CutOff(outbreak.name, nowcast, zones, reached, loss, coming)

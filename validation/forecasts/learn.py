@@ -11,7 +11,7 @@ import numpy as np
 from hindcasts import HERE, CutOff, cut_offs, scorer
 
 from epifront.forecasting.learnt import BUILT_IN, Learnt
-from epifront.forecasting.outlook import cells_as_zones
+from epifront.forecasting.predictive import cells_as_zones
 from epifront.forecasting.runs import Simulator
 from epifront.parallel.workers import Workers
 from epifront.probability import laplace
@@ -27,16 +27,18 @@ SURPRISES = np.linspace(0.1, 0.5, 9)
 
 def measured(cut: CutOff) -> dict:
     """The parameters at the posterior's mode; and for each correction, what the forecast would have scored."""
-    situation, priors = cut.situation, cut.situation.priors
+    nowcast, priors = cut.nowcast, cut.nowcast.priors
     top = laplace.mode(
-        lambda z: priors.log_density(z) + situation.log_likelihood(priors.values(z)), np.zeros(4)
+        lambda z: priors.log_density(z) + nowcast.log_likelihood(priors.values(z)), np.zeros(4)
     )
-    parameters = situation.parameters(priors.values(top))
-    losses, expected, held, modelled = [], [], [], situation.replay(parameters).expected
-    steady = Simulator(situation, [], [cut.zones], seed=1).paces(modelled).steady
+    parameters = nowcast.parameters(priors.values(top))
+    losses, expected, held, modelled = [], [], [], nowcast.replay(parameters).expected
+    steady = Simulator(nowcast, [], [cut.zones], seed=1).paces(modelled).steady
     for persistence in PERSISTENCES:
-        situation.premises = replace(situation.premises, learnt=replace(WIDE, persistence=persistence, steady=0))
-        simulator = Simulator(situation, [parameters] * 6, [cells_as_zones(situation), cut.zones], seed=1)
+        nowcast.specification = replace(
+            nowcast.specification, learnt=replace(WIDE, persistence=persistence, steady=0)
+        )
+        simulator = Simulator(nowcast, [parameters] * 6, [cells_as_zones(nowcast), cut.zones], seed=1)
         prediction = simulator.predictions(Workers(1))[0]
         escaping = 1 - prediction.probability[-1][-1]
         losses.append([scorer().losses(1 - escaping**drift, cut.reached)[0] for drift in DRIFTS])
@@ -44,7 +46,7 @@ def measured(cut: CutOff) -> dict:
         wanders = simulator.paces(modelled).surprise
         totals = (prediction.new_zones, cut.reached.sum()), (prediction.cases[:, -1], cut.coming_cases)
         held.append([holds(*total, each) for total, each in zip(totals, wanders, strict=True)])
-    logs = [np.log(parameters[name] / situation.units[name]) for name in WIDE.priors]
+    logs = [np.log(parameters[name] / nowcast.units[name]) for name in WIDE.priors]
     found = {"logs": logs, "losses": losses, "expected": expected, "held": held, "steady": steady}
     return found | {"baseline": cut.baseline_loss, "observed": cut.reached.sum()}
 

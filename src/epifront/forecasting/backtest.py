@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from epifront.arrays import Flags, Floats
 from epifront.errors import ComputationError, InputError
 from epifront.forecasting.findings import Findings
-from epifront.forecasting.outlook import Effort, Progress, cells_as_zones, look_ahead, part_of
-from epifront.forecasting.premises import Premises
+from epifront.forecasting.nowcast import Nowcast
+from epifront.forecasting.predictive import Effort, Progress, cells_as_zones, part_of, posterior_predictive
 from epifront.forecasting.runs import interval
 from epifront.forecasting.scales import Timing
-from epifront.forecasting.situation import Situation
+from epifront.forecasting.specification import Specification
 from epifront.forecasting.zones import Outlines
 from epifront.parallel.workers import Workers
 
@@ -91,7 +91,7 @@ class Backtest:
 
 def backtest(
     findings: Findings,
-    premises: Premises,
+    specification: Specification,
     timing: Timing,
     zones: Outlines | None,
     seed: int,
@@ -108,22 +108,22 @@ def backtest(
         if not (known.times <= cut - horizon).any():
             break
         try:
-            situation = Situation(known, premises, horizon, zones)
+            nowcast = Nowcast(known, specification, horizon, zones)
             part = part_of(progress, index / _CUT_OFFS, (index + 1) / _CUT_OFFS)
-            trials.append(_trial(situation, findings, seed, workers, part))
+            trials.append(_trial(nowcast, findings, seed, workers, part))
         except (InputError, ComputationError):  # The earlier cases may be too few for this horizon.
             break
     return Backtest(trials[::-1])
 
 
-def _trial(situation: Situation, later: Findings, seed: int, workers: Workers, progress: Progress) -> Trial:
-    outlook = look_ahead(situation, [cells_as_zones(situation)], _EFFORT, seed, workers, progress)
-    prediction = outlook.what_if or outlook.usual  # What was then a plan has since been done.
-    cut, horizon = situation.findings.as_of, situation.timing.horizon
-    centres = situation.ground.centres / situation.spacing
+def _trial(nowcast: Nowcast, later: Findings, seed: int, workers: Workers, progress: Progress) -> Trial:
+    predictive = posterior_predictive(nowcast, [cells_as_zones(nowcast)], _EFFORT, seed, workers, progress)
+    prediction = predictive.what_if or predictive.usual  # What was then a plan has since been done.
+    cut, horizon = nowcast.findings.as_of, nowcast.timing.horizon
+    centres = nowcast.ground.centres / nowcast.spacing
     first, eventual = np.full((2, len(centres)), np.inf)
-    np.minimum.at(first, situation.cells, situation.findings.times)
-    cells, held = situation.ground.cells_of(later.cases.points)
+    np.minimum.at(first, nowcast.cells, nowcast.findings.times)
+    cells, held = nowcast.ground.cells_of(later.cases.points)
     np.minimum.at(eventual, cells[held], later.times[held])
 
     def at_risk(day: float) -> tuple[Flags, Floats]:

@@ -9,16 +9,16 @@ import numpy as np
 from epifront.cautions import except_coded
 from epifront.errors import InputError, blaming, finite, whole_number
 from epifront.forecasting.backtest import backtest as run_backtest
-from epifront.forecasting.doubts import doubts
+from epifront.forecasting.cautions import cautions
 from epifront.forecasting.findings import Columns, Findings, read_findings
 from epifront.forecasting.ground import placed_on
 from epifront.forecasting.learnt import Learnt
 from epifront.forecasting.nodes import read_in_nodes
-from epifront.forecasting.outlook import Effort, Progress, cells_as_zones, look_ahead, part_of
-from epifront.forecasting.premises import DEFAULT_MODEL, SCALED, Premises
+from epifront.forecasting.nowcast import Nowcast
+from epifront.forecasting.predictive import Effort, Progress, cells_as_zones, part_of, posterior_predictive
 from epifront.forecasting.result import AROUND_A_TOWN, Forecast
 from epifront.forecasting.runs import RUNS_A_DRAW
-from epifront.forecasting.situation import Situation
+from epifront.forecasting.specification import DEFAULT_MODEL, SCALED, Specification
 from epifront.forecasting.zones import Outlines, Zones
 from epifront.parallel.workers import Workers
 from epifront.problem import Outbreak
@@ -120,47 +120,49 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
             if network
             else read_findings(table, columns, given.get("as_of"), given.get("where", {}))
         )
-    premises, scenario = _premises(given, findings, spacing)
-    if premises.outbreak.domain is not None:
-        refuse("forecast", premises.outbreak.model, premises.outbreak.domain)
+    specification, scenario = _specification(given, findings, spacing)
+    if specification.outbreak.domain is not None:
+        refuse("forecast", specification.outbreak.model, specification.outbreak.domain)
     findings = replace(findings, cases=placed_on(findings.cases, None if network else domain))
     outlines, area = (
         Outlines.read(given[key], given.get(f"{key}_column"), findings.cases, key) if key in given else None
         for key in ("zones", "area")
     )
-    premises = replace(premises, area=area)
+    specification = replace(specification, area=area)
 
-    situation = Situation(findings, premises, horizon, outlines)
-    sets, share = _zones(situation, outlines), 0.5 if given["backtest"] else 1.0
+    nowcast = Nowcast(findings, specification, horizon, outlines)
+    sets, share = _zones(nowcast, outlines), 0.5 if given["backtest"] else 1.0
     effort = Effort(effective=max(40, runs * 5 // 32), draws=-(-runs // RUNS_A_DRAW))
-    outlook = look_ahead(situation, sets, effort, seed, workers, part_of(progress, 0, share))
+    predictive = posterior_predictive(nowcast, sets, effort, seed, workers, part_of(progress, 0, share))
     tested = None
     if given["backtest"]:
         rest = part_of(progress, share, 1)
-        tested = run_backtest(findings, premises, situation.timing, outlines, seed, workers, rest)
+        tested = run_backtest(findings, specification, nowcast.timing, outlines, seed, workers, rest)
 
-    warnings = [*table.warnings, *situation.warnings, *doubts(outlook)]
-    warnings += outlook.posterior.warnings if outlook.posterior else []
+    warnings = [*table.warnings, *nowcast.warnings, *cautions(predictive)]
+    warnings += predictive.posterior.warnings if predictive.posterior else []
     warnings += [*outlines.warnings, *sets[-1].cautions(outlines.names)] if outlines else []
     warnings += area.warnings if area else []
     names = outlines.names if outlines else network and list(network.names)
-    result = Forecast(outlook, names, tested, account, seed, warnings)
+    result = Forecast(predictive, names, tested, account, seed, warnings)
     if hasattr(scenario, "document"):
-        is_open = {*premises.scaled, *premises.priors}.issuperset({*scenario.unset} - {"habitat"})
+        is_open = {*specification.scaled, *specification.priors}.issuperset({*scenario.unset} - {"habitat"})
         own = except_coded(scenario.warnings, *["illustrative-values"] * is_open)
         result.belongs_to(scenario.title, scenario.path.name, own)
     return result
 
 
-def _premises(given: Mapping[str, Any], findings: Findings, spacing: float | None) -> tuple[Premises, Any]:
+def _specification(
+    given: Mapping[str, Any], findings: Findings, spacing: float | None
+) -> tuple[Specification, Any]:
     """With the scenario, which starts at the first case if it names no date of its own."""
     scenario = given.get("scenario")
     chosen = {name: given[name] for name in ("priors", "reporting", "persistence") if name in given}
     chosen["spacing"] = spacing
     if scenario is None:
-        return Premises.default(findings, Learnt.read(), **chosen), None
+        return Specification.default(findings, Learnt.read(), **chosen), None
     if isinstance(scenario, Outbreak):
-        return Premises(
+        return Specification(
             replace(scenario, start=scenario.start or findings.date(0)), Learnt.read(), **chosen
         ), None
     if findings.dated and scenario.start is None:
@@ -168,18 +170,18 @@ def _premises(given: Mapping[str, Any], findings: Findings, spacing: float | Non
     is_default = (scenario.document.model.use or "").lower() == DEFAULT_MODEL
     scaled = tuple(name for name in SCALED if is_default and name in scenario.unset)
     with blaming(file=scenario.path):
-        return Premises(scenario.outbreak, Learnt.read(), scaled, **chosen), scenario
+        return Specification(scenario.outbreak, Learnt.read(), scaled, **chosen), scenario
 
 
-def _zones(situation: Situation, outlines: Outlines | None) -> list[Zones]:
+def _zones(nowcast: Nowcast, outlines: Outlines | None) -> list[Zones]:
     """The cells, the surroundings of the towns, and the zones, which are the cells again if none are given."""
-    ground, cells = situation.ground, cells_as_zones(situation)
+    ground, cells = nowcast.ground, cells_as_zones(nowcast)
     towns = np.array([(town.x, town.y) for town in towns_of(ground.domain)]).reshape(-1, 2)
-    around = Zones.around(towns, AROUND_A_TOWN * situation.spacing, ground.centres, situation.cells)
+    around = Zones.around(towns, AROUND_A_TOWN * nowcast.spacing, ground.centres, nowcast.cells)
     if outlines is None:
         return [cells, around, cells]
     return [
         cells,
         around,
-        Zones.drawn(outlines.shapes, ground.land, situation.findings.cases.points, situation.cells),
+        Zones.drawn(outlines.shapes, ground.land, nowcast.findings.cases.points, nowcast.cells),
     ]

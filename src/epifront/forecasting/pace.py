@@ -114,7 +114,9 @@ class Record(NamedTuple):
 class _Regime:
     """The coming pace on one kind of ground, given its persistence, wander and trend."""
 
-    def __init__(self, record: Record, times: Floats, persistence: float, wander: float, trend: float) -> None:
+    def __init__(
+        self, record: Record, times: Floats, persistence: float, wander: float, trend: float
+    ) -> None:
         self._persistence, self._latest = persistence, float(record.latest[-1])
         past = len(record.found)
         blend = (record.expected + 1e-12) ** (1 - persistence) * record.latest[:-1] ** persistence
@@ -140,7 +142,12 @@ class Paces:
     """
 
     def __init__(
-        self, records: list[Record], times: Floats, steady: Steady, prior_odds: float, persistence: float | None
+        self,
+        records: list[Record],
+        times: Floats,
+        steady: Steady,
+        prior_odds: float,
+        persistence: float | None,
     ) -> None:
         """`prior_odds` are the log odds of a persistence of 1 against 0. A given `persistence` is taken as known."""
         shares = _PERSISTENCES if persistence is None else np.array([persistence])

@@ -12,12 +12,12 @@ from epifront.arrays import Floats, Integers
 from epifront.cautions import Caution
 from epifront.forecasting import features
 from epifront.forecasting.backtest import Backtest
+from epifront.forecasting.cautions import prior_share
 from epifront.forecasting.dispersal import Dispersal
-from epifront.forecasting.doubts import prior_share
-from epifront.forecasting.history import OBSERVATION
-from epifront.forecasting.outlook import Outlook
+from epifront.forecasting.likelihood import OBSERVATION
+from epifront.forecasting.nowcast import Nowcast
+from epifront.forecasting.predictive import Predictive
 from epifront.forecasting.runs import Prediction, interval
-from epifront.forecasting.situation import Situation
 from epifront.problem.towns import town_table
 from epifront.results import Answer
 from epifront.space import Domain, Grid
@@ -40,7 +40,7 @@ def _ranged(mean: float, values: Floats | Integers) -> dict[str, float]:
 class Forecast(Answer):
     """Where cases will be reported within the horizon. Intervals hold 90%."""
 
-    outlook: Outlook
+    predictive: Predictive
     zone_names: list[str] | None
     """None where the zones are the map's cells."""
     backtest: Backtest | None
@@ -50,16 +50,16 @@ class Forecast(Answer):
     _page = "forecast"
 
     @property
-    def situation(self) -> Situation:
-        return self.outlook.situation
+    def nowcast(self) -> Nowcast:
+        return self.predictive.nowcast
 
     @property
     def grid(self) -> Grid:
-        return self.situation.ground.grid
+        return self.nowcast.ground.grid
 
     @property
     def domain(self) -> Domain:
-        return self.situation.ground.domain
+        return self.nowcast.ground.domain
 
     @property
     def of_nodes(self) -> bool:
@@ -67,52 +67,52 @@ class Forecast(Answer):
 
     @property
     def as_of(self) -> str | float:
-        return self.when(self.situation.findings.as_of)
+        return self.when(self.nowcast.findings.as_of)
 
     @property
     def horizon(self) -> float:
-        return self.situation.timing.horizon
+        return self.nowcast.timing.horizon
 
     def when(self, time: float) -> str | float:
-        return self.situation.findings.cases.when(time)
+        return self.nowcast.findings.cases.when(time)
 
     def on_grid(self, values: Floats) -> Floats:
         """Values by cell, with NaN at sea."""
-        return self.situation.dynamics.problem.cells.unpack(values, np.nan)
+        return self.nowcast.dynamics.problem.cells.unpack(values, np.nan)
 
     @property
     def probability(self) -> Floats:
         """Of at least one report in each cell of the `grid`."""
-        return self.on_grid(self.outlook.usual.probability[CELLS][-1])
+        return self.on_grid(self.predictive.usual.probability[CELLS][-1])
 
     @property
     def expected_cases(self) -> Floats:
-        return self.on_grid(self.outlook.usual.expected[CELLS])
+        return self.on_grid(self.predictive.usual.expected[CELLS])
 
     @property
     def cases(self) -> dict[str, float]:
         """The `mean`, `low` and `high` of the coming cases."""
-        return self._totals(self.outlook.usual)["cases"]
+        return self._totals(self.predictive.usual)["cases"]
 
     @property
     def new_zones(self) -> dict[str, float]:
         """The same of the zones that report their first case."""
-        return self._totals(self.outlook.usual)["new_zones"]
+        return self._totals(self.predictive.usual)["new_zones"]
 
     def _totals(self, prediction: Prediction) -> dict[str, Any]:
-        fresh = prediction.probability[ZONES][-1, self.outlook.zones[ZONES].fresh]
+        fresh = prediction.probability[ZONES][-1, self.predictive.zones[ZONES].fresh]
         return {
             "cases": _ranged(prediction.expected[CELLS].sum(), prediction.cases[:, -1]),
             "new_zones": _ranged(fresh.sum(), prediction.new_zones),
         }
 
     def _columns(self, which: int) -> dict[str, Any]:
-        outlook, found = self.outlook, {}
-        for prediction, ending in ((outlook.usual, ""), (outlook.what_if, "_what_if")):
+        predictive, found = self.predictive, {}
+        for prediction, ending in ((predictive.usual, ""), (predictive.what_if, "_what_if")):
             if prediction:
                 found[f"probability{ending}"] = prediction.probability[which][-1]
                 found[f"expected_cases{ending}"] = prediction.expected[which]
-        return found | {"cases_so_far": outlook.zones[which].cases}
+        return found | {"cases_so_far": predictive.zones[which].cases}
 
     @property
     def zones(self) -> dict[str, Any]:
@@ -121,18 +121,18 @@ class Forecast(Answer):
             return {"zone": self.zone_names, **self._columns(ZONES)}
         rows, columns = np.nonzero(self.grid.inside)
         names = [f"r{row}c{column}" for row, column in zip(rows.tolist(), columns.tolist(), strict=True)]
-        axes = ("lon", "lat") if self.situation.findings.cases.projection else ("x", "y")
-        centres = self._as_in_table(self.situation.ground.centres).T
+        axes = ("lon", "lat") if self.nowcast.findings.cases.projection else ("x", "y")
+        centres = self._as_in_table(self.nowcast.ground.centres).T
         return {"zone": names, **self._columns(ZONES), **dict(zip(axes, centres, strict=True))}
 
     def places(self) -> list[dict[str, Any]]:
         if self.of_nodes:
             return town_table(self.domain, self._columns(CELLS))
-        radii = np.full(len(self.outlook.zones[TOWNS]), AROUND_A_TOWN * self.situation.spacing)
+        radii = np.full(len(self.predictive.zones[TOWNS]), AROUND_A_TOWN * self.nowcast.spacing)
         return town_table(self.domain, self._columns(TOWNS) | {"radius": radii})
 
     def _as_in_table(self, points: Floats) -> Floats:
-        cases = self.situation.findings.cases
+        cases = self.nowcast.findings.cases
         if cases.projection:
             return np.column_stack(cases.projection.to_lonlat(*points.T)).round(5)
         return points * (1000 if cases.coordinates == "m" else 1)
@@ -143,7 +143,7 @@ class Forecast(Answer):
         return (
             []
             if self.of_nodes
-            else features.smallest_areas(self.situation, self.outlook.usual.expected[CELLS])
+            else features.smallest_areas(self.nowcast, self.predictive.usual.expected[CELLS])
         )
 
     def areas_geojson(self) -> dict[str, Any]:
@@ -163,33 +163,33 @@ class Forecast(Answer):
 
     @cached_property
     def foci(self) -> list[features.Focus]:
-        return features.foci(self.situation, self.outlook.usual.expected[CELLS])
+        return features.foci(self.nowcast, self.predictive.usual.expected[CELLS])
 
     @cached_property
     def jumps(self) -> list[features.Jump]:
-        return features.jumps(self.situation)
+        return features.jumps(self.nowcast)
 
     @property
     def estimates(self) -> dict[str, float]:
         """The posterior median of each free parameter."""
-        return {name: self.outlook.estimates[name] for name in self.situation.priors.names}
+        return {name: self.predictive.estimates[name] for name in self.nowcast.priors.names}
 
     @property
     def intervals(self) -> dict[str, list[float]]:
-        if (posterior := self.outlook.posterior) is None:
+        if (posterior := self.predictive.posterior) is None:
             return {}
         return dict(zip(posterior.names, posterior.quantiles([0.05, 0.95]).T.tolist(), strict=True))
 
     @property
     def model(self) -> Any:
         """The model, with the estimates in place."""
-        own = {name: value for name, value in self.outlook.estimates.items() if name not in OBSERVATION}
-        return self.situation.dynamics.problem.outbreak.model.with_parameters(own)
+        own = {name: value for name, value in self.predictive.estimates.items() if name not in OBSERVATION}
+        return self.nowcast.dynamics.problem.outbreak.model.with_parameters(own)
 
     @property
     def kernels(self) -> dict[str, list[float]]:
         """For each dispersal kernel, the distances in km that hold half of its spread and 95% of it."""
-        model, dispersal = self.model, self.situation.dynamics.dispersal
+        model, dispersal = self.model, self.nowcast.dynamics.dispersal
         if not isinstance(dispersal, Dispersal):
             return {}
         return {
@@ -200,11 +200,11 @@ class Forecast(Answer):
     @property
     def reach(self) -> dict[str, float]:
         """From the nearest earlier case, in km: of 90% of the coming cases, and of the farthest one."""
-        usual, distances = self.outlook.usual, self.outlook.simulator.distances
+        usual, distances = self.predictive.usual, self.predictive.simulator.distances
         most = np.quantile(distances, LEVEL, weights=usual.expected[CELLS] + 1e-300, method="inverted_cdf")
         farthest = np.quantile(usual.farthest, [0.5, LEVEL])
         return {
-            "most_cases": max(float(most), self.situation.spacing),
+            "most_cases": max(float(most), self.nowcast.spacing),
             "farthest_median": float(farthest[0]),
             "farthest_high": float(farthest[1]),
             "map_edge": self._margin,
@@ -213,33 +213,33 @@ class Forecast(Answer):
     @property
     def _margin(self) -> float:
         """How far the map reaches past the cases, on its widest side. No longer jump is followed."""
-        points, (low, high) = self.situation.findings.cases.points, np.transpose(self.domain.bounds)
+        points, (low, high) = self.nowcast.findings.cases.points, np.transpose(self.domain.bounds)
         return float(np.max([points.min(axis=0) - low, high - points.max(axis=0)]))
 
     @property
     def pending(self) -> float:
         """The cases so far whose reports are still on their way."""
-        history = self.situation.history
+        history = self.nowcast.history
         return float(history.reports.sum(axis=1) @ (1 / history.seen[history.first :] - 1))
 
     @property
     def what_if(self) -> dict[str, Any] | None:
-        usual, other = self.outlook.usual, self.outlook.what_if
+        usual, other = self.predictive.usual, self.predictive.what_if
         if other is None:
             return None
         averted = usual.expected[CELLS].sum() - other.expected[CELLS].sum()
         paired = _ranged(averted, usual.cases[:, -1] - other.cases[:, -1])
-        return {"plans": self.situation.plans, **self._totals(other), "cases_averted": paired}
+        return {"plans": self.nowcast.plans, **self._totals(other), "cases_averted": paired}
 
     @property
     def summary(self) -> dict[str, Any]:
-        situation, posterior, cases = self.situation, self.outlook.posterior, self.situation.findings.cases
+        nowcast, posterior, cases = self.nowcast, self.predictive.posterior, self.nowcast.findings.cases
         return {
             "as_of": self.as_of,
             "horizon": self.horizon,
             "time_unit": cases.time_unit,
             "level": LEVEL,
-            **self._totals(self.outlook.usual),
+            **self._totals(self.predictive.usual),
             "what_if": self.what_if,
             "reach": self.reach,
             "areas": [{"share": area.share, "area_km2": area.shape.area} for area in self.areas],
@@ -253,17 +253,17 @@ class Forecast(Answer):
             ],
             "estimates": self.estimates,
             "intervals": self.intervals,
-            "priors": {name: prior.text for name, prior in situation.priors.each.items()},
-            "prior_share": prior_share(self.outlook),
-            "steady": self.outlook.paces.steady,
+            "priors": {name: prior.text for name, prior in nowcast.priors.each.items()},
+            "prior_share": prior_share(self.predictive),
+            "steady": self.predictive.paces.steady,
             "posterior": posterior
             and {"effective_draws": posterior.effective, "pareto_k": posterior.pareto_k},
             "backtest": self._backtest,
             "cases_so_far": len(cases.times),
             "reports_pending": self.pending,
-            "spacing": situation.spacing,
-            "step": situation.timing.step,
-            "runs": len(self.outlook.usual.cases),
+            "spacing": nowcast.spacing,
+            "step": nowcast.timing.step,
+            "runs": len(self.predictive.usual.cases),
             "seed": self.seed,
             "rows": self.account.summary,
             "warnings": list(self.warnings),
@@ -290,14 +290,14 @@ class Forecast(Answer):
         def ranged(value: dict[str, float]) -> str:
             return f"{value['mean']:,.0f} (90%: {value['low']:,.0f} to {value['high']:,.0f})"
 
-        unit, test, other = self.situation.findings.cases.time_unit, self.backtest, self.what_if
+        unit, test, other = self.nowcast.findings.cases.time_unit, self.backtest, self.what_if
         verdict = [("Back-test", test.sentence)] if test else []
         facts = [
-            ("From", f"{self.as_of}, with {len(self.situation.cells):,} cases"),
+            ("From", f"{self.as_of}, with {len(self.nowcast.cells):,} cases"),
             ("Horizon", f"{self.horizon:g} {f'{unit}s' if unit else ''}".strip()),
             ("Coming cases", ranged(self.cases)),
             (
-                f"New {'zones' if self.zone_names else f'cells of {self.situation.spacing:g} km'}",
+                f"New {'zones' if self.zone_names else f'cells of {self.nowcast.spacing:g} km'}",
                 ranged(self.new_zones),
             ),
             ("Reach", f"90% of the cases within {self.reach['most_cases']:.3g} km of an earlier one"),
@@ -318,7 +318,7 @@ class Forecast(Answer):
             name: (grid.dims, self.on_grid(values), mapped) for name, values in self._columns(CELLS).items()
         }
         if self.of_nodes:
-            return xr.Dataset(fields, {"node": list(self.situation.dynamics.problem.network.names)})
+            return xr.Dataset(fields, {"node": list(self.nowcast.dynamics.problem.network.names)})
         axes = {
             axis: (
                 axis,

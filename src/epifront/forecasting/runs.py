@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from epifront.arrays import Flags, Floats, Integers
-from epifront.forecasting.history import Replay
+from epifront.forecasting.likelihood import Replay
+from epifront.forecasting.nowcast import Nowcast
 from epifront.forecasting.pace import Paces, Record, latest_rates
-from epifront.forecasting.situation import Situation
 from epifront.forecasting.zones import Sites, Zones
 from epifront.parallel.workers import Workers
 
@@ -82,20 +82,20 @@ class Simulator:
     """Called with the numbers of some draws, it makes their runs. Each depends on the seed and its number alone."""
 
     def __init__(
-        self, situation: Situation, draws: list[dict[str, float]], zones: list[Zones], seed: int
+        self, nowcast: Nowcast, draws: list[dict[str, float]], zones: list[Zones], seed: int
     ) -> None:
-        timing, premises = situation.timing, situation.premises
-        self._history, self._finds, self._past = situation.history, situation.finds, situation.past
-        self._arms = [each for each in (situation.dynamics, situation.what_if) if each]
+        timing, specification = nowcast.timing, nowcast.specification
+        self._history, self._finds, self._past = nowcast.history, nowcast.finds, nowcast.past
+        self._arms = [each for each in (nowcast.dynamics, nowcast.what_if) if each]
         self._draws, self._seed, self._sites, self._fresh = draws, seed, Sites(zones), zones[-1].fresh
-        self._learnt, self._persistence = premises.learnt, premises.persistence
-        self._levels, self._steady = premises.levels(), premises.steady
-        self._edges, self._pace_times = situation.clock(timing.coming), situation.pace_times
+        self._learnt, self._persistence = specification.learnt, specification.persistence
+        self._levels, self._steady = specification.levels(), specification.steady
+        self._edges, self._pace_times = nowcast.clock(timing.coming), nowcast.pace_times
         steps = len(self._edges) - 1
         self._length, self._step = timing.ahead / steps / timing.step, timing.step / timing.scale
-        self._surprise = np.array(premises.learnt.surprise) * min(timing.ahead / timing.scale, 4) ** 0.5
+        self._surprise = np.array(specification.learnt.surprise) * min(timing.ahead / timing.scale, 4) ** 0.5
         self._frames = np.arange(steps) * min(steps, _MOST_FRAMES) // steps
-        centres = situation.ground.centres
+        centres = nowcast.ground.centres
         self.distances = KDTree(centres[self._history.reached]).query(centres)[0]
         self._most = _MOST_GROWTH * max(self._history.reports.sum(axis=1).max(initial=0), 50)
 
@@ -133,11 +133,11 @@ class Simulator:
 
     def _runs_of(self, number: int, parameters: Mapping[str, float]) -> list[_Tally]:
         replays = [self._history.replay(arm, parameters, self._past) for arm in self._arms]
-        paces, busyness = self.paces(replays[0].expected), self._busyness(replays[0].expected)
+        paces, frailty = self.paces(replays[0].expected), self._frailty(replays[0].expected)
         tallies = [_Tally(self._frames[-1] + 1, *self._sites.shares.shape) for _ in replays]
         for run in range(RUNS_A_DRAW):
             runs = [_Run(each, self._history.reached, self._sites.shares.shape[0]) for each in replays]
-            self._simulate(runs, tallies, paces, busyness, [self._seed, number, run])
+            self._simulate(runs, tallies, paces, frailty, [self._seed, number, run])
             for each, tally in zip(runs, tallies, strict=True):
                 tally.cases.append(np.array(each.cases))
                 tally.new_zones.append(int((self._fresh & ~each.unreached[self._sites.rows[-1]]).sum()))
@@ -156,7 +156,7 @@ class Simulator:
             records.append(Record(finds.by_step[kind], totals, latest, self._levels[kind]))
         return Paces(records, self._pace_times, self._steady, self._learnt.persistence, self._persistence)
 
-    def _busyness(self, expected: Floats) -> Floats:
+    def _frailty(self, expected: Floats) -> Floats:
         """How each cell's own repeated finds have compared with the model's, shrunk as by a gamma prior."""
         history, finds = self._history, self._finds
         found = np.zeros_like(expected)
@@ -166,7 +166,7 @@ class Simulator:
         return (1 + fading @ (found * history.kind)) / (1 + fading @ (paced * history.kind))
 
     def _simulate(
-        self, runs: list[_Run], tallies: list[_Tally], paces: Paces, busyness: Floats, key: list[int]
+        self, runs: list[_Run], tallies: list[_Tally], paces: Paces, frailty: Floats, key: list[int]
     ) -> None:
         """A what-if takes the forecast's own factors, and its finds wherever its rate allows."""
         random, other = np.random.default_rng([*key, 0]), np.random.default_rng([*key, 1])
@@ -189,9 +189,9 @@ class Simulator:
             ]
             if (excess := factors * sizes @ totals / self._most) > 1:
                 factors, was_capped = factors / excess, True
-            factors[1] *= totals[1] / (usual @ (busyness * reached) + 1e-300)
+            factors[1] *= totals[1] / (usual @ (frailty * reached) + 1e-300)
             rates = [
-                _by_site(expected, run.reached, factors, busyness)
+                _by_site(expected, run.reached, factors, frailty)
                 for run, (expected, _) in zip(runs, expectations, strict=True)
             ]
             finds = [self._drawn(rates[0], random)]
@@ -235,9 +235,9 @@ class Simulator:
         return reports
 
 
-def _by_site(expected: Floats, reached: Flags, factors: Floats, busyness: Floats) -> Floats:
+def _by_site(expected: Floats, reached: Flags, factors: Floats, frailty: Floats) -> Floats:
     """The rates of finds. In a cell already reached, what exceeds the rate on new ground falls on its old cases."""
     on_new_ground = expected * factors[0]
-    whole = np.where(reached, expected * factors[1] * busyness, on_new_ground)
+    whole = np.where(reached, expected * factors[1] * frailty, on_new_ground)
     anywhere = np.minimum(whole, on_new_ground)
     return np.append(anywhere, whole - anywhere)

@@ -148,7 +148,7 @@ def _write(work: Job, result: "Forecast") -> None:
         work.table("places.csv", result.places())
         work.map("probability.tif", result, result.probability, "Probability of a report within the horizon")
         work.map("expected_cases.tif", result, result.expected_cases, "Reports expected within the horizon")
-        if other := result.outlook.what_if:
+        if other := result.predictive.what_if:
             probability = result.on_grid(other.probability[0][-1])
             work.map(
                 "probability_what_if.tif", result, probability, "Probability of a report, with the plans"

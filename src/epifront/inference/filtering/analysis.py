@@ -7,7 +7,7 @@ from scipy import special
 
 from epifront.arrays import Floats, Integers
 from epifront.inference.filtering.ensemble import Ensemble, Members
-from epifront.inference.filtering.regions import Reach
+from epifront.inference.filtering.localisation import Localisation
 from epifront.inference.filtering.reporting import Evidence, Reporting
 from epifront.inference.filtering.tuning import Tuning
 from epifront.inference.filtering.update import inflate, update, update_in_stages, update_locally
@@ -19,8 +19,15 @@ LEAST = 1e-3
 class Analysis:
     """`counts`, and what each member `expected` of them, are in the units of `Reporting`."""
 
-    def __init__(self, members: Members, reporting: Reporting, reach: Reach | None, tuning: Tuning) -> None:
-        self._members, self._reporting, self._reach, self._tuning = members, reporting, reach, tuning
+    def __init__(
+        self, members: Members, reporting: Reporting, localisation: Localisation | None, tuning: Tuning
+    ) -> None:
+        self._members, self._reporting, self._localisation, self._tuning = (
+            members,
+            reporting,
+            localisation,
+            tuning,
+        )
 
     def __call__(
         self, ensemble: Ensemble, channels: Integers, counts: Floats, expected: Floats
@@ -70,15 +77,15 @@ class Analysis:
     def _updated(
         self, variables: Floats, predicted: Floats, evidence: Evidence, channels: Integers
     ) -> Floats:
-        tuning, reach, given = (
+        tuning, localisation, given = (
             self._tuning,
-            self._reach,
+            self._localisation,
             (variables, predicted, evidence.observed, evidence.variances),
         )
         method = update_in_stages if tuning.logarithmic else update
-        if reach is None:
+        if localisation is None:
             moved = method(*given)
         else:
-            tapers = self._members.over_variables(reach.tapers[channels])
-            moved = update_locally(*given, tapers, reach.overlaps[np.ix_(channels, channels)], method)
+            tapers = self._members.over_variables(localisation.tapers[channels])
+            moved = update_locally(*given, tapers, localisation.overlaps[np.ix_(channels, channels)], method)
         return moved if tuning.inflation == 1 else inflate(moved, tuning.inflation, variables)

@@ -39,9 +39,9 @@ class Assimilation(Answer):
         self.rows, self.tuning = cycle.rows, cycle.tuning
         self.outbreak, self.grid = cycle.study.original, cycle.study.dynamics.grid
         self.time = memory.ensemble.time
-        self.times = np.array(memory.diary.times)
+        self.times = np.array(memory.trace.times)
         names = [each.name for each in cycle.members.parameters]
-        numbers, infected, *values = np.array(memory.diary.tracks).swapaxes(0, 1)
+        numbers, infected, *values = np.array(memory.trace.tracks).swapaxes(0, 1)
         self.reproduction: Floats = numbers
         """R at each of `times`, in columns of the median, low and high; likewise `infected` and `tracks`."""
         self.infected: Floats = infected
@@ -102,7 +102,7 @@ class Assimilation(Answer):
     @cached_property
     def _quantiles(self) -> Floats:
         memory = self.memory
-        return self._cycle.forecast(memory.ensemble, memory.diary, self._leads, self.tuning.forecast_members)
+        return self._cycle.forecast(memory.ensemble, memory.trace, self._leads, self.tuning.forecast_members)
 
     @property
     def ahead(self) -> tuple[Floats, Floats]:
@@ -113,7 +113,7 @@ class Assimilation(Answer):
         """Paths that the reports may take: by draw, time of the forecast, and series or region."""
         memory, count = self.memory, whole_number(count, "count", 1, 1e7)
         found = self._cycle.reports(
-            memory.ensemble, memory.diary, self._leads, self.tuning.forecast_members, count
+            memory.ensemble, memory.trace, self._leads, self.tuning.forecast_members, count
         )
         rows = np.random.default_rng(self.tuning.seed).permutation(len(found[0]))[:count]
         return np.stack(found, axis=1)[rows]
@@ -169,7 +169,7 @@ class Assimilation(Answer):
 
     @cached_property
     def records(self) -> list[Record]:
-        return [record(self._cycle, self.memory.diary, at) for at in range(len(self.tuning.leads))]
+        return [record(self._cycle, self.memory.trace, at) for at in range(len(self.tuning.leads))]
 
     @property
     def scores(self) -> list[dict[str, Any]]:
@@ -183,7 +183,7 @@ class Assimilation(Answer):
 
     @property
     def scored_from(self) -> float:
-        return float(self.stamp(self.times[warm_up(self.memory.diary)]))
+        return float(self.stamp(self.times[warm_up(self.memory.trace)]))
 
     @cached_property
     def warnings(self) -> list[Caution]:
@@ -192,7 +192,7 @@ class Assimilation(Answer):
                 [
                     *self._remarked,
                     *self._cycle.study.warnings,
-                    *self._doubts(),
+                    *self._misfits(),
                     *self._limits(),
                     *self._gaps(),
                 ]
@@ -203,8 +203,8 @@ class Assimilation(Answer):
         labels = [self.rows.clock.label(time) for time in np.unique(times)]
         return ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)
 
-    def _doubts(self) -> Iterator[Caution]:
-        recent = np.array(self.memory.diary.misses)[1:][-_RECENT:]
+    def _misfits(self) -> Iterator[Caution]:
+        recent = np.array(self.memory.trace.misses)[1:][-_RECENT:]
         recent = recent[~np.isnan(recent)]
         wild = int((np.abs(recent) > _SURPRISE).sum())
         if recent.size >= 4 and (wild > max(2, recent.size / 5) or np.median(np.abs(recent)) > 2):
@@ -283,7 +283,7 @@ class Assimilation(Answer):
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        clock, tuning, reach = self.rows.clock, self.tuning, self._cycle.reach
+        clock, tuning, localisation = self.rows.clock, self.tuning, self._cycle.localisation
         return plain(
             {
                 "time": self.stamp(self.time),
@@ -310,7 +310,7 @@ class Assimilation(Answer):
                         key: getattr(tuning, key) for key in ("spread", "noise", "error", "inflation", "seed")
                     },
                     "delay": tuning.delay and tuning.delay.text,
-                    "localisation": reach and reach.radius,
+                    "localisation": localisation and localisation.radius,
                 },
                 "data": self.rows.summary,
                 "warnings": self.warnings,

@@ -127,18 +127,18 @@ def assimilate(
     marks |= {"series": mark(*_series_of(study)), "settings of the filter": mark(chosen, sought)}
     notes = [] if memory is None else _why_not_go_on(memory, cycle, marks, revised)
     if isinstance(memory, FilterState) and not notes:
-        ensemble, diary = memory.ensemble, memory.diary.copy()
+        ensemble, trace = memory.ensemble, memory.trace.copy()
     else:
-        ensemble, diary = cycle.begin()
-    ensemble = cycle.run(ensemble, diary, progress or (lambda share: None))
+        ensemble, trace = cycle.begin()
+    ensemble = cycle.run(ensemble, trace, progress or (lambda share: None))
     # Revised rows make every time new; a state that is merely old does not.
-    new = len(diary.times) - (0 if memory is None or revised else min(len(memory.times), len(diary.times)))
+    new = len(trace.times) - (0 if memory is None or revised else min(len(memory.times), len(trace.times)))
     if not new and not notes:
         notes = [
             Caution("no-new-rows", "The data hold no row after those of the state, so nothing has changed.")
         ]
     rows = [rows_of(each) for each in series]
-    today = FilterState(diary.times, rows, marks, ensemble, diary, _seen(cycle, ensemble.time))
+    today = FilterState(trace.times, rows, marks, ensemble, trace, _seen(cycle, ensemble.time))
     return Assimilation(cycle, today, horizon, new, notes)
 
 

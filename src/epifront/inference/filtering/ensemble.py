@@ -12,7 +12,7 @@ from epifront.inference.study import Study
 from epifront.inference.unknowns import Unknown
 
 LEVEL = 0.95
-MIDDLE_AND_ENDS = np.array([0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2])
+_SUMMARY_LEVELS = np.array([0.5, (1 - LEVEL) / 2, (1 + LEVEL) / 2])
 _LARGEST_CORRECTION = 5.0  # e-folds at once
 _FLOOR = 0.003  # counts: a smaller difference in the infected means nothing
 
@@ -62,7 +62,7 @@ class Ensemble:
         order = np.argsort(figures, axis=0)
         weights = self.member_weights[order]
         shares, ranked = weights.cumsum(axis=0) - weights / 2, np.take_along_axis(figures, order, axis=0)
-        found = np.array([np.interp(MIDDLE_AND_ENDS, *pair) for pair in zip(shares.T, ranked.T, strict=True)])
+        found = np.array([np.interp(_SUMMARY_LEVELS, *pair) for pair in zip(shares.T, ranked.T, strict=True)])
         return np.where(np.isnan(ranked[-1:].T), np.nan, found)
 
 
@@ -163,7 +163,7 @@ class Members:
         return np.hstack([fields, np.ones((len(tapers), len(self.parameters)))])
 
 
-def unrelated(draws: Floats, known: Sequence[Floats], groups: int) -> Floats:
+def decorrelated(draws: Floats, known: Sequence[Floats], groups: int) -> Floats:
     """Normal `draws` made to have, in each group of rows, a mean of 0, a variance of 1 and no tie to what is `known`.
 
     In a small ensemble the update would take a chance correlation for a real one.

@@ -8,8 +8,8 @@ import numpy as np
 
 from epifront.arrays import Floats, Integers
 from epifront.inference.filtering.ascertainment import Weekdays
-from epifront.inference.filtering.disturbances import Disturbances
 from epifront.inference.filtering.ensemble import Ensemble
+from epifront.inference.filtering.process_noise import ProcessNoise
 from epifront.inference.filtering.regimes import systematic
 from epifront.inference.filtering.reporting import Reporting
 from epifront.inference.filtering.tuning import Tuning
@@ -28,7 +28,7 @@ def _legs(start: float, stops: Sequence[float], length: float) -> Iterator[float
 
 class Forward:
     def __init__(
-        self, study: Study, disturb: Disturbances, reporting: Reporting, weekdays: Weekdays, tuning: Tuning
+        self, study: Study, disturb: ProcessNoise, reporting: Reporting, weekdays: Weekdays, tuning: Tuning
     ) -> None:
         self._study, self._disturb, self._tuning = study, disturb, tuning
         self._reporting, self._weekdays = reporting, weekdays

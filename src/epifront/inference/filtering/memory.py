@@ -18,13 +18,13 @@ from epifront.tables import Series
 from epifront.tables.times import show
 
 FORMAT = 2
-_DIARY = ("times", "tracks", "forecasts", "misses")
+_TRACE = ("times", "tracks", "forecasts", "misses")
 _NUMBERS = ("time", "per_count", "usual")
 _ARRAYS = ("states", "regime", "centre", "accrued", "accrued_at", "weights", "errors")
 
 
 @dataclass
-class Diary:
+class Trace:
     """What the filter noted at each time with data."""
 
     times: list[float] = field(default_factory=list)
@@ -36,7 +36,7 @@ class Diary:
     """By channel: the forecast's miss in standard deviations."""
 
     def copy(self) -> Self:
-        return replace(self, **{name: list(getattr(self, name)) for name in _DIARY})
+        return replace(self, **{name: list(getattr(self, name)) for name in _TRACE})
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Memory:
 @dataclass(frozen=True, eq=False)
 class FilterState(Memory):
     ensemble: Ensemble
-    diary: Diary
+    trace: Trace
     seen: str
     """A mark of the observations so far, and of the defaults that were drawn from them."""
 
@@ -79,7 +79,7 @@ class FilterState(Memory):
         header = {"format": FORMAT, "values": list(ensemble.values)}
         header |= {name: getattr(ensemble, name) for name in _NUMBERS}
         header |= {"series": len(self.rows), "setup": self.setup, "seen": self.seen}
-        arrays: dict[str, Any] = {name: np.array(getattr(self.diary, name)) for name in _DIARY}
+        arrays: dict[str, Any] = {name: np.array(getattr(self.trace, name)) for name in _TRACE}
         arrays |= {name: getattr(ensemble, name) for name in _ARRAYS}
         arrays |= {
             f"rows_{at}_{key}": column for at, rows in enumerate(self.rows) for key, column in rows.items()
@@ -102,8 +102,8 @@ def _stored(header: dict[str, Any], arrays: Any) -> Memory:
         **{name: header[name] for name in _NUMBERS},
         **{name: arrays[name] for name in _ARRAYS},
     )
-    diary = Diary(**{name: list(arrays[name]) for name in _DIARY})
-    return FilterState(times, rows, setup, ensemble, diary, header["seen"])
+    trace = Trace(**{name: list(arrays[name]) for name in _TRACE})
+    return FilterState(times, rows, setup, ensemble, trace, header["seen"])
 
 
 def rows_of(series: Series) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from epifront.arrays import Floats, Integers
 from epifront.inference.filtering.ascertainment import COMPLETE
 from epifront.inference.filtering.cycle import Cycle
-from epifront.inference.filtering.memory import Diary
+from epifront.inference.filtering.memory import Trace
 from epifront.inference.filtering.quantiles import LEVELS, MIDDLE_AND_ENDS, weighted_interval_score
 
 WARM_UP = 9
@@ -52,18 +52,18 @@ class Record:
         return {"forecasts": observed.size} | dict(zip(_SCORES, figures, strict=True))
 
 
-def warm_up(diary: Diary) -> int:
+def warm_up(trace: Trace) -> int:
     """How many of the first times are not forecast from: fewer in a short series."""
-    return min(WARM_UP, len(diary.times) // 3)
+    return min(WARM_UP, len(trace.times) // 3)
 
 
-def record(cycle: Cycle, diary: Diary, index: int) -> Record:
+def record(cycle: Cycle, trace: Trace, index: int) -> Record:
     """For a running total, "same as today" means that it goes on rising as it did today."""
-    rows, lead, times = cycle.rows, cycle.tuning.leads[index], np.array(diary.times)
+    rows, lead, times = cycle.rows, cycle.tuning.leads[index], np.array(trace.times)
     made_at = rows.times - lead
     slack = 0.12 * cycle.tuning.step  # months are not all as long
     origin = np.minimum(np.searchsorted(times, made_at - slack), times.size - 1)
-    due = (np.abs(times[origin] - made_at) <= slack) & (origin >= warm_up(diary))
+    due = (np.abs(times[origin] - made_at) <= slack) & (origin >= warm_up(trace))
     today = np.full(len(rows), -1)
     for channel in range(len(rows.channels)):
         own = np.flatnonzero(rows.channel == channel)
@@ -77,7 +77,7 @@ def record(cycle: Cycle, diary: Diary, index: int) -> Record:
         lead,
         chosen,
         rows.values[chosen],
-        np.array(diary.forecasts)[origin[chosen], index, rows.channel[chosen]],
+        np.array(trace.forecasts)[origin[chosen], index, rows.channel[chosen]],
         np.maximum(same[:, None] + _spreads(cycle, today, max(1, round(lead / cycle.tuning.step))), 0),
     )
 

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
 def forecast_page(
     forecast: "Forecast", title: str | None = None, inputs: Mapping[str, object] | None = None
 ) -> Page:
-    situation = forecast.situation
+    nowcast = forecast.nowcast
     page = Page(
         title or "Where the outbreak goes next",
         kind="Forecast from cases",
-        subtitle=f"From {len(situation.cells):,} cases in {forecast.account.source}, "
-        f"as known on {day(forecast, situation.findings.as_of)}",
+        subtitle=f"From {len(nowcast.cells):,} cases in {forecast.account.source}, "
+        f"as known on {day(forecast, nowcast.findings.as_of)}",
     )
     _findings(page, forecast)
     page.warn(*forecast.warnings)
@@ -36,8 +36,8 @@ def forecast_page(
         "pace that wanders. It knows nothing of seasons, controls or hosts that the model does not name.",
     )
     page.section("The rows of the table").table(["Rows", "Number", "Lines"], forecast.account.rows())
-    runs = f"{len(forecast.outlook.usual.cases):,}, with seed {forecast.seed}"
-    cells = None if forecast.of_nodes else km(situation.spacing)
+    runs = f"{len(forecast.predictive.usual.cases):,}, with seed {forecast.seed}"
+    cells = None if forecast.of_nodes else km(nowcast.spacing)
     page.inputs({"Table": forecast.account.source, "Cells": cells, "Runs": runs, **(inputs or {})})
     return page
 
@@ -46,7 +46,7 @@ def _findings(page: Page, forecast: "Forecast") -> None:
     test, cases, new, reach = forecast.backtest, forecast.cases, forecast.new_zones, forecast.reach
     if test and test.failed:
         page.finding(test.sentence)
-    end = day(forecast, forecast.situation.findings.as_of + forecast.horizon)
+    end = day(forecast, forecast.nowcast.findings.as_of + forecast.horizon)
     page.finding(
         f"By {end}, expect about {count(cases['mean'])} more cases, nine in ten of them within",
         f"{km(reach['most_cases'])} of an earlier one.",
@@ -58,7 +58,7 @@ def _findings(page: Page, forecast: "Forecast") -> None:
         * (reach["farthest_high"] > 0.6 * reach["map_edge"]),
         _watch(forecast),
     )
-    zones = "zones" if forecast.zone_names else f"squares of {km(forecast.situation.spacing)}"
+    zones = "zones" if forecast.zone_names else f"squares of {km(forecast.nowcast.spacing)}"
     page.finding(
         f"Nine times in ten there would be {between(cases)} cases, and a first case in {between(new)} {zones}.",
         test.sentence if test and not test.failed else "",
@@ -79,7 +79,7 @@ def _findings(page: Page, forecast: "Forecast") -> None:
 
 def _watch(forecast: "Forecast") -> str:
     of_towns = forecast.zone_names is None
-    probability = forecast.outlook.usual.probability[TOWNS if of_towns else ZONES][-1]
+    probability = forecast.predictive.usual.probability[TOWNS if of_towns else ZONES][-1]
     first = [f"{name} ({chance(probability[index])})" for name, index in where.to_watch(forecast)[:3]]
     if not first:
         return (

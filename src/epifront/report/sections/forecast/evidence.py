@@ -28,8 +28,8 @@ _OF_THE_DEFAULT = {
 
 
 def pace(page: Page, forecast: "Forecast") -> None:
-    situation, usual = forecast.situation, forecast.outlook.usual
-    timing, history, findings = situation.timing, situation.history, situation.findings
+    nowcast, usual = forecast.nowcast, forecast.predictive.usual
+    timing, history, findings = nowcast.timing, nowcast.history, nowcast.findings
     cases = np.bincount(timing.steps_back(findings.times))[:_MOST_BARS]
     back = np.arange(len(cases))
     middles = timing.now - timing.step * (back + 0.5)
@@ -37,7 +37,7 @@ def pace(page: Page, forecast: "Forecast") -> None:
     edges = timing.now + timing.ahead * np.append(0, usual.shares)
     coming = np.diff(usual.cases, prepend=0) * timing.step / np.diff(edges)
     low, high = np.quantile(coming, [0.05, 0.95], axis=0)
-    expected, paces = forecast.outlook.expected_so_far, forecast.outlook.paces
+    expected, paces = forecast.predictive.expected_so_far, forecast.predictive.paces
 
     section = page.section("The pace")
     section.text(
@@ -59,14 +59,14 @@ def pace(page: Page, forecast: "Forecast") -> None:
         top.stairs(coming.mean(axis=0), edges, baseline=None, color=ACCENT, lw=2, label="Forecast")
         top.set(ylabel="Cases", ylim=(0, None))
         legend(top)
-        size, label = (1, "New nodes") if forecast.of_nodes else (situation.spacing**2, "New ground (km²)")
+        size, label = (1, "New nodes") if forecast.of_nodes else (nowcast.spacing**2, "New ground (km²)")
         bottom.bar(middles, new * size, 0.88 * timing.step, color=PALETTE[0])
         bottom.set(ylabel=label)
         _dates(bottom, forecast, edges[-1] - middles[-1])
 
 
 def _dates(axes: Any, forecast: "Forecast", length: float) -> None:
-    findings = forecast.situation.findings
+    findings = forecast.nowcast.findings
     axes.locator_params("x", nbins=4)
     if findings.dated:
         axes.xaxis.set_major_formatter(lambda time, _: short_date(findings.date(time), year=length > 300))
@@ -75,7 +75,7 @@ def _dates(axes: Any, forecast: "Forecast", length: float) -> None:
 
 
 def learnt(page: Page, forecast: "Forecast") -> None:
-    situation, posterior = forecast.situation, forecast.outlook.posterior
+    nowcast, posterior = forecast.nowcast, forecast.predictive.posterior
     section = page.section("What was learnt")
     section.text(
         *(
@@ -87,13 +87,13 @@ def learnt(page: Page, forecast: "Forecast") -> None:
     )
     if posterior is None:
         return
-    times = situation.premises.outbreak.units.times
+    times = nowcast.specification.outbreak.units.times
     meanings = _MEANINGS | {
         name: text.format(times=times)
         for name, text in _OF_THE_DEFAULT.items()
-        if name in situation.premises.scaled
+        if name in nowcast.specification.scaled
     }
-    priors = situation.priors.quantiles(np.tile([[0.05], [0.95]], len(posterior.names))).T
+    priors = nowcast.priors.quantiles(np.tile([[0.05], [0.95]], len(posterior.names))).T
     section.table(
         ["Parameter", "Estimate", "90% interval", "Before the cases"],
         [

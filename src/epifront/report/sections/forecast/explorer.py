@@ -28,12 +28,12 @@ _MOST_TOWNS = 600
 
 
 def explorer(section: Section, forecast: "Forecast") -> None:
-    situation, outlook, grid = forecast.situation, forecast.outlook, forecast.grid
-    findings, horizon, digits = situation.findings, forecast.horizon, 2 - math.floor(math.log10(grid.spacing))
+    nowcast, predictive, grid = forecast.nowcast, forecast.predictive, forecast.grid
+    findings, horizon, digits = nowcast.findings, forecast.horizon, 2 - math.floor(math.log10(grid.spacing))
     count = min(math.ceil(horizon), _MOST_STOPS) if findings.dated else 20
     stops = horizon * np.arange(1, count + 1) / count
     stops = np.minimum(np.round(stops), horizon) if findings.dated else stops
-    recent = findings.times > findings.as_of - situation.timing.scale
+    recent = findings.times > findings.as_of - nowcast.timing.scale
 
     def drawn(points: Floats) -> list[float | None]:
         return [None if math.isnan(each) else each for each in np.round(points, digits).ravel().tolist()]
@@ -42,8 +42,8 @@ def explorer(section: Section, forecast: "Forecast") -> None:
         "extent": extent(grid),
         "shape": grid.shape,
         "focus": forecast.areas[-1].shape.bounds,
-        "frames": outlook.usual.shares.tolist(),
-        "hazards": [_packed(forecast, each) for each in (outlook.usual, outlook.what_if) if each],
+        "frames": predictive.usual.shares.tolist(),
+        "hazards": [_packed(forecast, each) for each in (predictive.usual, predictive.what_if) if each],
         "code": [_LOWEST, _PER_UNIT],
         "stops": (stops / horizon).tolist(),
         "captions": [
@@ -55,7 +55,7 @@ def explorer(section: Section, forecast: "Forecast") -> None:
         "cases": [
             drawn(np.unique(findings.cases.points[each].round(digits), axis=0)) for each in (~recent, recent)
         ],
-        "obstacles": drawn(np.insert(situation.dynamics.problem.obstacles.ends, 2, np.nan, axis=1)),
+        "obstacles": drawn(np.insert(nowcast.dynamics.problem.obstacles.ends, 2, np.nan, axis=1)),
         "coast": None,
         "lines": {},
         "towns": [],
@@ -68,11 +68,11 @@ def explorer(section: Section, forecast: "Forecast") -> None:
         named = dict.fromkeys((name, *drawn(np.array([x, y]))) for name, x, y in towns)
         data["towns"] = list(named)[:_MOST_TOWNS]
     caption = (
-        f"The probability of at least one report in each square of {situation.spacing:g} km. Black dots are the "
-        f"cases of the last {span(forecast, situation.timing.scale)}, and grey dots are older. "
+        f"The probability of at least one report in each square of {nowcast.spacing:g} km. Black dots are the "
+        f"cases of the last {span(forecast, nowcast.timing.scale)}, and grey dots are older. "
         "Drag to move; scroll or pinch to zoom."
     )
-    section.add("explorer", data=data, plans=situation.plans, caption=caption)
+    section.add("explorer", data=data, plans=nowcast.plans, caption=caption)
 
 
 def _packed(forecast: "Forecast", prediction: Prediction) -> str:

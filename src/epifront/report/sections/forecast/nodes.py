@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 
 
 def add_maps(section: Section, forecast: "Forecast") -> None:
-    outlook, outbreak = forecast.outlook, forecast.situation.dynamics.problem.outbreak
-    reached = [1.0 * forecast.situation.history.reached]
+    predictive, outbreak = forecast.predictive, forecast.nowcast.dynamics.problem.outbreak
+    reached = [1.0 * forecast.nowcast.history.reached]
     for name, prediction, plans in (
-        ("probability", outlook.usual, ""),
-        ("what-if", outlook.what_if, ", with the plans"),
+        ("probability", predictive.usual, ""),
+        ("what-if", predictive.what_if, ", with the plans"),
     ):
         if prediction is None:
             continue

@@ -26,15 +26,18 @@ def to_watch(forecast: "Forecast") -> list[tuple[str, int]]:
     """The zones, or else the towns, that have no case so far, the likeliest first; and the index of each."""
     which = TOWNS if forecast.zone_names is None else ZONES
     names = forecast.zone_names or [town.name for town in towns_of(forecast.domain)]
-    probability = forecast.outlook.usual.probability[which][-1]
+    probability = forecast.predictive.usual.probability[which][-1]
     order = np.argsort(-probability, kind="stable")
-    order = order[forecast.outlook.zones[which].fresh[order] & (probability[order] >= _WORTH_A_ROW)]
+    order = order[forecast.predictive.zones[which].fresh[order] & (probability[order] >= _WORTH_A_ROW)]
     return [(names[index], index) for index in order[:_MOST_ROWS].tolist()]
 
 
 def watch_list(page: Page, forecast: "Forecast") -> None:
-    outlook, of_towns = forecast.outlook, forecast.zone_names is None
-    which, shown = TOWNS if of_towns else ZONES, [each for each in (outlook.usual, outlook.what_if) if each]
+    predictive, of_towns = forecast.predictive, forecast.zone_names is None
+    which, shown = (
+        TOWNS if of_towns else ZONES,
+        [each for each in (predictive.usual, predictive.what_if) if each],
+    )
     rows = [
         [
             name,
@@ -44,7 +47,7 @@ def watch_list(page: Page, forecast: "Forecast") -> None:
         for name, index in to_watch(forecast)
     ]
     if rows:
-        radius = km(AROUND_A_TOWN * forecast.situation.spacing)
+        radius = km(AROUND_A_TOWN * forecast.nowcast.spacing)
         caption = (
             f"Of a report within about {radius}, where there has been none. All towns are in places.csv."
         )
@@ -61,8 +64,8 @@ def watch_list(page: Page, forecast: "Forecast") -> None:
 
 
 def _cases(axes: Any, forecast: "Forecast") -> None:
-    findings = forecast.situation.findings
-    recent = findings.times > findings.as_of - forecast.situation.timing.scale
+    findings = forecast.nowcast.findings
+    recent = findings.times > findings.as_of - forecast.nowcast.timing.scale
     for chosen, colour in ((~recent, MUTED), (recent, INK)):
         x, y = findings.cases.points[chosen].T
         style = {"color": colour, "ms": 2.5, "mew": 0, "zorder": 3.2, "rasterized": len(x) > 2000}
@@ -71,7 +74,7 @@ def _cases(axes: Any, forecast: "Forecast") -> None:
 
 def _view(forecast: "Forecast") -> tuple[Grid, tuple[slice, ...]]:
     """The part of the map round the widest area and the cases, and its rows and columns."""
-    grid, shown = forecast.grid, np.append(forecast.areas[-1].cells, forecast.situation.cells)
+    grid, shown = forecast.grid, np.append(forecast.areas[-1].cells, forecast.nowcast.cells)
     corners = np.argwhere(grid.inside)[shown]
     low, high = (corners.min(axis=0) - _MARGIN).clip(0), corners.max(axis=0) + _MARGIN + 1
     rows, columns = part = tuple(map(slice, low, high))
@@ -82,7 +85,7 @@ def _view(forecast: "Forecast") -> tuple[Grid, tuple[slice, ...]]:
 
 
 def _map(axes: Any, forecast: "Forecast", values: Any, **options: Any) -> Any:
-    (grid, part), outbreak = _view(forecast), forecast.situation.dynamics.problem.outbreak
+    (grid, part), outbreak = _view(forecast), forecast.nowcast.dynamics.problem.outbreak
     image = draw_map(axes, grid, forecast.on_grid(values)[part], outbreak=outbreak, names=10, **options)
     _cases(axes, forecast)
     return image
@@ -97,7 +100,7 @@ def _probability_map(axes: Any, forecast: "Forecast", values: Any, **options: An
 
 
 def what_if(page: Page, forecast: "Forecast") -> None:
-    if (other := forecast.what_if) is None or forecast.outlook.what_if is None:
+    if (other := forecast.what_if) is None or forecast.predictive.what_if is None:
         return
     section = page.section("What if")
     section.text(
@@ -117,11 +120,11 @@ def what_if(page: Page, forecast: "Forecast") -> None:
     with section.chart(
         "what-if", "The forecast with the plans.", height=map_height(_view(forecast)[0])
     ) as axes:
-        _probability_map(axes, forecast, forecast.outlook.what_if.probability[CELLS][-1])
+        _probability_map(axes, forecast, forecast.predictive.what_if.probability[CELLS][-1])
 
 
 def areas(page: Page, forecast: "Forecast") -> None:
-    section, ranks = page.section("Where to search"), np.full(len(forecast.situation.ground.centres), np.nan)
+    section, ranks = page.section("Where to search"), np.full(len(forecast.nowcast.ground.centres), np.nan)
     for rank, area in list(enumerate(forecast.areas))[::-1]:
         ranks[area.cells] = rank
     sizes = [f"{percent(area.share)} in {rounded(area.shape.area, 2)} km²" for area in forecast.areas]
@@ -139,7 +142,7 @@ def foci(page: Page, forecast: "Forecast") -> None:
     marks = [(f"Focus {rank}", *focus.point) for rank, focus in enumerate(found[:6], 1)]
     caption = "The probability of a report by the end of the horizon, with the main foci."
     with section.chart("probability", caption, height=map_height(_view(forecast)[0])) as axes:
-        _probability_map(axes, forecast, forecast.outlook.usual.probability[CELLS][-1], marks=marks)
+        _probability_map(axes, forecast, forecast.predictive.usual.probability[CELLS][-1], marks=marks)
     section.table(
         ["Where", "Recent cases", "Latest", "Cases to come"],
         [
@@ -151,7 +154,7 @@ def foci(page: Page, forecast: "Forecast") -> None:
             ]
             for rank, each in enumerate(found[:_MOST_ROWS], 1)
         ],
-        f"Groups of the cases of the last {span(forecast, forecast.situation.timing.scale)}, up to the latest one.",
+        f"Groups of the cases of the last {span(forecast, forecast.nowcast.timing.scale)}, up to the latest one.",
         show=6,
     )
     if not forecast.jumps:

@@ -19,13 +19,13 @@ def chance(probability: float) -> str:
 
 
 def day(forecast: "Forecast", time: float) -> str:
-    findings = forecast.situation.findings
+    findings = forecast.nowcast.findings
     date = findings.date(time)
     return long_date(date) if date else f"{findings.cases.time_unit or 'time'} {number(time, 6)}"
 
 
 def span(forecast: "Forecast", time: float) -> str:
-    unit, text = forecast.situation.findings.cases.time_unit, number(time)
+    unit, text = forecast.nowcast.findings.cases.time_unit, number(time)
     return f"{text} {unit or 'time unit'}{'s' * (text != '1')}"
 
 
@@ -43,12 +43,12 @@ def between(value: dict[str, float]) -> str:
 
 def whereabouts(forecast: "Forecast", point: Floats) -> str:
     """The largest town within two cells, or else the nearest."""
-    cases, towns = forecast.situation.findings.cases, towns_of(forecast.domain)
+    cases, towns = forecast.nowcast.findings.cases, towns_of(forecast.domain)
     if not towns:
         x, y = cases.where(point)
         return lonlat(x, y) if cases.projection else f"x = {number(x, 4)}, y = {number(y, 4)}"
     distances = np.hypot(*(np.array([(town.x, town.y) for town in towns]) - point).T)
-    near = distances <= 2 * forecast.situation.spacing
+    near = distances <= 2 * forecast.nowcast.spacing
     return (
         f"near {towns[near.argmax()].name}"
         if near.any()

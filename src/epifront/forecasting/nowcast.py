@@ -14,10 +14,10 @@ from epifront.forecasting import pace
 from epifront.forecasting.dynamics import Dynamics
 from epifront.forecasting.findings import Findings
 from epifront.forecasting.ground import Ground, domain_around, fitting_spacing
-from epifront.forecasting.history import History, Replay
+from epifront.forecasting.likelihood import History, Replay
 from epifront.forecasting.nodes import NodeGround
-from epifront.forecasting.premises import Premises
 from epifront.forecasting.scales import Timing, cell_size, natural_cell
+from epifront.forecasting.specification import Specification
 from epifront.forecasting.zones import Outlines
 from epifront.model import evaluate, names_in, symbol
 from epifront.probability.posterior import Posterior, sample_posterior
@@ -32,19 +32,23 @@ _WINDOW = 6  # time scales of the past that the parameters are fitted to
 _MOST_IN_WINDOW = 24
 
 
-class Situation:
+class Nowcast:
     def __init__(
-        self, findings: Findings, premises: Premises, horizon: float | None, zones: Outlines | None = None
+        self,
+        findings: Findings,
+        specification: Specification,
+        horizon: float | None,
+        zones: Outlines | None = None,
     ) -> None:
-        self.premises, self.clock = premises, premises.clock(findings)
+        self.specification, self.clock = specification, specification.clock(findings)
         self.timing = timing = Timing.of(findings, horizon, self._longest_step() / self.clock.rate)
         if self.clock(findings.times.min()) < 0:
             fix = "Start the scenario on or before the first case."
             raise InputError("the first case is earlier than time 0", fix, key="run.start")
         domain, self.spacing = self._domain(findings, zones)
-        refuse("forecast", premises.outbreak.model, domain, also=premises.outbreak.features)
+        refuse("forecast", specification.outbreak.model, domain, also=specification.outbreak.features)
         last_case = self.clock(findings.times.max() - 0.5 * findings.dated) - 1e-9
-        usual, planned, self.warnings = premises.split(max(last_case, 0.0))
+        usual, planned, self.warnings = specification.split(max(last_case, 0.0))
         now, end = self.clock(timing.coming[[0, -1]])
         self.dynamics = Dynamics(self._problem(usual, domain), built_by=now)
         problem = self.dynamics.problem
@@ -56,7 +60,7 @@ class Situation:
         if problem.outbreak.network:
             self.ground = nodes = NodeGround(problem.network, problem.grid)
             natural = max(natural_cell(findings, timing), float(np.median(nodes.gaps)))
-            self.spacing = premises.spacing or cell_size(natural, None)
+            self.spacing = specification.spacing or cell_size(natural, None)
         cells, held = self.ground.cells_of(findings.cases.points)
         self.warnings += [
             *self.ground.check_holds(held),
@@ -64,7 +68,7 @@ class Situation:
         ]
         self.findings, self.cells = findings.only(held), cells[held]
         self.history = self._history(usual)
-        self.fixed, self.priors = premises.unknowns(self.units)
+        self.fixed, self.priors = specification.unknowns(self.units)
         self.typical = self.parameters(self._medians)
         is_fixed = self.dynamics.shape_the_start.isdisjoint(self.priors.names)
         self.past = self.history.distant_past(self.dynamics, self.typical) if is_fixed else None
@@ -72,8 +76,8 @@ class Situation:
 
     def _longest_step(self) -> float:
         """A third of the shortest stay in an infected compartment, where the model's rates alone give it."""
-        model = self.premises.outbreak.model
-        if "period" in self.premises.scaled:
+        model = self.specification.outbreak.model
+        if "period" in self.specification.scaled:
             return math.inf
         exits = [flow.rate / symbol(flow.source) for flow in model.flows if flow.source in model.infected]
         known = [each for each in exits if names_in(each) <= model.parameters.keys()]
@@ -81,11 +85,11 @@ class Situation:
         return 1 / (3 * max(rates)) if any(rates) else math.inf
 
     def _domain(self, findings: Findings, zones: Outlines | None) -> tuple[Domain, float]:
-        outbreak, reach = self.premises.outbreak, self.timing.ahead / self.timing.scale
+        outbreak, reach = self.specification.outbreak, self.timing.ahead / self.timing.scale
         domain = outbreak.domain
         most = _MOST_CELLS_FOR_ZONES if zones else _MOST_CELLS
         most = _MOST_CELLS_AMONG_OBSTACLES if outbreak.obstacles else most
-        spacing = self.premises.spacing or (domain and domain.spacing)
+        spacing = self.specification.spacing or (domain and domain.spacing)
         if not spacing:
             wanted = cell_size(natural_cell(findings, self.timing), zones.side if zones else None)
             spacing = fitting_spacing(findings.cases, domain, wanted, reach, most)
@@ -102,7 +106,7 @@ class Situation:
         edges = timing.now - timing.step * np.arange(count, -1, -1)
         within = edges[:-1, None] + timing.step * (np.arange(8) + 0.5) / 8
         seen = findings.reported_by_now(np.round(within) if findings.dated else within).mean(axis=1)
-        watched = self.ground.watched(self.cells, self.premises.area, not self.dynamics.susceptible)
+        watched = self.ground.watched(self.cells, self.specification.area, not self.dynamics.susceptible)
         window = min(round(_WINDOW * timing.scale / timing.step), _MOST_IN_WINDOW)
         steps = count - 1 - timing.steps_back(findings.times)
         return History(clock(edges).clip(0), steps, self.cells, seen, watched, window)
@@ -147,7 +151,12 @@ class Situation:
         """For each row of values of the free parameters."""
         found, history = np.zeros(len(rows)), self.history
         times = self.pace_times[: len(history.window)]
-        paces = partial(pace.log_evidence, times=times, levels=self.premises.levels(), steady=self.premises.steady.prior)
+        paces = partial(
+            pace.log_evidence,
+            times=times,
+            levels=self.specification.levels(),
+            steady=self.specification.steady.prior,
+        )
         for index, values in enumerate(rows):
             try:
                 expected = self.replay(self.parameters(values)).expected

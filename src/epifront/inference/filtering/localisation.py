@@ -8,7 +8,7 @@ from epifront.inference.filtering.update import gaspari_cohn
 from epifront.space import Grid, Nodes
 
 
-class Reach:
+class Localisation:
     """Distant cells vary together in a small ensemble only by chance, so corrections fade with distance.
 
     They end at `radius` from a region's edge, which by default is the width of a typical region.

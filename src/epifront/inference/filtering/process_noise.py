@@ -19,7 +19,7 @@ _SLOW, _BRISK = (
 _FEEDBACK = 0.2  # how far the centre of log R can lie from 0
 
 
-class Disturbances:
+class ProcessNoise:
     """`size` standard normal draws for each member disturb the ensemble over one leg of its way."""
 
     def __init__(self, study: Study, members: Members, tuning: Tuning) -> None:
@@ -49,7 +49,7 @@ class Disturbances:
         return replace(
             ensemble,
             values=self._drifted(ensemble, span, draws[:, :count], random),
-            states=self._stirred(ensemble, span, draws[:, count:]),
+            states=self._perturbed(ensemble, span, draws[:, count:]),
         )
 
     def centred(self, ensemble: Ensemble, numbers: Floats, infected: float, share: float) -> Ensemble:
@@ -94,7 +94,7 @@ class Disturbances:
         )
         return now * np.exp(-excess * pull / (1 + pull))
 
-    def _stirred(self, ensemble: Ensemble, span: float, draws: Floats) -> Floats:
+    def _perturbed(self, ensemble: Ensemble, span: float, draws: Floats) -> Floats:
         """The infected of each region times a log-normal factor, with the variance of a branching process."""
         tuning, members, states = self._tuning, self._members, ensemble.states
         if not tuning.by_chance:

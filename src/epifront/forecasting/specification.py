@@ -11,8 +11,8 @@ from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, one_of
 from epifront.forecasting.findings import Findings
-from epifront.forecasting.history import OBSERVATION
 from epifront.forecasting.learnt import Learnt
+from epifront.forecasting.likelihood import OBSERVATION
 from epifront.forecasting.pace import Steady
 from epifront.forecasting.zones import Outlines
 from epifront.model import catalogue
@@ -40,7 +40,7 @@ class Clock:
 
 
 @dataclass(frozen=True, eq=False)
-class Premises:
+class Specification:
     outbreak: Outbreak
     """With no domain, a map is chosen."""
     learnt: Learnt
@@ -64,7 +64,7 @@ class Premises:
                 raise InputError(f"{value:g} is not a share", "Write 10% as 0.1.", key=f"forecast.{name}")
 
     @classmethod
-    def default(cls, findings: Findings, learnt: Learnt, **given: Any) -> "Premises":
+    def default(cls, findings: Findings, learnt: Learnt, **given: Any) -> "Specification":
         units = Units("km", findings.cases.time_unit or "unit of time")
         outbreak = Outbreak(catalogue(DEFAULT_MODEL), start=findings.date(0), units=units)
         return cls(outbreak, learnt, SCALED, **given)

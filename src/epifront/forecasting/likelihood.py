@@ -155,7 +155,9 @@ class History:
         by_step = np.bincount(self._slots, counts, 2 * len(self.window)).astype(float).reshape(2, -1)
         return Finds(counts, by_step, clumping)
 
-    def log_likelihood(self, expected: Floats, finds: Finds, of_totals: Callable[[Floats, Floats], float]) -> float:
+    def log_likelihood(
+        self, expected: Floats, finds: Finds, of_totals: Callable[[Floats, Floats], float]
+    ) -> float:
         """Where each step's finds fell, and how many there were, which `of_totals` judges against those expected."""
         totals = self.totals(expected)
         where = finds.counts @ np.log(expected[self.reported] / totals.ravel()[self._slots])
