@@ -25,6 +25,8 @@ FORMAT = 1
 
 def plain(value: Any) -> Any:
     """`value` with only strict JSON's types in it; a number that is not finite becomes None."""
+    if type(value) is float:  # Most are, and the tests below are slow.
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if hasattr(value, "tolist"):

@@ -1,4 +1,6 @@
 import json
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -209,3 +211,12 @@ def test_groups_that_are_alike_forecast_as_one(cases, quick):
     split = SIR.replace(flows=["S -> I : beta * S / 50 * K(sum(I))", "I -> R : 0.1 * I"], groups=["a", "b"])
     plain, found = (quick(cases, model, hosts={"S": hosts}) for model, hosts in ((SIR, 50), (split, 25)))
     assert found.cases["mean"] == pytest.approx(plain.cases["mean"], rel=0.02)
+
+
+def test_the_default_carries_steady_growth_on(quick):
+    simulate = runpy.run_path(str(Path(__file__).parents[2] / "validation/forecasts/invented.py"))["outbreak"]
+    table = simulate(np.random.default_rng(0), 70, beta=0.22)
+    result, coming = quick(table, as_of=50, runs=96), (table.day > 50).sum()
+    assert coming > 1.5 * (table.day <= 50).sum()
+    assert result.summary["steady"] > 0.9
+    assert coming / 2 < result.cases["low"] < coming < result.cases["high"] < 2.5 * coming

@@ -130,3 +130,29 @@ def test_a_find_strikes_each_zone_by_its_share_and_never_two_neighbours():
     assert np.bincount(sites.struck(np.zeros(100, int), spots)).tolist() == [30, 50, 100]
     assert np.bincount(sites.struck(np.full(100, 2), spots)).tolist() == [0, 100, 100]
     assert not any({0, 1} <= {*sites.struck(np.zeros(1, int), spots[[at]])} for at in range(100))
+
+
+def test_a_few_sources_spread_as_they_do_among_many(fixed):
+    dispersal, random = Dispersal(problem_of(fixed)), np.random.default_rng(0)
+    spread, many = Spread(dispersal, lambda r: (1 + r) ** -4), random.random(len(dispersal.centres))
+    few = many * (many > 0.99)
+    assert spread(few, {}) == pytest.approx(spread(many + few, {}) - spread(many, {}), abs=1e-12)
+
+
+def test_hosts_escape_a_step_as_in_a_chain_binomial():
+    dynamics = Dynamics(
+        problem_of(ef.Model(["S -> I : S * I"], infected=["I"], diffusion={"I": 0}), {"S": 3})
+    )
+    state = dynamics.healthy({}) + np.array([[0], [0.5]])
+    assert Course(dynamics, {}).advance(state, 0, 4) == pytest.approx(3 * (1 - np.exp(-2)))
+
+
+@pytest.mark.parametrize(("wander", "is_steady"), [(0, True), (0.5, False)])
+def test_the_counts_say_whether_the_pace_is_steady(wander, is_steady):
+    random, due = np.random.default_rng(0), 10 * 1.2 ** np.arange(13.0)
+    found = random.poisson(due[:12] * np.exp(wander * random.normal(size=(2, 12)))).astype(float)
+    records = [pace.Record(each, due[:12], np.append(10, each), 0.0) for each in found]
+    paces = pace.Paces(records, np.arange(-11.5, 1) / 2, pace.Steady(0.5, 0), 0, None)
+    factors = np.log([paces.draw(random)[0].factors[0] for _ in range(200)])
+    assert paces.steady == pytest.approx(is_steady, abs=0.05)
+    assert factors.std() < 0.12 if is_steady else factors.std() > 0.35

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from epifront.arrays import Floats
+from epifront.arrays import Floats, Integers
 from epifront.errors import ComputationError
 from epifront.probability.laplace import LogDensity
 from epifront.probability.mixtures import Mixture
@@ -32,6 +32,11 @@ class Sample(NamedTuple):
 def effective_size(weights: Floats) -> float:
     """Kish's: as many independent draws would give a mean as precise."""
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def systematic(weights: Floats, count: int, random: np.random.Generator) -> Integers:
+    """Systematic resampling: `count` indices in proportion to `weights`, each within one of its due."""
+    return weights.cumsum()[:-1].searchsorted((np.arange(count) + random.random()) / count)
 
 
 def importance_sample(

@@ -9,7 +9,7 @@ from epifront.arrays import Floats, Integers
 from epifront.cautions import Caution
 from epifront.errors import ComputationError
 from epifront.probability import laplace
-from epifront.probability.importance import RELIABLE_K, effective_size, importance_sample
+from epifront.probability.importance import RELIABLE_K, effective_size, importance_sample, systematic
 from epifront.probability.mixtures import Mixture
 from epifront.probability.priors import Priors
 
@@ -52,8 +52,7 @@ class Posterior:
     def resampled(self, count: int, seed: int = 0) -> Integers:
         """Rows that stand for `count` draws of equal weight, in random order, by systematic resampling."""
         random = np.random.default_rng(seed)
-        marks = (np.arange(count) + random.random()) / count
-        return random.permutation(np.searchsorted(np.cumsum(self.weights)[:-1], marks))
+        return random.permutation(systematic(self.weights, count, random))
 
     def draws(self, count: int, seed: int = 0) -> Floats:
         return self.values[self.resampled(count, seed)]

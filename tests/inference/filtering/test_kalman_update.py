@@ -50,3 +50,11 @@ def test_a_state_too_large_for_its_covariance_is_updated():
 
 def test_the_taper_has_its_published_values():
     assert gaspari_cohn(np.array([0, 0.5, 1, 3])) == pytest.approx([1, 5 / 24, 0, 0])
+
+
+def test_stages_are_updates_with_a_share_of_the_weight_each(problem):
+    members, reads, observed, variances = problem
+    stepwise = members
+    for stage in range(1, 7):
+        stepwise = update(stepwise, stepwise @ reads.T, observed, variances * 91 / stage**2)
+    assert update_in_stages(members, members @ reads.T, observed, variances) == pytest.approx(stepwise)

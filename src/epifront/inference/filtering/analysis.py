@@ -1,7 +1,5 @@
 """The analysis step: one time's rows weigh the regimes and the errors, and correct each regime's members."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
@@ -40,7 +38,7 @@ class Analysis:
             ensemble, lambda each: self._updated(each, predicted, evidence, channels)
         )
         weights = special.softmax(np.log(ensemble.weights) + evidence.log_likelihood)
-        return replace(corrected, weights=weights, errors=evidence.errors), ensemble.weights @ misses
+        return corrected.having(weights=weights, errors=evidence.errors), ensemble.weights @ misses
 
     def _scatter(self, ensemble: Ensemble, channels: Integers, means: Floats) -> Floats:
         """The variance of a report about its mean."""

@@ -5,7 +5,6 @@ and `reporting` with `ascertainment` for how the data stray from the epidemic.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +17,11 @@ from epifront.inference.filtering.localisation import Localisation
 from epifront.inference.filtering.memory import Trace
 from epifront.inference.filtering.process_noise import ProcessNoise
 from epifront.inference.filtering.quantiles import LEVELS, quantiles_of
-from epifront.inference.filtering.regimes import MEMORY, systematic
+from epifront.inference.filtering.regimes import MEMORY
 from epifront.inference.filtering.reporting import Reporting
 from epifront.inference.filtering.tuning import Tuning
 from epifront.inference.study import Study
+from epifront.probability.importance import systematic
 
 _BEGIN, _MIX, _CARRY, _FORECAST = range(4)
 _DRAWS = 4  # reports for each member of a forecast
@@ -72,7 +72,7 @@ class Cycle:
             usual=0.0,
         )
         copies = ensemble.take(np.tile(np.arange(count), regimes))
-        return replace(copies, regime=np.arange(regimes).repeat(count)), trace
+        return copies.having(regime=np.arange(regimes).repeat(count)), trace
 
     def run(self, ensemble: Ensemble, trace: Trace, progress: Callable[[float], None]) -> Ensemble:
         """Take in every time that the trace does not yet hold."""
@@ -115,7 +115,7 @@ class Cycle:
         ensemble, expected = forecast(before)
         misses = np.full(len(self.rows.channels), np.nan)
         if rows.size:
-            ensemble = replace(ensemble, per_count=self._per_count(ensemble, expected, channels))
+            ensemble = ensemble.having(per_count=self._per_count(ensemble, expected, channels))
             ensemble, misses[channels] = self._analyse(ensemble, channels, counts, expected * shown)
         trace.misses.append(misses)
         return self._forward.forgetting(ensemble)
@@ -131,7 +131,7 @@ class Cycle:
         ending = -np.expm1(-span / (MEMORY * self.tuning.generation))
         errors = np.einsum("nr,rse->nse", origins, ensemble.errors)
         errors += ending * (self.reporting.prior - errors)
-        return replace(ensemble.take(rows), regime=ensemble.regime, weights=weights, errors=errors)
+        return ensemble.take(rows).having(regime=ensemble.regime, weights=weights, errors=errors)
 
     def _noise(self, ensemble: Ensemble, random: np.random.Generator) -> Floats:
         infected = self.study.dynamics.total(self.members.infected(ensemble.states))
@@ -157,7 +157,7 @@ class Cycle:
         gap = gaps(ensemble)
         for _ in range(3):
             factors = np.exp(self._disturb.over_cells(gap[None] @ regions))
-            trial = replace(ensemble, states=self.members.scaled(ensemble.states, factors))
+            trial = ensemble.having(states=self.members.scaled(ensemble.states, factors))
             left = gaps(trial)
             if np.abs(left).sum() > 0.9 * np.abs(gap).sum():  # the series does not follow the infected
                 break

@@ -1,8 +1,8 @@
 """The members: their states and values, how they are drawn, and the scale on which they are corrected."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -47,9 +47,14 @@ class Ensemble:
     def member_weights(self) -> Floats:
         return self.weights[self.regime] * self.weights.size / len(self)
 
+    def having(self, **changes: Any) -> Self:
+        """`dataclasses.replace`, which would take a twentieth of a filter's time."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        return changed
+
     def take(self, rows: Integers) -> Self:
-        return replace(
-            self,
+        return self.having(
             states=self.states[rows],
             values={key: each[rows] for key, each in self.values.items()},
             regime=self.regime[rows],
@@ -151,8 +156,7 @@ class Members:
             fields = np.maximum(fields + moves, 0)
         states[:, : self._hosts] = fields[:, : self._hosts]
         moved = zip(self.parameters, shifts[:, fields[0].size :].T, strict=True)
-        return replace(
-            ensemble,
+        return ensemble.having(
             states=self._balanced(ensemble.states, states, list(fields[:, self._hosts :].swapaxes(0, 1))),
             values={each.key: self.moved(each, ensemble.values[each.key], shift) for each, shift in moved},
         )

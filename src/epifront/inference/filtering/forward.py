@@ -1,7 +1,6 @@
 """The ensemble carried forward, and what it then expects to be observed."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +9,10 @@ from epifront.arrays import Floats, Integers
 from epifront.inference.filtering.ascertainment import Weekdays
 from epifront.inference.filtering.ensemble import Ensemble
 from epifront.inference.filtering.process_noise import ProcessNoise
-from epifront.inference.filtering.regimes import systematic
 from epifront.inference.filtering.reporting import Reporting
 from epifront.inference.filtering.tuning import Tuning
 from epifront.inference.study import Study
+from epifront.probability.importance import systematic
 
 _MOST_LEGS = 20
 
@@ -58,7 +57,7 @@ class Forward:
             gain = study.observer.increase(ensemble.states, states, ensemble.values, (start + stop) / 2)
             accrued = np.concatenate([accrued, accrued[:, -1:] + gain[:, None]], axis=1)
             at = np.concatenate([at, [stop]])
-        return replace(ensemble, time=stop, states=states, accrued=accrued, accrued_at=at)
+        return ensemble.having(time=stop, states=states, accrued=accrued, accrued_at=at)
 
     def forgetting(self, ensemble: Ensemble) -> Ensemble:
         """Without the running totals that no later row can reach back to."""
@@ -67,7 +66,7 @@ class Forward:
         )
         first = ensemble.accrued_at.searchsorted(since.min(initial=np.inf, where=self._accrues), "right") - 1
         kept = ensemble.accrued[:, max(first, 0) :]
-        return replace(ensemble, accrued=kept - kept[:, :1], accrued_at=ensemble.accrued_at[max(first, 0) :])
+        return ensemble.having(accrued=kept - kept[:, :1], accrued_at=ensemble.accrued_at[max(first, 0) :])
 
     def expected(self, ensemble: Ensemble, channels: Integers, opens: Floats) -> Floats:
         """What each member expects of these channels now: a level, or what has accrued since `opens`."""
@@ -101,7 +100,7 @@ class Forward:
         wanted = {round(now + lead, 9) for lead in leads}
         opens = {round(time - period, 9) for time in wanted for period in set(self._periods.tolist())}
         # A running total gains an error with every row. Otherwise, legs that nobody looks at may be longer.
-        length, before = step if running.any() else max(step, self._tuning.generation / 3), step
+        length, before = step if running.any() else max(step, self._tuning.generation / 2), step
         for stop in _legs(now, sorted(wanted | opens), length):
             span, before = (
                 (before + stop - ensemble.time) / 2,
@@ -109,7 +108,7 @@ class Forward:
             )  # from one middle to the next
             half = random.standard_normal((-(-members // 2), self._disturb.size))
             pairs = np.concatenate([half, -half], axis=1).reshape(-1, half.shape[1])[:members]  # antithetic
-            ensemble = replace(ensemble, regime=regimes.switched(ensemble.regime, span, random))
+            ensemble = ensemble.having(regime=regimes.switched(ensemble.regime, span, random))
             ensemble = self._advanced(self._disturb(ensemble, span, pairs, random), stop)
             if stop in wanted or running.any():
                 means = self.expected(ensemble, channels, np.where(running, since, stop - self._periods))

@@ -1,7 +1,5 @@
 """What the model's equations leave out: transmission drifts, few cases spread by chance, and some come from outside."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from epifront.arrays import Floats
@@ -12,10 +10,7 @@ from epifront.inference.study import Study
 _IMPORTS = 0.02  # counts a row, in each region
 _OFFSPRING = 1.0  # the variance that a generation adds to the number infected, for each of them
 _BETWEEN_CHECKS = 2.0  # generations
-_SLOW, _BRISK = (
-    0.2,
-    0.23,
-)  # a generation's mean pull on log R is _SLOW + (its excess / (_BRISK * self._tuning.sway))²
+_SLOW, _BRISK = 0.2, 0.23  # a generation's mean pull on log R is _SLOW + (its excess / _BRISK)²
 _FEEDBACK = 0.2  # how far the centre of log R can lie from 0
 
 
@@ -46,8 +41,7 @@ class ProcessNoise:
         self, ensemble: Ensemble, span: float, draws: Floats, random: np.random.Generator
     ) -> Ensemble:
         count = len(self._drifting)
-        return replace(
-            ensemble,
+        return ensemble.having(
             values=self._drifted(ensemble, span, draws[:, :count], random),
             states=self._perturbed(ensemble, span, draws[:, count:]),
         )
@@ -64,7 +58,7 @@ class ProcessNoise:
         wanted = ensemble.values[self._tuning.transmission] * np.exp(
             -_FEEDBACK * self._tuning.sway * np.tanh(level - usual)
         )
-        return replace(ensemble, usual=usual, centre=wanted / np.where(numbers > 0, numbers, np.nan))
+        return ensemble.having(usual=usual, centre=wanted / np.where(numbers > 0, numbers, np.nan))
 
     def _drifted(
         self, ensemble: Ensemble, span: float, draws: Floats, random: np.random.Generator

@@ -63,8 +63,3 @@ class Regimes:
         """Each member's regime after `span`."""
         marks = random.random(regime.size) / self._ending(span)[regime]
         return np.where(marks < 1, self.prior.cumsum()[:-1].searchsorted(marks), regime)
-
-
-def systematic(weights: Floats, count: int, random: np.random.Generator) -> Integers:
-    """`count` indices in proportion to `weights`, each within one of its due."""
-    return weights.cumsum()[:-1].searchsorted((np.arange(count) + random.random()) / count)

@@ -110,7 +110,10 @@ def _moments(counts: Floats, mean: Floats, doubt: Floats, size: Floats) -> tuple
     for _ in range(6):
         share = special.expit(odds + mode)
         curvature = 1 / doubt + total * share * (1 - share)
-        mode = mode + np.clip((counts - total * share - mode / doubt) / curvature, -2, 2)
+        change = (counts - total * share - mode / doubt) / curvature
+        mode = mode + change.clip(-2, 2)
+        if np.abs(change).max() < 1e-3:
+            break
     shifts = mode + np.multiply.outer(_NODES, curvature**-0.5)
     heights = counts * (odds + shifts) - total * np.logaddexp(0, odds + shifts) - shifts**2 / (2 * doubt)
     heights += _LOG_WEIGHTS[:, None, None, None]

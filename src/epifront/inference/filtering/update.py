@@ -36,16 +36,18 @@ def update_in_stages(
     One update can at most halve the anomalies, which leaves far too much doubt after a sharp observation. The
     stages act on the predictions alone, and the other variables follow by regression on them.
     """
-    corrected = predicted
-    for share in _STAGES:
-        corrected = update(corrected, corrected, observed, variances / share)
-    scatter = predicted - predicted.mean(axis=-2, keepdims=True)
-    squares = scatter.mT @ scatter
-    ridge = 1e-10 * squares * np.eye(squares.shape[-1]) + 1e-20 * variances[..., None] * np.eye(
-        squares.shape[-1]
-    )
-    slopes = np.linalg.solve(squares + ridge, scatter.mT @ (members - members[..., :1, :]))
-    return members + (corrected - predicted) @ (slopes * taper)
+    expected = predicted.mean(axis=-2, keepdims=True)
+    scatter, errors = predicted - expected, np.sqrt(variances)[..., None, :]
+    # Along the principal axes of the scatter, in units of the errors, each stage is a product of numbers.
+    scatter, misses = scatter / errors, (observed[..., None, :] - expected) / errors
+    squares, axes = np.linalg.eigh(scatter.mT @ scatter)
+    scatter, misses, squares = scatter @ axes, misses @ axes, squares[..., None, :].clip(0)
+    ratios, narrowed, missed = squares / (members.shape[-2] - 1), 1.0, 1.0
+    for share in _STAGES.tolist():
+        kept = 1 / (1 + share * ratios * narrowed**2)
+        narrowed, missed = narrowed * (1 + kept) / 2, missed * kept
+    shifts = (misses * (1 - missed) + scatter * (narrowed - 1)) / (squares + 1e-20)
+    return members + shifts @ (scatter.mT @ (members - members[..., :1, :]) * taper)
 
 
 def update_locally(

@@ -78,7 +78,11 @@ class Schedule:
 
     def turns(self, start: float, stop: float, parameters: Values) -> list[float]:
         """The switches between two times, and the cuts through each smooth pulse."""
-        cuts = pulses(self._model, {**self._inputs.constants, **parameters}, start, stop).tolist()
+        cuts = (
+            pulses(self._model, {**self._inputs.constants, **parameters}, start, stop).tolist()
+            if self.timers
+            else ()
+        )
         return sorted({*self._switches(start, stop, parameters), *cuts})
 
     def _switches(self, start: float, stop: float, parameters: Values) -> list[float]:
