@@ -219,4 +219,5 @@ def test_the_default_carries_steady_growth_on(quick):
     result, coming = quick(table, as_of=50, runs=96), (table.day > 50).sum()
     assert coming > 1.5 * (table.day <= 50).sum()
     assert result.summary["steady"] > 0.9
-    assert coming / 2 < result.cases["low"] < coming < result.cases["high"] < 2.5 * coming
+    assert result.cases["low"] < coming < result.cases["high"]
+    assert result.cases["mean"] == pytest.approx(coming, rel=0.25)

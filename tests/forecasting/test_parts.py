@@ -154,5 +154,5 @@ def test_the_counts_say_whether_the_pace_is_steady(wander, is_steady):
     records = [pace.Record(each, due[:12], np.append(10, each), 0.0) for each in found]
     paces = pace.Paces(records, np.arange(-11.5, 1) / 2, pace.Steady(0.5, 0), 0, None)
     factors = np.log([paces.draw(random)[0].factors[0] for _ in range(200)])
-    assert paces.steady == pytest.approx(is_steady, abs=0.05)
+    assert paces.steady == pytest.approx(float(is_steady), abs=0.05)
     assert factors.std() < 0.12 if is_steady else factors.std() > 0.35

@@ -18,6 +18,9 @@ from epifront.forecasting.dynamics import Course, Dynamics
 OBSERVATION = ("reporting", "stray", "trust", "blur")
 """The parameters that belong to the reports, and not to the model."""
 
+Impute = Callable[[Floats], Floats] | None
+"""Draws the reports that are still on their way, from the number expected in each cell."""
+
 _UNHERALDED = 0.01  # reports a step that no earlier case accounts for
 _RUN_IN = 12  # steps before the window that are replayed with each draw's own parameters
 _CLUMPINGS = np.geomspace(0.01, 100, 41)
@@ -53,14 +56,17 @@ class Reporter:
         anywhere = (self._stray * near.sum() + _UNHERALDED) / self._hosts
         return (1 - self._stray) * near + anywhere * self._exposed(state), by_flow
 
-    def infections(self, reports: Floats, expected: Floats, seen: float, t: float) -> Floats:
+    def infections(
+        self, reports: Floats, expected: Floats, seen: float, t: float, impute: Impute = None
+    ) -> Floats:
         """`seen` is the share of the step's reports that have come in."""
-        if (share := self.reporting * seen) >= 1:
+        if self.reporting * seen >= 1:
             return reports
         guess = seen * expected * (reports.sum() + 2) / (seen * expected.sum() + 2)
         if self._trust:
             guess += self._trust * (self._blur(reports, self.course.values(t)) - guess)
-        return reports + (1 / share - 1) * guess
+        pending = (1 / seen - 1) * guess
+        return reports + (impute(pending) if impute else pending) + (1 / self.reporting - 1) / seen * guess
 
 
 class Replay(NamedTuple):
@@ -122,7 +128,9 @@ class History:
         self._run_in(reporter, state := reporter.healthy.copy(), range(self._kept_from))
         return state
 
-    def replay(self, dynamics: Dynamics, parameters: Mapping[str, float], past: Floats | None) -> Replay:
+    def replay(
+        self, dynamics: Dynamics, parameters: Mapping[str, float], past: Floats | None, impute: Impute = None
+    ) -> Replay:
         reporter = Reporter(dynamics, parameters, self.watched)
         state = (reporter.healthy if past is None else past).copy()
         self._run_in(reporter, state, range(0 if past is None else self._kept_from, self.first))
@@ -130,7 +138,7 @@ class History:
         for row, step in enumerate(self.window):
             start, stop = self.edges[step : step + 2]
             whole, by_flow = reporter.expect(state, start, stop)
-            cases = reporter.infections(self.reports[row], whole, self.seen[step], start)
+            cases = reporter.infections(self.reports[row], whole, self.seen[step], start, impute)
             reporter.course.infect(state, cases, by_flow)
             expected[row] = whole * self.seen[step]
         # A case where the model has no hosts then counts alike against every draw.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from epifront.arrays import Flags, Floats, Integers
-from epifront.forecasting.likelihood import Replay
+from epifront.forecasting.likelihood import Impute, Replay
 from epifront.forecasting.nowcast import Nowcast
 from epifront.forecasting.pace import Paces, Record, latest_rates
 from epifront.forecasting.zones import Sites, Zones
@@ -132,17 +132,36 @@ class Simulator:
         return {number: self._runs_of(number, self._draws[number]) for number in numbers}
 
     def _runs_of(self, number: int, parameters: Mapping[str, float]) -> list[_Tally]:
-        replays = [self._history.replay(arm, parameters, self._past) for arm in self._arms]
+        reached = self._history.reached.copy()
+        replays = [
+            self._history.replay(arm, parameters, self._past, self._imputer(number, reached))
+            for arm in self._arms
+        ]
         paces, frailty = self.paces(replays[0].expected), self._frailty(replays[0].expected)
         tallies = [_Tally(self._frames[-1] + 1, *self._sites.shares.shape) for _ in replays]
         for run in range(RUNS_A_DRAW):
-            runs = [_Run(each, self._history.reached, self._sites.shares.shape[0]) for each in replays]
+            runs = [_Run(each, reached, self._sites.shares.shape[0]) for each in replays]
             self._simulate(runs, tallies, paces, frailty, [self._seed, number, run])
             for each, tally in zip(runs, tallies, strict=True):
                 tally.cases.append(np.array(each.cases))
                 tally.new_zones.append(int((self._fresh & ~each.unreached[self._sites.rows[-1]]).sum()))
                 tally.farthest.append(each.farthest)
         return tallies
+
+    def _imputer(self, number: int, reached: Flags) -> Impute:
+        """Whole finds, since fractions of a case in many cells would escape the model's saturation.
+
+        Their cells are marked as `reached`.
+        """
+        random = np.random.default_rng([self._seed, number, RUNS_A_DRAW])
+        sizes = self._finds.sizes[self._history.reached.astype(int)]
+
+        def impute(pending: Floats) -> Floats:
+            finds = random.poisson(pending / sizes)
+            reached[finds > 0] = True
+            return sizes * finds
+
+        return impute
 
     def paces(self, expected: Floats) -> Paces:
         history, finds, records = self._history, self._finds, []
