@@ -58,6 +58,11 @@ def main() -> None:
     def values(starts: int | None) -> list[float]:
         return list(ours(starts).estimates.values())
 
+    bundled = ef.load_scenario("school-flu")
+
+    def everything() -> list[float]:
+        return [*ef.fit(bundled).summary["estimates"].values()]
+
     search = ours(1)._search
     rows = [
         (
@@ -66,6 +71,8 @@ def main() -> None:
         ),
         ("epifront, the whole call with one start", lambda: values(1)),
         ("epifront, the whole call with its default of eight starts", lambda: values(None)),
+        ("epifront, fit of the bundled school-flu, as it is", lambda: [*ef.fit(bundled).estimates.values()]),
+        ("epifront, the same with its intervals, curves and warnings", everything),
     ]
     for method in ("RK45", "DOP853", "LSODA"):
         loosest = next(rtol for rtol in 10.0 ** -np.arange(3, 13) if error_of(by_scipy(method, rtol)) < 1e-4)
@@ -73,7 +80,7 @@ def main() -> None:
     times = seconds([work for _, work in rows], 20)
     print(f"{'':60}{'ms':>8}{'error':>10}{'best SciPy / this':>20}")
     for (label, work), spent in zip(rows, times, strict=True):
-        print(f"{label:60}{1e3 * spent:8.1f}{error_of(work()):10.0e}{min(times[3:]) / spent:20.1f}")
+        print(f"{label:60}{1e3 * spent:8.1f}{error_of(work()):10.0e}{min(times[-3:]) / spent:20.1f}")
 
     def posterior():
         return ef.fit(model, data, ["beta", "gamma"], initial={"S": 762, "I": 1}, posterior=True).summary

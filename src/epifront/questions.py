@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 PARTS = ("domain", "background", "initial", "introductions", "interventions", "layers", "obstacles")
 
+_signature = functools.lru_cache(inspect.signature)
+
 
 def question(function: Callable[..., Result]) -> Callable[..., Result]:
     """A first argument that has an `ask` is given the function and the other arguments, by name."""
@@ -30,7 +32,7 @@ def question(function: Callable[..., Result]) -> Callable[..., Result]:
 
 def parts_for(function: Callable[..., Any], subject: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The parts of a scenario or an outbreak that a question takes. A scenario builds no others."""
-    taken = inspect.signature(function).parameters
+    taken = _signature(function).parameters
     names = [name for name in ("model", *PARTS) if name in taken]
     if function.__name__ == "analyse" and given.get("domain", subject.domain):
         names.remove("introductions")  # they have places, which its well-mixed outbreak has not
@@ -39,5 +41,5 @@ def parts_for(function: Callable[..., Any], subject: Any, given: Mapping[str, An
 
 def calendar_for(function: Callable[..., Any], subject: Any) -> dict[str, Any]:
     """The date of time 0 and the units, for a question that takes them."""
-    taken = inspect.signature(function).parameters
+    taken = _signature(function).parameters
     return {name: getattr(subject, name) for name in ("start", "units") if name in taken}

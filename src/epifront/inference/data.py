@@ -1,5 +1,6 @@
 """One series of observations: where it comes from, and which quantity of the model it measures."""
 
+import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
@@ -198,9 +199,11 @@ class Data:
             times, values = self.source.index, self.source.array
         else:
             return self.source, self.time, self.value
+        name = str(self.name or getattr(self.source, "name", None) or "count")
+        if self.source is None and {*map(type, (*times, *values))} <= {int, float, str, datetime.date}:
+            return {"time": times, name: values}, "time", name  # pandas takes longer to import than a fit
         import pandas as pd
 
-        name = str(self.name or getattr(self.source, "name", None) or "count")
         return pd.DataFrame({"time": times, name: values}), "time", name
 
     def _points(self, sieve: Sieve) -> Floats:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import accumulate, chain, islice
@@ -56,7 +56,13 @@ def read_file(path: Path, encoding: str | None, sheet: str | int | None, expecti
 
 
 def read_frame(frame: Any) -> Sheet:
-    """A DataFrame's rows, numbered from 1. An index that has a name, or holds dates, becomes a column."""
+    """A DataFrame's rows, numbered from 1. An index that has a name, or holds dates, becomes a column.
+
+    A mapping of columns of one length may stand in for it.
+    """
+    if isinstance(frame, Mapping):
+        cells = zip(*(map(to_cell, (name, *column)) for name, column in frame.items()), strict=True)
+        return Sheet([*enumerate(cells)])
     if any(frame.index.names) or frame.index.dtype.kind == "M" or hasattr(frame.index, "to_timestamp"):
         frame = frame.reset_index(allow_duplicates=True)
     titles = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]

@@ -4,7 +4,7 @@ import gc
 import html
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -285,7 +285,7 @@ def read_table(
     if weeks is not None:
         one_of(weeks, FIRST_WEEKDAY, "calendar of weeks", "weeks")
     file = Path(source) if isinstance(source, str | PathLike) else None
-    if file is None and not hasattr(source, "itertuples"):
+    if file is None and not (hasattr(source, "itertuples") or isinstance(source, Mapping)):
         raise InputError(f"a {type(source).__name__} is not a table", "Give a path or a pandas DataFrame.")
     expected = {folded(name) for name in expecting}
     with blaming(file=file), _uncollected():

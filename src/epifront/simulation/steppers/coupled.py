@@ -38,7 +38,9 @@ class Coupling(NamedTuple):
 
 
 @inlined("contract")
-def _receive_from_all(weights: Pointer, sent: Floats, received: Floats, first: int, last: int, sums: Floats) -> None:
+def _receive_from_all(
+    weights: Pointer, sent: Floats, received: Floats, first: int, last: int, sums: Floats
+) -> None:
     """By a matrix that has every entry, and a row for each sender. Four rows are added up at a time."""
     nodes = len(sent)
     for top in range(0, nodes, 4):
@@ -58,7 +60,12 @@ def _receive_from_all(weights: Pointer, sent: Floats, received: Floats, first: i
 
 @inlined("contract")
 def _receive(coupling: Coupling) -> None:
-    starts, senders, weights, nodes = coupling.starts, coupling.senders, coupling.weights, len(coupling.totals)
+    starts, senders, weights, nodes = (
+        coupling.starts,
+        coupling.senders,
+        coupling.weights,
+        len(coupling.totals),
+    )
     sent, received = coupling.passing[0], coupling.passing[1]
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for matrix in range(len(coupling.channels) - 1):
