@@ -171,6 +171,7 @@ def test_cases_at_sea_or_on_two_continents_are_refused(cases, lon, lat, words):
         ({"horizon": -1}, "horizon"),
         ({"horizon": 1e6}, "horizon"),
         ({"as_of": "2020-01-01"}, "as_of"),
+        ({"persistence": 3}, "persistence"),
         ({"reporting": 10}, "forecast.reporting"),
         ({"priors": {"bta": "uniform(0, 1)"}}, "forecast.priors"),
         ({"priors": {"scale": "wide"}}, "forecast.priors.scale"),
@@ -197,6 +198,11 @@ def test_a_good_model_passes_its_back_test_and_a_bad_one_says_so_first(cases, qu
     assert good.backtest.skill > bad.backtest.skill + 0.5
     assert bad.summary["backtest"]["beat_distance"] is False
     assert bad.facts()[0][1] == bad.page().findings[0] == bad.backtest.sentence
+
+
+def test_a_back_test_on_a_few_cases_gives_no_verdict(cases, quick, fixed):
+    result = quick(cases.head(3), fixed, runs=32, horizon=7, backtest=True, priors=NO_STRAYS)
+    assert result.summary["backtest"]["beat_distance"] is None
 
 
 def test_skill_is_one_less_the_ratio_of_the_log_losses():

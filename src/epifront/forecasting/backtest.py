@@ -20,6 +20,7 @@ from epifront.parallel.workers import Workers
 
 _CUT_OFFS = 3
 _REACH = 15  # cells from the nearest case, within which cells are scored
+_FEWEST_REACHED = 5  # cells in all the trials; with fewer, either forecast would win by luck
 _EFFORT = Effort(effective=40, draws=16)
 _LEAST = 1e-4  # so that one surprise cannot outweigh all else
 _BINS = [0, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1.01]
@@ -71,7 +72,7 @@ class Backtest:
     @property
     def sentence(self) -> str:
         if self.skill is None:
-            return "The table is too short to test a forecast of this length on its own past."
+            return "The table is too short, or reaches too few new places, to test this forecast on its past."
         count = len(self.trials)
         dates = "one earlier date" if count == 1 else f"{count} earlier dates"
         verdict = "did no better than" if self.failed else "beat"
@@ -113,7 +114,7 @@ def backtest(
             trials.append(_trial(nowcast, findings, seed, workers, part))
         except (InputError, ComputationError):  # The earlier cases may be too few for this horizon.
             break
-    return Backtest(trials[::-1])
+    return Backtest(trials[::-1] if sum(each.reached.sum() for each in trials) >= _FEWEST_REACHED else [])
 
 
 def _trial(nowcast: Nowcast, later: Findings, seed: int, workers: Workers, progress: Progress) -> Trial:
@@ -139,9 +140,12 @@ def _trial(nowcast: Nowcast, later: Findings, seed: int, workers: Workers, progr
     # A case dated before the cut-off and reported after it belongs to neither side.
     reached = (eventual > cut) & (eventual <= cut + horizon)
     baseline = _logistic(*map(np.concatenate, zip(*windows, strict=True)))
-    low, high = interval(prediction.new_zones)
+    # The cases whose reports are still on their way today cannot be scored, so the forecast is thinned as they are.
+    seen = later.reported_by_now(cut + horizon * (np.arange(16) + 0.5) / 16).mean()
+    whole = prediction.probability[0][-1, chosen]
+    probability = 1 - (1 - whole) ** seen
+    low, high = interval(np.round(prediction.new_zones * (probability.sum() + 1e-9) / (whole.sum() + 1e-9)))
     by_distance = special.expit(baseline[0] + baseline[1] * distances)
-    probability = prediction.probability[0][-1, chosen]
     return Trial(cut, probability, by_distance, reached[chosen], low, high, int(reached.sum()))
 
 

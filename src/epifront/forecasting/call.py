@@ -99,6 +99,10 @@ def _forecast(given: Mapping[str, Any]) -> Forecast:
     horizon, spacing = (
         finite(given[name], name, above=0) if name in given else None for name in ("horizon", "spacing")
     )
+    if not 0 <= finite(given.get("persistence", 0), "persistence") <= 1:
+        raise InputError(
+            "it must be from 0 to 1", "0 trusts the model's growth, and 1 the latest rate.", key="persistence"
+        )
     seed, runs = (
         whole_number(given.get("seed", 0), "seed"),
         whole_number(given.get("runs", _RUNS), "runs", 32, 100_000),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epifront.cautions import Caution
+from epifront.errors import counted
 from epifront.forecasting.predictive import Predictive
 
 _FEW_CASES = 30
@@ -27,7 +28,7 @@ def cautions(predictive: Predictive) -> Iterator[Caution]:
     if count < _FEW_CASES or dates < 3 or (predictive.posterior and share > _MOSTLY):
         yield Caution(
             "mostly-prior",
-            f"With {count:,} case{'s' * (count > 1)} on {dates:,} date{'s' * (dates > 1)}, much of this forecast "
+            f"With {counted(count, 'case')} on {counted(dates, 'date')}, much of this forecast "
             f"is the prior: {share:.0%} of the variance of its parameters is left. Take it as a rough guide.",
         )
     if dates > 1 and timing.horizon > 1.05 * (findings.as_of - findings.times.min()):

@@ -151,12 +151,7 @@ class Nowcast:
         """For each row of values of the free parameters."""
         found, history = np.zeros(len(rows)), self.history
         times = self.pace_times[: len(history.window)]
-        paces = partial(
-            pace.log_evidence,
-            times=times,
-            levels=self.specification.levels(),
-            steady=self.specification.steady.prior,
-        )
+        paces = partial(pace.log_evidence, times=times, levels=self.specification.levels())
         for index, values in enumerate(rows):
             try:
                 expected = self.replay(self.parameters(values)).expected

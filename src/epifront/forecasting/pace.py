@@ -18,6 +18,9 @@ WANDER = 0.5
 """The usual standard deviation of the logarithm of the pace."""
 
 _STEADY = 0.1  # the wander of the steady regime, times the usual
+_FITTED_AS_STEADY = (
+    0.9  # High, because the other regimes lean on the latest rate more than on the fitted one.
+)
 _MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
 _RECENT = 1.5  # the memory of the latest rate and of a trend, in the same units
 _WANDERS = {0.2: 0.1, 0.5: 0.25, 1.0: 0.45, 1.6: 0.2}  # times the usual, with their prior probabilities
@@ -63,8 +66,8 @@ def integrated(found: Floats, expected: Floats, prior: Floats) -> Fitted:
     return Fitted(float(fit - np.linalg.slogdet(prior @ precision)[1] / 2), mode, precision)
 
 
-def log_evidence(found: Floats, expected: Floats, times: Floats, levels: Floats, steady: float) -> float:
-    """Of the finds by kind of ground and step. `steady` is that regime's prior probability."""
+def log_evidence(found: Floats, expected: Floats, times: Floats, levels: Floats) -> float:
+    """Of the finds by kind of ground and step, with a pace that is steady or has the usual wander."""
     each = [
         sum(
             integrated(own, due * np.exp(-(wander**2) / 2), covariance(times, wander, level)).log_evidence
@@ -72,8 +75,7 @@ def log_evidence(found: Floats, expected: Floats, times: Floats, levels: Floats,
         )
         for wander in (_STEADY * WANDER, WANDER)
     ]
-    with np.errstate(divide="ignore"):
-        return float(np.logaddexp(*np.log([steady, 1 - steady]) + each))
+    return float(np.logaddexp(*np.log([_FITTED_AS_STEADY, 1 - _FITTED_AS_STEADY]) + each))
 
 
 def latest_rates(found: Floats, seen: Floats, step: float) -> Floats:

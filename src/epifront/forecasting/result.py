@@ -10,6 +10,7 @@ import shapely
 
 from epifront.arrays import Floats, Integers
 from epifront.cautions import Caution
+from epifront.errors import counted
 from epifront.forecasting import features
 from epifront.forecasting.backtest import Backtest
 from epifront.forecasting.cautions import prior_share
@@ -293,8 +294,8 @@ class Forecast(Answer):
         unit, test, other = self.nowcast.findings.cases.time_unit, self.backtest, self.what_if
         verdict = [("Back-test", test.sentence)] if test else []
         facts = [
-            ("From", f"{self.as_of}, with {len(self.nowcast.cells):,} cases"),
-            ("Horizon", f"{self.horizon:g} {f'{unit}s' if unit else ''}".strip()),
+            ("From", f"{self.as_of}, with {counted(len(self.nowcast.cells), 'case')}"),
+            ("Horizon", f"{self.horizon:g}" + (f" {unit}{'s' * (self.horizon != 1)}" if unit else "")),
             ("Coming cases", ranged(self.cases)),
             (
                 f"New {'zones' if self.zone_names else f'cells of {self.nowcast.spacing:g} km'}",

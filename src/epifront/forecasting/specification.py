@@ -59,9 +59,10 @@ class Specification:
             raise InputError("a forecast has its own parameter of this name", fix, key=f"parameters.{name}")
         for name in self.priors:
             one_of(name, [*parameters, *OBSERVATION], "numeric parameter", "forecast.priors")
-        for name, value in (("reporting", self.reporting), ("persistence", self.persistence)):
-            if not isinstance(value, str | None) and not (name == "reporting") * 1e-6 <= value <= 1:
-                raise InputError(f"{value:g} is not a share", "Write 10% as 0.1.", key=f"forecast.{name}")
+        if not isinstance(self.reporting, str) and not 1e-6 <= self.reporting <= 1:
+            raise InputError(
+                f"{self.reporting:g} is not a share", "Write 10% as 0.1.", key="forecast.reporting"
+            )
 
     @classmethod
     def default(cls, findings: Findings, learnt: Learnt, **given: Any) -> "Specification":

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epifront.forecasting import Forecast
 
 _FLAGS = ("time", "x", "y", "reported", "as_of", "horizon", "zones", "zones_column", "area", "spacing")
-_MORE_FLAGS = ("runs", "seed", "workers", "where", "coordinates", "crs", "time_unit", "node")
+_MORE_FLAGS = ("runs", "seed", "workers", "where", "coordinates", "crs", "time_unit", "node", "persistence")
 
 
 def _option(name: str, metavar: str, text: str) -> Any:

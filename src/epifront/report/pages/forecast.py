@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from epifront.errors import counted
 from epifront.forecasting.result import TOWNS, ZONES
 from epifront.report import Page, listed, rounded
 from epifront.report.sections.forecast import evidence, nodes, where
@@ -20,7 +21,7 @@ def forecast_page(
     page = Page(
         title or "Where the outbreak goes next",
         kind="Forecast from cases",
-        subtitle=f"From {len(nowcast.cells):,} cases in {forecast.account.source}, "
+        subtitle=f"From {counted(len(nowcast.cells), 'case')} in {forecast.account.source}, "
         f"as known on {day(forecast, nowcast.findings.as_of)}",
     )
     _findings(page, forecast)
@@ -33,7 +34,7 @@ def forecast_page(
     page.model(forecast.model, forecast.domain).text(
         "The cases drive this model, and each step's reports are set against what it then expected.",
         "The forecast goes on from there by stochastic simulation, with parameters from their posterior and a",
-        "pace that wanders. It knows nothing of seasons, controls or hosts that the model does not name.",
+        "pace that may wander. It knows nothing of seasons, controls or hosts that the model does not name.",
     )
     page.section("The rows of the table").table(["Rows", "Number", "Lines"], forecast.account.rows())
     runs = f"{len(forecast.predictive.usual.cases):,}, with seed {forecast.seed}"
