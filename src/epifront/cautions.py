@@ -3,6 +3,15 @@
 from collections.abc import Iterable
 from typing import Self
 
+ABOUT_KEYS = (
+    "no-attack-rate",
+    "no-front-when-mixed",
+    "no-front-on-network",
+    "no-stochastic-speed",
+    "only-reverse-front",
+)
+"""These tell a program why a key of a summary is null. People are shown no such key, and would only be puzzled."""
+
 
 class Caution(str):
     """A warning. It is its sentence wherever text is wanted, as in JSON; logic reads `code`, never the English.

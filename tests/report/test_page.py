@@ -5,6 +5,7 @@ import sys
 
 import matplotlib as mpl
 import numpy as np
+import pytest
 import sympy as sp
 from PIL import Image
 
@@ -113,3 +114,18 @@ def test_a_map_has_north_up_a_true_scale_bar_and_names_apart(island):
     assert len(names) > 8
     boxes = [name.get_window_extent() for name in names]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_crowded_ticks_are_thinned_and_names_are_kept(named):
+    with chart(1, 3) as panels:
+        places = [f"District {letter}" for letter in "ABCDE"] if named else [0, 1e6, 2e6, 3e6, 4e6]
+        panels[0].plot(places, range(5))
+    settle(figure := panels[0].figure)
+    figure.canvas.draw()
+    labels = panels[0].get_xticklabels()
+    if named:
+        assert [label.get_text() for label in labels] == places and labels[0].get_rotation()
+    else:
+        boxes = [label.get_window_extent() for label in labels]
+        assert len(boxes) > 1 and all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epifront import __version__
+from epifront.cautions import ABOUT_KEYS, except_coded
 from epifront.cli.folder import files_under, staging
 from epifront.cli.terminal import progress, say, say_table, say_warnings
 from epifront.errors import blaming
@@ -90,8 +91,8 @@ def _say_answer(
     say(f"{summary['title']}\n")
     say_table(rows)
     say()
-    if summary["warnings"]:
-        say_warnings(summary["warnings"])
+    if warnings := except_coded(summary["warnings"], *ABOUT_KEYS):
+        say_warnings(warnings)
         say()
     tops = dict.fromkeys("".join(name.partition("/")[:2]) for name in names)
     say(f"Written to {out}: {', '.join(tops)}")

@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 import time
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -34,9 +35,20 @@ def quantity(value: float | None, unit: str = "", digits: int = 4) -> str | None
 def say_table(rows: Iterable[Sequence[str | None]]) -> None:
     """Print rows in aligned columns. A row that ends in None is left out."""
     kept = [[cell or "" for cell in row] for row in rows if row[-1] is not None]
-    widths = [max(map(len, column)) for column in zip(*kept, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*kept, strict=True)]
     for row in kept:
-        say("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+        say(
+            "  "
+            + "  ".join(
+                cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+            ).rstrip()
+        )
+
+
+def _width(text: str) -> int:
+    """A Chinese or Korean letter takes two columns of a terminal, and an accent none."""
+    spacing = [letter for letter in text if unicodedata.category(letter) != "Mn"]
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in spacing)
 
 
 def say_warnings(warnings: Iterable[str]) -> None:

@@ -16,7 +16,7 @@ from epifront.report.fonts import make_legible
 from epifront.report.style import INK, TEXT
 
 Named = tuple[str, float, float]
-HALO = [withStroke(linewidth=2.4, foreground="white", alpha=0.9)]
+HALO = [withStroke(linewidth=3, foreground="white", alpha=0.9)]
 # Offsets in points, with the alignment that goes with each: right, left, above, below.
 _SIDES = (
     (4.5, 0, "left", "center"),
@@ -32,12 +32,16 @@ class Labels(Artist):
 
     zorder = 5
 
-    def __init__(self, places: Sequence[Named], most: int, starred: int = 0) -> None:
+    def __init__(
+        self, places: Sequence[Named], most: int, starred: int = 0, radii: Sequence[float] = ()
+    ) -> None:
         super().__init__()
         self.places = places
         self.most = most
         self.starred = starred
         """How many of the first have a large mark of their own to keep clear of."""
+        self.radii = radii
+        """Of the discs that stand for the places, if any do, in the map's unit."""
         self.placed: list[Text] = []
         self._placed_for: tuple[float, ...] = ()
         self.set_in_layout(False)
@@ -51,7 +55,8 @@ class Labels(Artist):
             self.placed, self._placed_for = list(islice(self._placing(axes, renderer), self.most)), view
         x, y = np.reshape([text.get_position() for text in self.placed], (-1, 2)).T
         style: dict[str, Any] = {"ls": "", "marker": "o", "ms": 3.8, "mfc": INK, "mec": "white", "mew": 0.6}
-        Line2D(x, y, transform=axes.transData, figure=axes.figure, **style).draw(renderer)
+        if not len(self.radii):
+            Line2D(x, y, transform=axes.transData, figure=axes.figure, **style).draw(renderer)
         for text in self.placed:
             text.draw(renderer)
 
@@ -65,6 +70,8 @@ class Labels(Artist):
             if not is_clear[at] or (dot := Bbox([spot, spot]).padded(2 * point)).count_overlaps(taken):
                 continue
             gap = 1.6 if at < self.starred else 1
+            if len(self.radii):
+                gap = max(gap, (2 + self.radii[at] * axes.bbox.width / axes.viewLim.width / point) / 3.5)
             if text := _beside(axes, self.places[at], gap, [*taken, *dots], renderer):
                 taken.append(text.get_window_extent(renderer).padded(2 * point))
                 dots.append(dot)

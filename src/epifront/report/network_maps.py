@@ -129,13 +129,9 @@ class NetworkMap:
             axes.set(xlabel=f"x ({length})", ylabel=f"y ({length})")
         if is_named:
             chosen = dict.fromkeys([*starred, *self._largest_first[:100]])
-            axes.add_artist(
-                Labels(
-                    [(network.names[at], self._points[at, 0], self._points[at, 1]) for at in chosen],
-                    14,
-                    len(starred),
-                )
-            )
+            named = [(network.names[at], self._points[at, 0], self._points[at, 1]) for at in chosen]
+            radii = [self._radii[at] for at in chosen if self._shapes is None]
+            axes.add_artist(Labels(named, 20, len(starred), radii))
 
     def _draw_links(self, axes: Axes) -> None:
         """The strongest, if they are a fair part of all. Polygons show their own neighbours."""

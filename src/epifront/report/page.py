@@ -17,6 +17,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import epifront
+from epifront.cautions import ABOUT_KEYS, except_coded
 from epifront.files import replacing
 from epifront.model import Model
 from epifront.model.groups.labels import stems
@@ -104,7 +105,7 @@ class Page:
         self.key_figures.append((label, _cell(value), unit, note))
 
     def warn(self, *warnings: str) -> None:
-        self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
+        self.warnings = list(dict.fromkeys([*self.warnings, *except_coded(warnings, *ABOUT_KEYS)]))
 
     def credit(self, *credits: str) -> None:
         self.credits = list(dict.fromkeys([*self.credits, *credits]))

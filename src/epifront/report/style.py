@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count, pairwise
 from typing import TYPE_CHECKING, Any
 
 import matplotlib as mpl
@@ -117,8 +118,42 @@ def settle(figure: Figure) -> None:
         with styled():
             engine.execute(figure)
             engine.execute(figure)  # the first pass changes the ticks, and with them the margins
+            if sum(_part_ticks(axes.xaxis) for axes in figure.axes):
+                engine.execute(figure)
             with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
                 figure.set_layout_engine(None)
+
+
+def _part_ticks(axis: Axis) -> bool:
+    """Where labels would run into each other, keep fewer; or slant them if they were chosen, as names are.
+
+    Says whether there were any.
+    """
+    low, high = sorted(axis.get_view_interval())
+    places, written = axis.get_ticklocs(), axis.get_ticklabels()
+    if not axis.get_visible() or len(written) != len(places):
+        return False
+    shown = [
+        (at, label)
+        for at, label in zip(places, written, strict=True)
+        if low <= at <= high and label.get_text()
+    ]
+    if len(shown) < 2 or shown[0][1].get_rotation():
+        return False
+    boxes = [label.get_window_extent().padded(0.02 * axis.figure.dpi) for _, label in shown]
+
+    def are_apart(step: int) -> bool:
+        return not any(one.overlaps(other) for one, other in pairwise(boxes[::step]))
+
+    if are_apart(1):
+        return False
+    if isinstance(axis.get_major_locator(), ticker.FixedLocator | category.StrCategoryLocator):
+        for label in written:
+            label.set(rotation=40, ha="right", rotation_mode="anchor")
+    else:
+        kept = shown[:: next(filter(are_apart, count(2)))]
+        axis.set_ticks([at for at, _ in kept], [label.get_text() for _, label in kept])
+    return True
 
 
 def render(figure: Figure, kind: str, dpi: float = DPI, **options: Any) -> bytes:
@@ -147,6 +182,12 @@ def legend(axes: Axes, **options: Any) -> None:
         columns = math.ceil(len(labels) / math.ceil(len(labels) / across))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0, "borderpad": 0.1}
         axes.legend(**{**place, "ncols": columns, "handlelength": 1.6, "columnspacing": 1.4, **options})
+
+
+def draw_band(axes: Axes, times: Any, figures: Any, colour: str, label: str, **style: Any) -> None:
+    """`figures` are the middle, low and high."""
+    axes.fill_between(times, figures[1], figures[2], color=colour, alpha=0.17, linewidth=0)
+    axes.plot(times, figures[0], color=colour, label=label, **style)
 
 
 def time_axis(axes: Axes, until: float, units: Units, start: datetime.date | None = None) -> None:
@@ -184,6 +225,10 @@ class _PlainNumbers(ticker.Formatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return number(x, 6)
+
+
+def as_percent(axis: Axis) -> None:
+    axis.set_major_formatter(lambda share, _: f"{number(100 * share, 6)}%")
 
 
 def _plain_ticks(axis: Axis) -> None:

@@ -46,6 +46,10 @@ class Example:
         found = _NEEDS.search(self.text)
         return found[1] if found else None
 
+    @property
+    def needs_mesher(self) -> bool:
+        return tomllib.loads(self.text).get("domain", {}).get("method") == "mesh"
+
     def text_as(self, file: str) -> str:
         """The example's text, with `file` for its name in the command lines of its comments."""
         call = rf"(#.*\bepifront (?!new\b)\w+ ){re.escape(self.name)}(?![\w-])"

@@ -66,11 +66,12 @@ def command(
 def _answer_for_network(analysis: "NetworkAnalysis", work: Job) -> None:
     whole, summary = analysis.whole_domain, analysis.summary
     of = "of the network" + ", with seasons" * bool(analysis.period)
+    leading = {each["name"]: each["share"] for each in summary["nodes"][:4] if (each["share"] or 0) >= 1e-4}
     rows = {
         f"R₀ {of}": quantity(whole.r0, "", 6),
         f"Growth rate {of}": quantity(whole.growth_rate, f"per {analysis.units.time}", 6),
         "Critical coverage": _share(whole.critical_coverage),
-        "Nodes, by share of R₀": _named({each["name"]: each["share"] for each in summary["nodes"][:4]}),
+        "Nodes, by share of R₀": _named(leading),
         "Busiest links": ", ".join(f"{each['origin']} → {each['target']}" for each in summary["links"][:3])
         or None,
         "Groups, by share of R₀": _named(analysis.by_group),

@@ -1,5 +1,7 @@
 """`epifront examples`."""
 
+from importlib.util import find_spec
+
 from epifront.cli.commands import command_order
 from epifront.cli.options import AsJson, IdleNoReport, IdleOut
 from epifront.cli.terminal import say, say_table
@@ -19,6 +21,9 @@ def command(as_json: AsJson = False, out: IdleOut = None, no_report: IdleNoRepor
         [("Example", "Command", "Title"), *((each.name, each.command, each.title) for each in examples)]
     )
     say("\nTry one with `epifront COMMAND EXAMPLE`, or copy it to edit with `epifront new EXAMPLE`.")
+    if not find_spec("netgen"):
+        meshed = " and ".join(each.name for each in examples if each.needs_mesher)
+        say(f"\n{meshed} use finite elements, which need: pip install netgen-mesher")
     for each in examples:
         if each.needs:
             say(f"\n{each.name} needs {each.needs}\n`epifront new {each.name}` says where to get it.")

@@ -1,11 +1,13 @@
 """`epifront forecast`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import epifront as ef
+from epifront.cli import case_options
+from epifront.cli.case_options import option
 from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, Scheduler, conditions, open_scenario
 from epifront.cli.place import flags
@@ -20,10 +22,6 @@ _FLAGS = ("time", "x", "y", "reported", "as_of", "horizon", "zones", "zones_colu
 _MORE_FLAGS = ("runs", "seed", "workers", "where", "coordinates", "crs", "time_unit", "node", "persistence")
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(f"--{name}", metavar=metavar, help=text)
-
-
 def command(
     file: Annotated[
         Path,
@@ -31,58 +29,44 @@ def command(
             metavar="CASES", help="A table with a row for each case, or a scenario that names one."
         ),
     ],
-    time: Annotated[str | None, _option("time", "COLUMN", "The column of dates; else found by name.")] = None,
-    x: Annotated[str | None, _option("x", "COLUMN", "The column of longitudes or eastings.")] = None,
-    y: Annotated[str | None, _option("y", "COLUMN", "The column of latitudes or northings.")] = None,
-    node: Annotated[str | None, _option("node", "COLUMN", "On a network, the column of nodes.")] = None,
+    time: Annotated[str | None, option("time", "COLUMN", "The column of dates; else found by name.")] = None,
+    x: Annotated[str | None, option("x", "COLUMN", "The column of longitudes or eastings.")] = None,
+    y: Annotated[str | None, option("y", "COLUMN", "The column of latitudes or northings.")] = None,
+    node: Annotated[str | None, option("node", "COLUMN", "On a network, the column of nodes.")] = None,
     as_of: Annotated[
-        str | None, _option("as-of", "DATE", "Forecast from this day, and ignore later rows.")
+        str | None, option("as-of", "DATE", "Forecast from this day, and ignore later rows.")
     ] = None,
-    horizon: Annotated[float | None, _option("horizon", "DAYS", "How far to look ahead.")] = None,
-    scenario: Annotated[str | None, _option("scenario", "SCENARIO", "Forecast with this model.")] = None,
+    horizon: Annotated[float | None, option("horizon", "DAYS", "How far to look ahead.")] = None,
+    scenario: Annotated[str | None, option("scenario", "SCENARIO", "Forecast with this model.")] = None,
     changes: Changes = None,
-    zones: Annotated[Path | None, _option("zones", "FILE", "Polygons to give probabilities for.")] = None,
-    zones_column: Annotated[
-        str | None, _option("zones-column", "NAME", "The column that names them.")
-    ] = None,
+    zones: Annotated[Path | None, option("zones", "FILE", "Polygons to give probabilities for.")] = None,
+    zones_column: Annotated[str | None, option("zones-column", "NAME", "The column that names them.")] = None,
     no_backtest: Annotated[
         bool, typer.Option("--no-backtest", help="Leave out the test on earlier dates.")
     ] = False,
-    reported: Annotated[str | None, _option("reported", "COLUMN", "The column of reporting dates.")] = None,
-    area: Annotated[Path | None, _option("area", "FILE", "Polygons outside which nobody reports.")] = None,
+    reported: Annotated[str | None, option("reported", "COLUMN", "The column of reporting dates.")] = None,
+    area: Annotated[Path | None, option("area", "FILE", "Polygons outside which nobody reports.")] = None,
     spacing: Annotated[
-        float | None, _option("spacing", "KM", "The side of a cell; else chosen for you.")
+        float | None, option("spacing", "KM", "The side of a cell; else chosen for you.")
     ] = None,
     persistence: Annotated[
         float | None,
-        _option("persistence", "0..1", "0 trusts the model's growth, and 1 the latest rate of cases."),
+        option("persistence", "0..1", "0 trusts the model's growth, and 1 the latest rate of cases."),
     ] = None,
-    runs: Annotated[int | None, _option("runs", "N", "How many stochastic simulations; else 640.")] = None,
-    seed: Annotated[int | None, _option("seed", "N", "Which ones; else 0.")] = None,
-    workers: Annotated[int | None, _option("workers", "N", "How many cores to use; else all.")] = None,
+    runs: Annotated[int | None, option("runs", "N", "How many stochastic simulations; else 640.")] = None,
+    seed: Annotated[int | None, option("seed", "N", "Which ones; else 0.")] = None,
+    workers: Annotated[int | None, option("workers", "N", "How many cores to use; else all.")] = None,
     scheduler: Scheduler = None,
-    where: Annotated[
-        list[str] | None, _option("where", "COLUMN=VALUE", "Use only these rows. May be repeated.")
-    ] = None,
-    coordinates: Annotated[
-        str | None, _option("coordinates", "degrees|km|m", "Else judged from the names and the values.")
-    ] = None,
-    crs: Annotated[str | None, _option("crs", "CODE", "The grid of x and y, such as EPSG:27700.")] = None,
-    time_unit: Annotated[
-        str | None, _option("time-unit", "UNIT", "The unit of times that are numbers, such as week.")
-    ] = None,
-    year: Annotated[
-        str | None, _option("year", "COLUMN", "The years of weeks or months, or the first year.")
-    ] = None,
-    weeks: Annotated[
-        str | None, _option("weeks", "iso|mmwr", "Whether weeks start on Monday or Sunday.")
-    ] = None,
-    date_order: Annotated[str | None, _option("date-order", "dmy|mdy|ymd", "How to read 03/04/2020.")] = None,
-    decimal: Annotated[str | None, _option("decimal", ".|,", "The decimal mark: how to read 1.234.")] = None,
-    encoding: Annotated[
-        str | None, _option("encoding", "NAME", "The file's code page, such as cp1250.")
-    ] = None,
-    sheet: Annotated[str | None, _option("sheet", "NAME", "The workbook's sheet, by name or number.")] = None,
+    where: case_options.Where = None,
+    coordinates: case_options.Coordinates = None,
+    crs: case_options.Crs = None,
+    time_unit: case_options.TimeUnit = None,
+    year: case_options.Year = None,
+    weeks: case_options.Weeks = None,
+    date_order: case_options.DateOrder = None,
+    decimal: case_options.Decimal = None,
+    encoding: case_options.Encoding = None,
+    sheet: case_options.Sheet = None,
     out: Out = None,
     no_report: NoReport = False,
     as_json: AsJson = False,

@@ -1,8 +1,10 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from epifront.cli import case_options
+from epifront.cli.case_options import option
 from epifront.cli.job import Job, job
 from epifront.cli.options import AsJson, Changes, NoReport, Out, conditions, open_scenario
 from epifront.cli.place import flags
@@ -16,48 +18,32 @@ if TYPE_CHECKING:
 _FLAGS = ("time", "x", "y", "coordinates", "crs", "scenario", "where", "from", "to", "resamples", "seed")
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(f"--{name}", metavar=metavar, help=text)
-
-
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A text table or a workbook, one row a case.")],
-    time: Annotated[str, _option("time", "COLUMN", "The column of dates, or of times as numbers.")],
-    x: Annotated[str, _option("x", "COLUMN", "The column of longitudes or eastings.")],
-    y: Annotated[str, _option("y", "COLUMN", "The column of latitudes or northings.")],
-    coordinates: Annotated[
-        str | None, _option("coordinates", "degrees|km|m", "Else judged from the names and the values.")
-    ] = None,
+    time: Annotated[str, option("time", "COLUMN", "The column of dates, or of times as numbers.")],
+    x: Annotated[str, option("x", "COLUMN", "The column of longitudes or eastings.")],
+    y: Annotated[str, option("y", "COLUMN", "The column of latitudes or northings.")],
+    coordinates: case_options.Coordinates = None,
     scenario: Annotated[
-        str | None, _option("scenario", "SCENARIO", "Find the D for this speed, and write fitted.toml.")
+        str | None, option("scenario", "SCENARIO", "Find the D for this speed, and write fitted.toml.")
     ] = None,
     changes: Changes = None,
-    time_unit: Annotated[
-        str | None, _option("time-unit", "UNIT", "The unit of times that are numbers, such as week.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, _option("where", "COLUMN=VALUE", "Use only these rows. May be repeated.")
-    ] = None,
-    first: Annotated[str | None, _option("from", "TIME", "Leave out earlier cases.")] = None,
-    last: Annotated[str | None, _option("to", "TIME", "Leave out later cases.")] = None,
-    date_order: Annotated[str | None, _option("date-order", "dmy|mdy|ymd", "How to read 03/04/2020.")] = None,
-    decimal: Annotated[str | None, _option("decimal", ".|,", "The decimal mark: how to read 1.234.")] = None,
-    encoding: Annotated[
-        str | None, _option("encoding", "NAME", "The file's code page, such as cp1250.")
-    ] = None,
-    sheet: Annotated[str | None, _option("sheet", "NAME", "The workbook's sheet, by name or number.")] = None,
-    resamples: Annotated[int, _option("resamples", "N", "The size of the bootstrap.")] = 200,
-    seed: Annotated[int, _option("seed", "N", "The seed of the bootstrap.")] = 0,
+    time_unit: case_options.TimeUnit = None,
+    where: case_options.Where = None,
+    first: Annotated[str | None, option("from", "TIME", "Leave out earlier cases.")] = None,
+    last: Annotated[str | None, option("to", "TIME", "Leave out later cases.")] = None,
+    date_order: case_options.DateOrder = None,
+    decimal: case_options.Decimal = None,
+    encoding: case_options.Encoding = None,
+    sheet: case_options.Sheet = None,
+    resamples: Annotated[int, option("resamples", "N", "The size of the bootstrap.")] = 200,
+    seed: Annotated[int, option("seed", "N", "The seed of the bootstrap.")] = 0,
     out: Out = None,
     no_report: NoReport = False,
     as_json: AsJson = False,
-    crs: Annotated[str | None, _option("crs", "CODE", "The grid of x and y, such as EPSG:27700.")] = None,
-    year: Annotated[
-        str | None, _option("year", "COLUMN", "The years of weeks or months, or the first year.")
-    ] = None,
-    weeks: Annotated[
-        str | None, _option("weeks", "iso|mmwr", "Whether weeks start on Monday or Sunday.")
-    ] = None,
+    crs: case_options.Crs = None,
+    year: case_options.Year = None,
+    weeks: case_options.Weeks = None,
 ) -> None:
     """Measure a front's speed and direction from dated case locations."""
     if changes and scenario is None:

@@ -1,7 +1,7 @@
 """`epifront risk`: the chance of take-off, and the size that follows."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -41,7 +41,7 @@ def command(
     with job("risk", scenario, out, no_report, as_json) as work:
         with flags("intensity", "time", "runs", "seed"), progress("Working out the risk") as advance:
             found = ef.risk(scenario, intensity=intensity, time=time, runs=runs, seed=seed, progress=advance)
-        work.answer(found.summary, _rows(found.summary, scenario.units))
+        work.answer(found.summary, _rows(found, scenario.units))
         _write_files(found, work)
         work.report(found)
 
@@ -58,7 +58,8 @@ def _write_files(found: "Risk", work: Job) -> None:
         work.table("risk_places.csv", found.places())
 
 
-def _rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str | None]]:
+def _rows(found: "Risk", units: Units) -> Iterator[tuple[str, str | None]]:
+    summary = found.summary
     yield "Chance of a major outbreak", quantity(summary["major_outbreak"])
     if field := summary["establishment"]:
         yield "From one infective", f"{field['lowest']:.4f} to {field['highest']:.4f}, by place"
@@ -66,7 +67,7 @@ def _rows(summary: Mapping[str, Any], units: Units) -> Iterator[tuple[str, str |
     if summary["mean_final_size"] is not None:
         yield "Mean final size", f"{quantity(summary['mean_final_size'])} ({summary['final_size_method']})"
     yield "Deterministic final size", quantity((summary["deterministic"] or {}).get("final_size"))
-    if whittle := summary["whittle"]:
+    if whittle := found.telling_bounds:
         bounds = (
             f"Whittle's bounds: {whittle['lower']:.6g} and {whittle['upper']:.6g}; regime {whittle['regime']}"
         )

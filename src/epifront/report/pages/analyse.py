@@ -107,7 +107,8 @@ def _strongest(analysis: Analysis) -> str:
     top = max(known.values(), key=abs)
     names = [name for name, value in known.items() if abs(value - top) < 1e-3 * abs(top)]
     change = f"{'raises' if top > 0 else 'lowers'} it by {number(abs(top), 2)}%"
-    return f"{subject} depends most on {listed(names)}: 1% more{' of any' * (len(names) > 1)} {change}."
+    which = {1: "", 2: " of either"}.get(len(names), " of any")
+    return f"{subject} depends most on {listed(names)}: 1% more{which} {change}."
 
 
 def _add_formula(section: Section, sign: str, formula: Formula | None) -> None:

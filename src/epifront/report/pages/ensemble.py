@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from epifront.arrays import Floats
 from epifront.model.groups.labels import stems
@@ -16,7 +15,7 @@ from epifront.report.sections.ensemble_wording import add_spreads, chance_with_i
 from epifront.report.sections.groups import add_run_groups
 from epifront.report.sections.run import control, details, findings
 from epifront.report.sections.run.view import RunView
-from epifront.report.style import ACCENT, INK, MUTED, colours, legend, time_axis
+from epifront.report.style import ACCENT, INK, MUTED, as_percent, colours, draw_band, legend, time_axis
 from epifront.report.wording import duration, number, percent, quantity, rounded
 from epifront.simulation.output.names import free_name
 
@@ -117,10 +116,9 @@ def _add_curves(page: Page, result: "Ensemble", baseline: "Ensemble | None") -> 
 
 
 def _draw_band(axes: Axes, bands: Mapping[str, Floats], name: str, colour: str, label: str) -> None:
-    axes.fill_between(
-        bands["time"], bands[f"{name} low"], bands[f"{name} high"], color=colour, alpha=0.16, lw=0
+    draw_band(
+        axes, bands["time"], [bands[f"{name} {part}"] for part in ("median", "low", "high")], colour, label
     )
-    axes.plot(bands["time"], bands[f"{name} median"], color=colour, label=label)
 
 
 def _add_outcomes(page: Page, result: "Ensemble", baseline: "Ensemble | None") -> None:
@@ -137,10 +135,11 @@ def _add_outcomes(page: Page, result: "Ensemble", baseline: "Ensemble | None") -
             if each is not None:
                 axes.stairs(np.histogram(each.outcomes.cases, bins)[0] / each.runs, bins, **style)
         axes.set(xlabel="Cases", ylabel="Share of the runs")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        as_percent(axes.yaxis)
         if baseline:
             legend(axes)
-    for figures, caption in ((runs["if_took_off"], "The runs that take off."), (runs, "All runs.")):
+    tables = [(runs["if_took_off"], "The runs that take off."), (runs, "All runs.")]
+    for figures, caption in tables[runs["if_took_off"]["cases"] == runs["cases"] :]:  # then they are one
         spreads = {
             "Cases": figures["cases"],
             "Most infected at once": figures["peak"],

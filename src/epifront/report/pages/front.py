@@ -40,11 +40,11 @@ def _findings(page: Page, front: "Front") -> None:
     start = number(front.origin_time, 4) if isinstance(front.origin_time, float) else front.origin_time
     preposition = "at" if front.cases.epoch is None else "on"
     page.finding(
+        f"That is {number(7 * front.speed)} km a week, or {number(365.25 * front.speed)} km a year."
+        * (front.cases.time_unit == "day"),
         f"It is a circle that traces back to {front.place}, {preposition} {start}."
         if front.place
         else "It is a plane front: a circle fits no better.",
-        f"That is {number(7 * front.speed)} km a week, or {number(365.25 * front.speed)} km a year."
-        * (front.cases.time_unit == "day"),
         f"Of the {len(front.cases.times):,} cases, {percent(front.edge.leading.mean())} are at the leading edge.",
     )
     page.key_figure("Speed", front.speed, front.unit, note=f"95% interval {span}")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import Normalize, TwoSlopeNorm
-from matplotlib.ticker import PercentFormatter
 
 from epifront.report.maps import AROUND_ONE, draw_map, map_height
 from epifront.report.page import Page, Section
 from epifront.report.sections.run.view import pairs, some
+from epifront.report.style import as_percent
 from epifront.report.wording import duration, number, percent
 
 if TYPE_CHECKING:
@@ -37,11 +37,12 @@ def _add_opening(page: Page, analysis: "NetworkAnalysis") -> None:
     r0 = "" if whole.r0 is None else f": its R₀{over} is {number(whole.r0)}"
     page.finding(f"A small outbreak {'grows' if grows else 'dies out'} in the network as a whole{r0}.")
     alone, nodes = analysis.by_node["r0_alone"], analysis.summary["nodes"]
+    sustaining = "all" if (alone > 1).all() else f"{(alone > 1).sum():,}" if (alone > 1).any() else "none"
     shares = np.cumsum([node["share"] or 0 for node in nodes])
     leading = [node["name"] for node in nodes[: np.searchsorted(shares, 0.5) + 1]]
     page.finding(
         f"It doubles every {duration(math.log(2) / whole.growth_rate, units)}." if grows else "",
-        f"Cut off from the others, {(alone > 1).sum():,} of the {alone.size:,} nodes would have an R₀ above 1.",
+        f"Cut off from the others, {sustaining} of the {alone.size:,} nodes would have an R₀ above 1.",
         f"Infections in {some(leading)} make {percent(shares[len(leading) - 1])} of R₀."
         if analysis.r0
         else "",
@@ -62,7 +63,7 @@ def _add_nodes(section: Section, analysis: "NetworkAnalysis") -> None:
     )
     with section.chart("shares", "Each node's share of R₀.", height=map_height(grid)) as axes:
         image: Any = draw_map(axes, grid, found["share"], label="Share of R₀", norm=Normalize(0), **where)
-        image.colorbar.ax.xaxis.set_major_formatter(PercentFormatter(1))
+        as_percent(image.colorbar.ax.xaxis)
     rows = [
         (node["name"], percent(node["share"]), node["r0_alone"], percent(node["early_infected"]))
         for node in analysis.summary["nodes"]

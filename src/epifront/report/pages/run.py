@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epifront.cautions import except_coded
 from epifront.report.page import Page
 from epifront.report.sections.groups import add_run_groups
 from epifront.report.sections.run import control, curves, details, findings, front, line, maps
@@ -13,9 +12,6 @@ from epifront.report.sections.run.view import RunView
 
 if TYPE_CHECKING:
     from epifront.simulation import Result
-
-# These explain keys of the summary that the page leaves out, and would only puzzle its reader.
-_ABOUT_KEYS = ("no-attack-rate", "no-front-when-mixed", "no-front-on-network", "only-reverse-front")
 
 
 def run_page(
@@ -64,8 +60,7 @@ def _add_opening(page: Page, run: RunView) -> None:
     ):
         page.finding(*(each for each in sentences if each != headline))
     findings.add_key_figures(page, run)
-    cautions = except_coded(run.result.warnings, *_ABOUT_KEYS)
-    page.warn(*(run.domain.warnings if run.domain else ()), *cautions)
+    page.warn(*(run.domain.warnings if run.domain else ()), *run.result.warnings)
     if run.is_scaled:
         page.warn(
             "Densities are scaled by the map's highest, so totals are not head counts: go by the shares."

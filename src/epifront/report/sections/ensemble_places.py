@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import Normalize
-from matplotlib.ticker import PercentFormatter
 
 from epifront.report.maps import ARRIVAL, map_height
 from epifront.report.page import Page, Section
 from epifront.report.sections.run.maps import MOST_TOWNS
 from epifront.report.sections.run.view import RunView
-from epifront.report.style import ACCENT, MUTED, legend
+from epifront.report.style import ACCENT, MUTED, as_percent, legend
 from epifront.report.wording import MISSING, number, percent, short_date
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ def _add_lines(section: Section, result: "Ensemble", baseline: "Ensemble | None"
                 top.plot(run.grid.x, each.field("chance_reached"), color=colour, label=label)
                 bottom.plot(run.grid.x, each.field("arrival_time"), color=colour)
         top.set(ylabel="Chance of being reached", ylim=(0, 1.03), xlim=run.domain.bounds[0])
-        top.yaxis.set_major_formatter(PercentFormatter(1))
+        as_percent(top.yaxis)
         bottom.set(xlabel=f"x ({run.units.length})", ylabel=f"Arrival ({run.units.times})", ylim=(0, None))
         if baseline:
             legend(top)
@@ -64,7 +63,7 @@ def _add_maps(section: Section, result: "Ensemble", run: RunView) -> None:
         with section.chart("reached", caption, height=height) as axes:
             shown = np.where(chance > 0, chance, np.nan)
             image = run.draw_map(axes, shown, label="Chance of being reached", norm=Normalize(0, 1))
-            image.colorbar.ax.xaxis.set_major_formatter(PercentFormatter(1))
+            as_percent(image.colorbar.ax.xaxis)
     if np.isfinite(arrival).any():
         caption = "The time of arrival" + f", averaged over the runs that reach each {_cell(run)}" * (
             result.runs > 1

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epifront.report.page import Section
-from epifront.report.sections.fit_series import draw_band, draw_rows, panels, span
-from epifront.report.style import MUTED, PALETTE, WIDTH
+from epifront.report.sections.fit_series import draw_rows, panels, span
+from epifront.report.style import MUTED, PALETTE, WIDTH, draw_band
 from epifront.report.wording import number, percent
 
 if TYPE_CHECKING:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from epifront.arrays import Floats
 from epifront.report.page import Page, Section
 from epifront.report.style import INK, legend, time_axis
 from epifront.report.wording import MISSING, duration, long_date, moment, number
@@ -68,12 +67,6 @@ def draw_rows(axes: Axes, rows: "Observations", channel: int, **style: Any) -> N
     own = rows.channel == channel
     size = 4 if own.sum() < 80 else 2.5
     axes.plot(rows.stamps[own], rows.values[own], "o", ms=size, zorder=4, **{"color": INK, **style})
-
-
-def draw_band(axes: Axes, times: Floats, figures: Floats, colour: str, label: str, **style: Any) -> None:
-    """`figures` are the middle, low and high."""
-    axes.fill_between(times, figures[1], figures[2], color=colour, alpha=0.17, linewidth=0)
-    axes.plot(times, figures[0], color=colour, label=label, **style)
 
 
 def measure(channel: "Channel", rows: "Observations") -> str:

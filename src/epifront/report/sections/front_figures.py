@@ -70,7 +70,9 @@ def arrival_map(section: Section, front: "Front") -> None:
     norm = Normalize(*_on_axis(cases, np.quantile(cases.times, [0, 1])))
     caption = (
         "When the front reached each place. Dots are cases, coloured by their own time: those lighter than "
-        "their ground came after the front." + " The star is the origin." * (front.origin is not None)
+        "their ground came after the front."
+        + " A star marks the origin, if it is near."
+        * (front.origin is not None)
     )
     with section.chart("arrival-time", caption, height=_height(cases.points)) as axes:
         image = _draw_field(axes, front, arrival, norm, "viridis")
@@ -154,10 +156,12 @@ def _scenario_landscape(axes: Axes, front: "Front") -> None:
 
 
 def _view(front: "Front") -> tuple[float, float, float, float]:
-    """The cases and the origin with a margin, in the shape of the figure."""
+    """The cases with a margin, in the shape of the figure; and the origin, unless it would dwarf them."""
     points = front.cases.points
     if front.edge and front.edge.centre is not None:
-        points = np.vstack([points, front.edge.centre])
+        with_origin = np.vstack([points, front.edge.centre])
+        if np.ptp(with_origin, axis=0).max() < 2 * np.ptp(points, axis=0).max():
+            points = with_origin
     shape = np.array([WIDTH, _height(front.cases.points) - 1])
     x, y = (points.min(axis=0) + points.max(axis=0)) / 2
     across, up = 0.58 * shape * max(np.max(np.ptp(points, axis=0) / shape), 0.1)

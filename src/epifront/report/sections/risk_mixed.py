@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from epifront.arrays import Floats
 from epifront.report.maps import HEAT, colour_bar
 from epifront.report.page import Page
 from epifront.report.sections.ensemble_wording import add_spreads, chance_with_interval
-from epifront.report.style import ACCENT, INK, PALETTE, legend, time_axis
+from epifront.report.style import ACCENT, INK, PALETTE, as_percent, legend, time_axis
 from epifront.report.wording import moment, number, percent
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _REGIMES = {
 def add_sections(page: Page, found: "Risk") -> None:
     if found.law is not None:
         _add_final_size(page, found, found.law)
-    if whittle := found.summary["whittle"]:
+    if whittle := found.telling_bounds:
         _add_whittle(page, found, whittle)
     _add_extinction(page, found)
     if found.state_at_time is not None:
@@ -47,7 +47,8 @@ def _add_final_size(page: Page, found: "Risk", law: "Law") -> None:
     page.finding(
         "" if law.mean is None else f"On average {number(law.mean)} more are infected.",
         "" if certain is None else f"The deterministic model, which knows no luck, gives {number(certain)}.",
-        f"The chance that nobody else is infected is {percent(law.at_most(0), 3)}.",
+        f"The chance that nobody else is infected is {percent(law.at_most(0), 3)}."
+        * bool(law.at_most(0) > 0),
     )
     if law.mean is not None:
         page.key_figure("Mean final size", law.mean, note=_METHODS[law.method].lower())
@@ -56,11 +57,16 @@ def _add_final_size(page: Page, found: "Risk", law: "Law") -> None:
     largest = max(int(law.sizes[law.chances > 1e-9].max()), min(summary["susceptibles"], 2 * _FIRST_SIZES), 1)
     width = math.ceil((largest + 1) / (60 if law.method == "simulation" else 120))
     caption = "The chance of ending with each number of further cases"
-    caption += f", in groups of {width:,}" * (width > 1) + ". On the right, the smallest outbreaks."
-    section = page.section("How large it gets")
-    with section.chart("final-size", caption, 1, 2, height=3.2, width_ratios=[2, 1]) as (whole, small):
+    has_small = law.at_most(_FIRST_SIZES) > 1e-6
+    caption += (
+        f", in groups of {width:,}" * (width > 1) + "." + " On the right, the smallest outbreaks." * has_small
+    )
+    section, widths = page.section("How large it gets"), [2, 1][: 1 + has_small]
+    with section.chart("final-size", caption, 1, len(widths), height=3.2, width_ratios=widths) as panels:
+        whole, *small = np.ravel(panels)
         _draw_law(whole, found, law, np.arange(0, largest + width + 1, width))
-        _draw_law(small, found, law, np.arange(min(largest, _FIRST_SIZES) + 2))
+        for axes in small:
+            _draw_law(axes, found, law, np.arange(min(largest, _FIRST_SIZES) + 2))
         if certain is not None and certain <= largest:
             whole.axvline(certain, color=INK, lw=1, ls=(0, (4, 1.5)), label="Deterministic")
         whole.set(ylabel="Chance")
@@ -79,7 +85,7 @@ def _draw_law(axes: Axes, found: "Risk", law: "Law", edges: Any) -> None:
         axes.plot((bins[1:] + bins[:-1]) / 2, shares, ".", ms=3, color=INK, label=_METHODS["simulation"])
     axes.set(xlabel="Final size (individuals)", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    as_percent(axes.yaxis)
 
 
 def _add_whittle(page: Page, found: "Risk", whittle: dict[str, Any]) -> None:
@@ -133,7 +139,7 @@ def _add_extinction(page: Page, found: "Risk") -> None:
         if state and state["extinct"] is not None:
             axes.plot(state["time"], state["extinct"], "o", color=INK, clip_on=False, label="Exact")
         axes.set(ylabel="Chance that it is over", ylim=(0, 1.02))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        as_percent(axes.yaxis)
         time_axis(axes, curves["times"][-1], found.units)
         legend(axes)
 
@@ -165,5 +171,8 @@ def _add_runs(page: Page, found: "Risk", runs: dict[str, Any]) -> None:
         "duration": f"Duration ({found.units.times})",
     }
     large = f"The runs with more than {runs['large_outbreak']['more_than']:,} cases."
-    for figures, caption in ((runs["if_large"], large), (runs, "All runs.")):
+    tables = [(runs["if_large"], large), (runs, "All runs.")]
+    for figures, caption in tables[
+        runs["if_large"]["final_size"] == runs["final_size"] :
+    ]:  # then they are one
         add_spreads(section, {label: figures[name] for name, label in labels.items()}, caption)

@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from matplotlib.ticker import PercentFormatter
 
 from epifront.report.maps import draw_map, map_height
 from epifront.report.page import Page
 from epifront.report.sections.run.maps import MOST_TOWNS
-from epifront.report.style import INK, colours, legend
+from epifront.report.style import INK, as_percent, colours, legend
 from epifront.report.wording import number, percent, quantity
 from epifront.space import Grid
 
@@ -51,7 +50,7 @@ def add_sections(page: Page, found: "Risk") -> None:
                 norm=Normalize(0, 1 if field["highest"] > 0.3 else field["highest"] or 1),
                 marks=[("", *spot) for spot in spots],
             )
-            image.colorbar.ax.xaxis.set_major_formatter(PercentFormatter(1))
+            as_percent(image.colorbar.ax.xaxis)
     if of_nodes:
         towns.sort(key=lambda node: -node["establishment"])
         chances = [(node["name"], percent(node["establishment"])) for node in towns[:MOST_TOWNS]]
@@ -104,6 +103,6 @@ def _draw_line(axes: Axes, found: "Risk", grid: Grid, spots: list[float]) -> Non
         axes.plot(x, found.establishment[abs(grid.x - x).argmin()], "*", ms=11, mfc="white", mec=INK, mew=0.9)
     axes.set(xlabel=f"x ({found.units.length})", ylabel="Chance of a major outbreak", ylim=(0, None))
     axes.margins(x=0)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    as_percent(axes.yaxis)
     if len(found.establishment_by_type) > 1:
         legend(axes)

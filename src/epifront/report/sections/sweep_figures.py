@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from epifront.arrays import Floats
 from epifront.probability.estimates import RANGE
 from epifront.report.page import Section
-from epifront.report.style import ACCENT, INK, PALETTE, legend
+from epifront.report.style import ACCENT, INK, PALETTE, draw_band, legend
 from epifront.report.wording import number
 
 if TYPE_CHECKING:
@@ -150,11 +150,8 @@ def _add_panels(section: Section, result: "Sweep", name: str, inputs: list[str])
 def _draw_band(axes: Axes, x: Floats, y: Floats, ends: tuple[float, float]) -> None:
     levels = np.unique(x)
     groups = (y[(x == level) & ~np.isnan(y)] for level in levels)
-    median, low, high = np.transpose(
-        [np.quantile(g, [0.5, *ends]) if g.size else [np.nan] * 3 for g in groups]
-    )
-    axes.fill_between(levels, low, high, color=PALETTE[0], alpha=0.18, linewidth=0)
-    axes.plot(levels, median, "o-", markersize=4)
+    figures = np.transpose([np.quantile(g, [0.5, *ends]) if g.size else [np.nan] * 3 for g in groups])
+    draw_band(axes, levels, figures, PALETTE[0], "", marker="o", markersize=4)
 
 
 def _add_indices(section: Section, result: "Sweep", name: str) -> None:

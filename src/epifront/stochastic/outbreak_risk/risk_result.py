@@ -114,6 +114,12 @@ class Risk(Answer):
     def _dataset(self) -> "xr.Dataset":
         return super()._dataset() if self.establishment is None else self.data
 
+    @property
+    def telling_bounds(self) -> dict[str, Any] | None:
+        """Whittle's bounds, unless all that they say is that a small outbreak is out of the question."""
+        bounds = self.summary["whittle"]
+        return bounds if bounds and bounds["upper"] > 1e-6 else None
+
     def places(self) -> list[Place]:
         """On a map, each town with the probability in the cell at its centre, largest town first."""
         if self.establishment is None:
