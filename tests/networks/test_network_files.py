@@ -40,6 +40,19 @@ def test_lists_and_matrices_in_any_order_give_the_same_links(tmp_path, text):
     assert dense(linked(tmp_path, text)) == pytest.approx(RATES)
 
 
+@pytest.mark.parametrize("corner", ["to", "To \\ From", "destination_id"])
+def test_a_matrix_whose_rows_are_headed_as_destinations_is_read_so(tmp_path, corner):
+    frame = pd.DataFrame(RATES.T, pd.Index(list("ABC"), name=corner), list("ABC"))
+    for network in (linked(tmp_path, frame.to_csv()), ef.Network(list("ABC"), frame)):
+        assert dense(network) == pytest.approx(RATES)
+        assert [each.code for each in network.warnings] == ["matrix-transposed"]
+
+
+def test_a_frame_with_one_unknown_label_is_not_taken_for_one_with_none():
+    with pytest.raises(ef.InputError, match="no node 'Z', which heads a row"):
+        ef.Network(list("ABC"), pd.DataFrame(RATES, list("CAZ"), list("ABC")))
+
+
 def test_numbered_nodes_head_a_matrix_by_their_numbers(tmp_path):
     for text in (",3,1,2\n2,0,3,0\n1,2,0,1\n3,0,0,0.5\n", "2,1,3\n0,3,0\n1,0,2\n0.5,0,0\n"):
         assert dense(linked(tmp_path, text, ["01", "02", "03"])) == pytest.approx(RATES)

@@ -1,5 +1,6 @@
 """Links and dated movements, from a list or from a square matrix."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -62,7 +63,7 @@ class LinkTable:
 def read_links(
     source: Any, nodes: NodeTable, ends: Sequence[str] | None, rate: str | None, keys: Mapping[str, Any]
 ) -> LinkTable:
-    """In a matrix, the rows are where links start."""
+    """In a matrix, the rows are where links start, unless its corner says otherwise."""
     with blaming(file=Path(source) if isinstance(source, str | PathLike) else None):
         is_list = isinstance(source, str | PathLike | Mapping) or hasattr(source, "itertuples")
         table = None
@@ -76,7 +77,14 @@ def read_links(
             return _listed(table, nodes, ends, column)
         if rate:
             raise InputError("a matrix has no column of rates", "Remove this key.", key="domain.rate")
-        return LinkTable(*matrix)
+        (rows, columns, rates), corner = matrix
+        if re.split(r"\W", words(corner))[0] not in _ENDS[1]:
+            return LinkTable(rows, columns, rates)
+        text = (
+            f"The matrix's corner says '{corner}', so its rows are taken for where links end. "
+            "If they are where links start, write 'from' there."
+        )
+        return LinkTable(columns, rows, rates, warnings=(Caution("matrix-transposed", text),))
 
 
 def read_movements(
@@ -116,8 +124,10 @@ def _listed(table: Table, nodes: NodeTable, ends: Sequence[str] | None, amount: 
     is_headless = not ends and (nodes.numbers_of(first) >= 0).all()
     if len(ends := ends or first) != 2 or is_headless:
         raise InputError("no columns say where links start and end", 'Head two of them "from" and "to".')
-    table.drop_totals(*ends)
-    origins, targets = (_ends(table, column, nodes) for column in ends)
+    origins, targets = (nodes.numbers_of(table.cells[column]) for column in ends)
+    if min(origins.min(initial=0), targets.min(initial=0)) < 0:
+        table.drop_totals(*ends)
+        origins, targets = (_ends(table, column, nodes) for column in ends)
     amounts = np.ones(len(table))
     if amount is not None:
         amounts = table.numbers(amount, measured=amount not in _COUNTS)

@@ -19,8 +19,11 @@ Entries = tuple[Integers, Integers, Floats]
 """The node of each entry's row, that of its column, and its value."""
 
 
-def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries | None:
-    """Labels may come in any order; with none, the order is the nodes'. None for a table that is a list."""
+def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> tuple[Entries, str] | None:
+    """The entries, and the heading of the rows' labels. None for a table that is a list.
+
+    Labels may come in any order; with none, the order is the nodes'.
+    """
     if isinstance(source, Mapping):
         return None
     if isinstance(source, str | PathLike):
@@ -29,8 +32,11 @@ def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries
             trimmed_square([row for _, row in sheet.rows]), nodes, keys["decimal"], sheet.separator
         )
     if hasattr(source, "itertuples"):
-        labelled = (nodes.numbers_of(source.index) >= 0).all() and type(source.index).__name__ != "RangeIndex"
-        rows = [["", *source.columns], *source.itertuples()]
+        index = source.index
+        labelled = type(index).__name__ != "RangeIndex" and (
+            any(isinstance(each, str) for each in index) or (nodes.numbers_of(index) >= 0).all()
+        )
+        rows = [[index.name or "", *source.columns], *source.itertuples()]
         return _from_rows([[*map(to_cell, row[not labelled :])] for row in rows], nodes, None, None)
     from scipy import sparse
 
@@ -39,12 +45,12 @@ def as_matrix(source: Any, nodes: NodeTable, keys: Mapping[str, Any]) -> Entries
     except (TypeError, ValueError):
         raise InputError("these are not links", "Give a file, a DataFrame or a square matrix.") from None
     _check_size(matrix.shape, nodes)
-    return _checked(matrix.row.astype(np.int64), matrix.col.astype(np.int64), 1.0 * matrix.data, nodes)
+    return _checked(matrix.row.astype(np.int64), matrix.col.astype(np.int64), 1.0 * matrix.data, nodes), ""
 
 
 def _from_rows(
     rows: list[list[Cell]], nodes: NodeTable, decimal: str | None, separator: str | None
-) -> Entries | None:
+) -> tuple[Entries, str] | None:
     if not rows:
         return None
     count, top = len(nodes.names), rows[0]
@@ -71,7 +77,7 @@ def _from_rows(
     values = table.numbers("the matrix", measured=True)
     origins, targets = np.repeat(starts, count), np.tile(columns, count)
     values[(origins == targets) & table.blank("the matrix")] = 0
-    return _checked(origins, targets, values, nodes)
+    return _checked(origins, targets, values, nodes), as_text(top[0]) if across and len(top) > count else ""
 
 
 def _order(labels: Sequence[Cell], nodes: NodeTable, what: str) -> Integers:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -57,12 +57,13 @@ class NodeTable:
 
     def numbers_of(self, labels: Iterable[Any]) -> Integers:
         """The node that each label means, or −1."""
-        labels = list(labels)
-        known = {}
-        for label in set(labels):
+
+        @cache
+        def number_of(label: Any) -> int:
             text = as_text(to_cell(label))
-            known[label] = self._exact[text] if text in self._exact else self._loose.get(code(text), -1)
-        return np.fromiter(map(known.__getitem__, labels), np.int64, len(labels))
+            return self._exact[text] if text in self._exact else self._loose.get(code(text), -1)
+
+        return np.fromiter(map(number_of, labels), np.int64)
 
     def unknown(self, label: Any, where: str = "") -> InputError:
         text = as_text(to_cell(label))

@@ -28,8 +28,10 @@ class Conditions:
         self.plans: dict[Hashable, Any] = {}
         """Each random walk's latest chances."""
 
-    def at(self, t: float, make: Callable[[Values], Made]) -> Made:
-        """`make(values)`, which is called again only when the values change."""
+    def at(self, t: float, make: Callable[[Values], Made], *, afresh: bool = False) -> Made:
+        """`make(values)`, which is called again only when the values change; or `afresh`, with t among them."""
+        if afresh:
+            return make({**self.values(t), "t": t})
         if make not in self._derived:
             parameters = self.parameters
             self._derived[make] = self._inputs.derived(lambda values: make({**values, **parameters}))

@@ -121,8 +121,4 @@ class Preparation:
     @cached_property
     def can_return(self) -> bool:
         """Whether infection can appear where there is none."""
-        infected = self.problem.outbreak.model.infected
-        held = (
-            edge.value for name in infected for axis in "xy" for edge in self.problem.edges.along(axis, name)
-        )
-        return self.flows.spontaneous or any(held)
+        return self.flows.spontaneous or self.flows.held_at_edges

@@ -33,6 +33,9 @@ class Propensities:
         self.infected = np.flatnonzero(problem.rows.infected)
         self.contacts = () if cells.grid is None else model.contacts
         everywhere = {use: use.args[0] for use in model.contacts if cells.grid is None}
+        edges = (edge for name in model.infected for axis in "xy" for edge in problem.edges.along(axis, name))
+        self.held_at_edges = any(edge.value for edge in edges)
+        """Whether infection comes in from an edge that holds a value."""
         self.rates = [flow.rate.xreplace(everywhere) for flow in model.flows]
 
         names = sorted(names_in(*self.rates) - {"t", *model.compartments})

@@ -15,6 +15,9 @@ from epifront.simulation.reactions.pointers import Pointer, pointer
 
 Streams = NDArray[np.uint64]
 
+WALKING, JUMPING, MIGRATING, SHIPPING = 2**20, 2**21, 2**22, 2**22 - 1
+"""The first turns of `key_for` for each kind of movement. The flows have those below."""
+
 _UNIT = 2.0**-53
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _SMALL_MEAN = 10.0  # below it a count is found by inversion, and above it by Hörmann's rejection

@@ -11,6 +11,7 @@ import numpy as np
 from epifront.arrays import Integers
 from epifront.jit import inlined, subroutine
 from epifront.simulation.reactions.pointers import Pointer, pointer
+from epifront.stochastic.algorithms.aliases import pair_up
 from epifront.stochastic.algorithms.prefetching import prefetch
 
 WAYS = 4
@@ -94,7 +95,7 @@ def end_of(table: Table, draw: int) -> int:
 def _fill_row(table: Table, cell: int, stride: int) -> None:
     width, chances, ways = table.width, table.chances, table.ways
     whole, real = np.zeros(6 * width, np.int64), np.zeros(2 * width)
-    ends, slots, short = pointer(whole, 0), pointer(whole, width), pointer(whole, 5 * width)
+    ends, slots, others = pointer(whole, 0), pointer(whole, width), pointer(whole, 5 * width)
     mass, before = pointer(real, 0), pointer(real, width)
     ends[0], mass[0], count = cell, 1.0, 1
     slots[_place(slots, ends, 4 * width, cell)] = 1
@@ -112,25 +113,15 @@ def _fill_row(table: Table, cell: int, stride: int) -> None:
                         ends[count], slots[place], count = there, count + 1, count + 1
                     mass[slot] -= moving
                     mass[slots[place] - 1] += moving
-    # Vose's method: `short` holds the slots with too little from its start, and those with enough from its end.
-    low, high, row, digest = 0, width, slots, 0
     for slot in range(width):
         mass[slot] *= width
-        if mass[slot] < 1:
-            short[low], low = slot, low + 1
-        else:
-            short[high - 1], high = slot, high - 1
-    while low or high < width:
-        slot, low, high = (short[low - 1], low - 1, high) if low else (short[high], low, high + 1)
-        donor = short[high] if high < width and mass[slot] < 1 else slot
+    pair_up(mass, others, slots, width)
+    row, digest = slots, 0
+    for slot in range(width):
         share = min(int(mass[slot] * (_SHARE + 1) + 0.5), _SHARE)
-        own, other = (ends[slot] - cell) & _CELL if share else 0, (ends[donor] - cell) & _CELL
+        own, other = (ends[slot] - cell) & _CELL if share else 0, (ends[others[slot]] - cell) & _CELL
         row[slot] = (share << _CELL_BITS | own) << _CELL_BITS | other
         digest = (31 * digest + row[slot] % 1_000_003) % (_REMEMBERED - 3)
-        if donor != slot:
-            mass[donor] -= 1 - mass[slot]
-            if mass[donor] < 1:
-                short[low], low, high = donor, low + 1, high + 1
     like = np.int64(table.known[digest])
     for slot in range(width):
         if like < 0 or table.entries[like * width + slot] != row[slot]:

@@ -33,13 +33,7 @@ class DistantFlows:
         self._contacts = Contacts(problem.model, self._layout, kernels, Rim(problem.edges))
         self._contacts.use(problem.inputs.at(0))
         distant = np.array([rate.has(*flows.contacts) for rate in flows.rates], dtype=bool)
-        held = (
-            edge.value
-            for name in problem.model.infected
-            for axis in "xy"
-            for edge in problem.edges.along(axis, name)
-        )
-        channels = None if any(held) else channels_of(flows)
+        channels = None if flows.held_at_edges else channels_of(flows)
         self._thrower = channels and _Thrower(problem, flows, channels)
         self.chosen: Flags = channels.flows if channels else distant
         self._distant, self._local = FlowGroup(flows, distant), FlowGroup(flows, self.chosen & ~distant)

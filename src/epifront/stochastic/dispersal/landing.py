@@ -14,6 +14,7 @@ from epifront.simulation.dispersal.crossing import NO_FENCES, Fences, share_over
 from epifront.simulation.dispersal.grid_kernels import GridKernel
 from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.space import Nodes
+from epifront.stochastic.algorithms.aliases import pair_up
 from epifront.stochastic.algorithms.random_numbers import random_bits, uniform
 from epifront.stochastic.dispersal.along_links import NO_WAYS, Ways, target_of, ways_of
 
@@ -83,25 +84,9 @@ def _alias_table(each: GridKernel) -> NDArray[np.int32]:
 
 @kernel(plain=True)
 def _aliases(keep: Floats) -> tuple[Floats, Integers]:
-    """Vose's method, for chances whose mean is 1."""
-    other, waiting = np.arange(len(keep)), np.empty(len(keep), np.int64)
-    small, large = 0, len(keep)
-    for index in range(len(keep)):
-        if keep[index] < 1:
-            waiting[small], small = index, small + 1
-        else:
-            waiting[large - 1], large = index, large - 1
-    while small and large < len(keep):
-        poor, rich = waiting[small - 1], waiting[large]
-        other[poor] = rich
-        keep[rich] -= 1 - keep[poor]
-        if keep[rich] < 1:
-            waiting[small - 1], large = rich, large + 1
-        else:
-            small -= 1
-    for index in range(large, len(keep)):
-        keep[waiting[index]] = 1.0
-    return keep, other
+    other = np.empty(2 * len(keep), np.int64)
+    pair_up(pointer(keep, 0), pointer(other, 0), pointer(other, len(keep)), len(keep))
+    return keep, other[: len(keep)]
 
 
 class Ground(NamedTuple):

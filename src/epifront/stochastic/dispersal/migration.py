@@ -18,6 +18,8 @@ from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.stochastic.algorithms.batch import Batch
 from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for
 from epifront.stochastic.algorithms.random_numbers import (
+    MIGRATING,
+    SHIPPING,
     Streams,
     binomial,
     exponential,
@@ -31,7 +33,6 @@ from epifront.stochastic.dispersal.along_links import Ways, fetch_row, target_of
 if TYPE_CHECKING:
     from epifront.problem.network.shipments import Shipments
 
-_FIRST_TURN = 2**22  # the turns before it are the flows', the random walks' and the jumps'
 _AHEAD = 8  # nodes
 _MOST_TRIES = 100.0  # in one round of uniformisation, so that its Poisson weights stay in range
 
@@ -49,12 +50,7 @@ class Migration:
         return self._weights.leaving(self._name, values) * ways.totals, ways
 
     def move(self, batch: Batch, start: float, stop: float) -> None:
-        t, conditions = (start + stop) / 2, batch.conditions
-        plan = (
-            self._plan({**conditions.values(t), "t": t})
-            if self._follows_clock
-            else conditions.at(t, self._plan)
-        )
+        plan = batch.conditions.at((start + stop) / 2, self._plan, afresh=self._follows_clock)
         state = (batch.individuals, batch.streams, batch.running, batch.marks)
         _migrate(*state, self._row, self._infected, *plan, stop - start, stop)
 
@@ -158,7 +154,7 @@ def _migrate(
 ) -> None:
     landed, words, fastest = np.zeros(len(rates)), np.empty(4, np.uint64), 0.0
     for k in range(len(individuals)):
-        held, stream, key = individuals[k, row], pointer(words, 0), key_for(streams, k, t, _FIRST_TURN + row)
+        held, stream, key = individuals[k, row], pointer(words, 0), key_for(streams, k, t, MIGRATING + row)
         moves = 0.0
         for node in range(len(held)):
             moves += held[node] * rates[node] * dt
@@ -197,7 +193,7 @@ def _ship(
     """Each is drawn without replacement. Under a partial ban, a whole movement is either made or not."""
     short, words = np.zeros(len(individuals)), np.empty(4, np.uint64)
     for k in range(len(individuals)):
-        state, stream, key = individuals[k], pointer(words, 0), key_for(streams, k, t, _FIRST_TURN - 1)
+        state, stream, key = individuals[k], pointer(words, 0), key_for(streams, k, t, SHIPPING)
         for at in range(len(counts) * running[k]):
             restart(stream, key, at)
             origin, wanted = (

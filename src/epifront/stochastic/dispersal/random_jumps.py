@@ -15,6 +15,7 @@ from epifront.simulation.reactions.pointers import pointer
 from epifront.stochastic.algorithms.batch import ENTERED, Batch
 from epifront.stochastic.algorithms.occupancy import Marks, mark, marks_for, marks_of, next_marked
 from epifront.stochastic.algorithms.random_numbers import (
+    JUMPING,
     Streams,
     binomial,
     exponential,
@@ -23,8 +24,6 @@ from epifront.stochastic.algorithms.random_numbers import (
     uniform,
 )
 from epifront.stochastic.dispersal.landing import LOST, Landings, ground_of, land, landings_of
-
-_FIRST_TURN = 2**21  # the turns before it are the flows' and the random walks'
 
 
 class RandomJumps:
@@ -42,12 +41,7 @@ class RandomJumps:
         return cells.pack(jumps.rate), landings_of((jumps.kernel,), cells)
 
     def move(self, batch: Batch, start: float, stop: float) -> None:
-        t, conditions = (start + stop) / 2, batch.conditions
-        plan = (
-            self._plan({**conditions.values(t), "t": t})
-            if self._follows_clock
-            else conditions.at(t, self._plan)
-        )
+        plan = batch.conditions.at((start + stop) / 2, self._plan, afresh=self._follows_clock)
         marks = batch.marks if self._everywhere is None else self._everywhere
         state = (batch.individuals, batch.streams, batch.records, batch.running, batch.arrival, marks)
         row, spare = self._problem.rows.index(self._name), np.zeros(self._problem.cells.count)
@@ -78,7 +72,7 @@ def _jump(
     for k in range(len(individuals)):
         stream, own = pointer(words, 0), marks_for(marks, k % len(marks))
         key, origin = (
-            key_for(streams, k, stop, _FIRST_TURN + row),
+            key_for(streams, k, stop, JUMPING + row),
             next_marked(own, 0) if running[k] else cells,
         )
         while origin < cells:

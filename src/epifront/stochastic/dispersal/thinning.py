@@ -51,13 +51,13 @@ class _Replicate(NamedTuple):
     scalars: int
     fields: int
     contacts: int
-    individuals: Pointer
     sizes: Pointer
     places: Pointer
-    felt: Pointer
     routes: Pointer
     tallies: Pointer
     ground: Ground
+    individuals: Pointer
+    felt: Pointer
     bounds: Pointer
     marks: Pointer
     stream: Pointer
@@ -211,39 +211,20 @@ def throw(
     left, ground, stream = np.zeros(count), ground_of(landings, cells), np.empty(4, np.uint64)
     for index in range(len(scalars)):
         work[1, index] = scalars[index]
+    tallied, local = tallies.shape[1], len(routes) - channels
+    counts = (address, t, dt, cells, rows - tallied, tallied, local, channels, len(scalars), len(places))
+    shared = (
+        felt.shape[1],
+        pointer(sizes, 0),
+        pointer(places, 0),
+        pointer(routes, 0),
+        pointer(tallies, 0),
+        ground,
+    )
+    room = (pointer(stream, 0), pointer(work, 0), pointer(work, width), pointer(work, 2 * width))
     for k in range(count):
-        own = _Replicate(
-            *(
-                address,
-                t,
-                dt,
-                cells,
-                rows - tallies.shape[1],
-                tallies.shape[1],
-                len(routes) - channels,
-                channels,
-            ),
-            *(
-                len(scalars),
-                len(places),
-                felt.shape[1],
-                pointer(individuals, k * rows * cells),
-                pointer(sizes, 0),
-            ),
-            *(
-                pointer(places, 0),
-                pointer(felt, k * felt.shape[1] * cells),
-                pointer(routes, 0),
-                pointer(tallies, 0),
-            ),
-            *(
-                ground,
-                pointer(bounds, k * channels),
-                marks_for(marks, k),
-                pointer(stream, 0),
-            ),
-            *(pointer(work, 0), pointer(work, width), pointer(work, 2 * width)),
-        )
+        state = (pointer(individuals, k * rows * cells), pointer(felt, k * felt.shape[1] * cells))
+        own = _Replicate(*counts, *shared, *state, pointer(bounds, k * channels), marks_for(marks, k), *room)
         if running[k] and np.isnan(bounds[k, 0]):
             for index in range(channels):
                 bounds[k, index] = 0.0
