@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from epifront.lazy import on_first_use
 
 if TYPE_CHECKING:
-    from epifront.analysis import Analysis, analyse
+    from epifront.analysis import Analysis, NetworkAnalysis, analyse
     from epifront.control import Barrier, barrier
     from epifront.errors import ComputationError, InputError
     from epifront.forecasting import Forecast, forecast
@@ -45,6 +45,7 @@ __all__ = [
     "Map",
     "Model",
     "Network",
+    "NetworkAnalysis",
     "Obstacle",
     "Outbreak",
     "Plane",

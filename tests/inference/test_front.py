@@ -43,6 +43,14 @@ def warned(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+def test_the_front_says_when_it_passes_each_town():
+    found = ef.front(in_degrees(arrivals(), 5.0, 50.5), time="day", x="x", y="y", coordinates="degrees")
+    [namur] = [town for town in found.places() if town["name"] == "Namur"]
+    east = (namur["lon"] - 5) * 111.3 * np.cos(np.radians(namur["lat"]))
+    assert namur["arrival_time"] == pytest.approx(80 + (50 + east) / 2, abs=1.5)
+    assert namur["speed"] == pytest.approx(2, rel=0.1)
+
+
 def test_the_density_integrates_to_one_and_its_slopes_are_right():
     profile, free = Profile(0.01, (0.0, 1.0)), np.array([-0.5, 0.3, -0.4, 0.1, 0.2])
     times = np.linspace(0, 1, 4001)

@@ -1,5 +1,6 @@
 """What was found about a front."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,36 @@ class Front(Answer):
             "rows": self.account.summary,
             "warnings": list(self.warnings),
         }
+
+    def places(self) -> list[dict[str, Any]]:
+        """For cases in degrees: when the fitted front passes each town near them, and its speed there."""
+        if not (self.edge and self.cases.projection):
+            return []
+        import shapely
+        from scipy.interpolate import RegularGridInterpolator
+
+        from epifront.geo import gazetteer
+
+        near, towns = self.edge.surface, gazetteer.gazetteer()
+        window = shapely.box(near.x[0], near.y[0], near.x[-1], near.y[-1])
+        index, x, y = gazetteer.places_within(self.cases.projection, window)
+        times, speeds = (
+            RegularGridInterpolator((near.y, near.x), field, bounds_error=False)((y, x)).tolist()
+            for field in (near.arrival, near.speed)
+        )
+        return [
+            {
+                "name": towns.names[each],
+                "country": str(towns.country[each]),
+                "lon": float(towns.lon[each]),
+                "lat": float(towns.lat[each]),
+                "population": int(towns.population[each]),
+                "arrival_time" if self.cases.epoch is None else "arrival_date": self.cases.when(time),
+                "speed": speed,
+            }
+            for each, time, speed in zip(index, times, speeds, strict=True)
+            if math.isfinite(time)
+        ]
 
     def facts(self) -> list[tuple[str, str]]:
         """The answer for people, as labels and texts."""
