@@ -54,8 +54,8 @@ class Refinement:
         """The small peaks and hollows of the ground that neither the first grid nor this trial's resolves."""
 
         def resolves(each: Trial, point: Point, radius: float) -> bool:
-            axes = zip(point, (each.grid.x, each.grid.y), strict=False)
-            within = all(np.abs(centres - at).min() <= each.grid.spacing for at, centres in axes)
+            axes = zip(point, [each.grid.variables[axis] for axis in "xy"], strict=False)
+            within = all(np.abs(np.subtract(centres, at)).min() <= each.grid.spacing for at, centres in axes)
             return within and each.grid.spacing <= radius / 2
 
         spots = [spot for feature in fine_features(self._setting.outbreak) for spot in feature.spots]

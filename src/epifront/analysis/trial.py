@@ -110,7 +110,7 @@ class Trial:
 
     def _divisor(self, assembler: Assembler, typical: principal.Mode | None) -> float | None:
         if typical is None or not self._period:
-            return typical and typical.value
+            return None if typical is None else typical.value
         # Divided by R₀, transmission is slower.
         pace = self._mean(assembler).pace / max(typical.value, 1)
         return self._floquet(assembler, pace).reproduction_number(typical.value or 1.0)

@@ -363,13 +363,17 @@ class Model:
         changed.flows += tuple(flows)
         return changed
 
+    def with_flows(self, flows: Iterable[Flow], inputs: Mapping[str, Varies] | None = None) -> "Model":
+        """A working copy with these flows in place of its own, which may use new inputs."""
+        other = Model.__new__(Model)
+        made = {name for name, part in vars(Model).items() if isinstance(part, cached_property)}
+        vars(other).update({name: part for name, part in vars(self).items() if name not in made})
+        other.flows, other.inputs = tuple(flows), {**self.inputs, **(inputs or {})}
+        return other
+
     def with_flows_in_place(self) -> "Model":
         """A working copy without the flows that stand for `dispersal`."""
-        still = Model.__new__(Model)
-        made = {name for name, part in vars(Model).items() if isinstance(part, cached_property)}
-        vars(still).update({name: part for name, part in vars(self).items() if name not in made})
-        still.flows = tuple(flow for flow in self.flows if not flow.moves)
-        return still
+        return self.with_flows(flow for flow in self.flows if not flow.moves)
 
     @cached_property
     def stoichiometry(self) -> Floats:

@@ -24,6 +24,7 @@ from epifront.problem.network.checks import about_network
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.programme import Programme
 from epifront.problem.rows import Rows
+from epifront.problem.sampling.cut_cells import Patches
 from epifront.problem.sampling.fine_features import unresolved
 from epifront.problem.settings import Settings
 from epifront.problem.timeline.schedule import Schedule
@@ -84,10 +85,17 @@ class Problem:
     def triggers(self) -> Triggers:
         return Triggers(self.outbreak.model, self.outbreak.interventions)
 
+    @cached_property
+    def _patches(self) -> Patches | None:
+        domain = self.outbreak.domain
+        if domain is None or self.grid is None or self.mesh or self.outbreak.network or domain.follow_front:
+            return None
+        return Patches(self.programme.model)
+
     @property
     def model(self) -> Model:
-        """With the lasting interventions written in."""
-        return self.programme.model
+        """With the lasting interventions written in, and on a grid the edges of patches."""
+        return (self._patches or self.programme).model
 
     @property
     def cut(self) -> Grid | Mesh | None:
@@ -149,6 +157,7 @@ class Problem:
     @cached_property
     def _given(self) -> tuple[Values, dict[str, Stepwise]]:
         fixed = self.outbreak.values_on(self.cut) | self.programme.constants
+        fixed |= self._patches.values(self.grid) if self._patches and self.grid else {}
         layers = self.outbreak.landscape.inputs(self.cut, self.settings.until)
         dated = self.weights.inputs if self.outbreak.network else self.obstacles.inputs
         return fixed, layers | dated

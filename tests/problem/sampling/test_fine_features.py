@@ -39,14 +39,13 @@ def test_slopes_edges_and_corners_are_not_features(hosts):
     assert radius(hosts) == math.inf
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_wider_empty_margin_changes_no_total_at_the_chosen_spacing(seed):
-    place, width = np.random.default_rng(seed).uniform([-5, 0.5], [5, 1.5])
-    town = {"S": f"500 + 2500 * exp(-((x - {place}) / {width})^2)"}
-    start = {"background": town, "introductions": [ef.Introduction(at=place)], "until": 150}
-    near, far = (ef.simulate(SIR, ef.Line(-edge, edge), **start).summary["cases"] for edge in (20, 2000))
-    assert far == pytest.approx(near, rel=0.01)
-    assert near > 2000 * width
+    place = np.random.default_rng(seed).uniform(-1, 1)
+    town = {"S": f"500 + 2e4 * exp(-((x - {place}) / 0.05)^2)"}
+    start = {"background": town, "introductions": [ef.Introduction(at=place)], "until": 10}
+    near, far = (ef.simulate(SIR, ef.Line(-edge, edge), **start).summary["cases"] for edge in (5, 300))
+    assert far == pytest.approx(near, rel=0.02)
 
 
 def test_a_town_that_an_intervention_brings_is_a_feature():

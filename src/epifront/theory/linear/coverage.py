@@ -111,10 +111,10 @@ class Vaccination:
     def at(self, coverage: float) -> Linearisation:
         """The whole model with this share of all hosts vaccinated."""
         linear, shares = self._linear, {_left(name): 1 - coverage for name in self._groups}
-        model, flows = linear.model.altered({}), list(linear.model.flows)
+        flows = list(linear.model.flows)
         for index, rate in zip(self._flows, self._rates, strict=True):
             flows[index] = replace(flows[index], rate=rate.xreplace(shares))
-        model.flows = tuple(flows)
+        model = linear.model.with_flows(flows)
         return Linearisation(model, linear.background, place=linear.place, dimensions=linear.dimensions)
 
 

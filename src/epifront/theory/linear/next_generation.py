@@ -29,13 +29,11 @@ def with_terms_apart(model: Model) -> Model:
             return [rate]
         return [term * sp.Mul(*(factor for factor in factors if factor != sums[0])) for term in sums[0].args]
 
-    apart = model.altered({})
-    apart.flows = tuple(
+    return model.with_flows(
         replace(flow, rate=term)
         for flow in model.flows
         for term in ([flow.rate] if flow.moves else terms(flow.rate))
     )
-    return apart
 
 
 def lasting(new: Floats, transitions: Floats) -> Floats:

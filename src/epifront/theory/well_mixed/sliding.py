@@ -20,8 +20,7 @@ def with_ramps(linear: Linearisation) -> Linearisation:
     flows = tuple(replace(flow, rate=_ramped(flow.rate, {*model.compartments})) for flow in model.flows)
     if flows == model.flows:
         return linear
-    ramped = model.altered({})
-    ramped.flows = flows
+    ramped = model.with_flows(flows)
     return Linearisation(ramped, linear.background, place=linear.place, dimensions=linear.dimensions)
 
 
