@@ -119,7 +119,7 @@ def test_a_map_has_north_up_a_true_scale_bar_and_names_apart(island):
 @pytest.mark.parametrize("named", [False, True])
 def test_crowded_ticks_are_thinned_and_names_are_kept(named):
     with chart(1, 3) as panels:
-        places = [f"District {letter}" for letter in "ABCDE"] if named else [0, 1e6, 2e6, 3e6, 4e6]
+        places = [f"District {letter}" for letter in "ABCDE"] if named else [0, 1e9, 2e9, 3e9, 4e9]
         panels[0].plot(places, range(5))
     settle(figure := panels[0].figure)
     figure.canvas.draw()
@@ -127,5 +127,5 @@ def test_crowded_ticks_are_thinned_and_names_are_kept(named):
     if named:
         assert [label.get_text() for label in labels] == places and labels[0].get_rotation()
     else:
-        boxes = [label.get_window_extent() for label in labels]
+        boxes = [label.get_window_extent() for label in labels if 0 <= label.get_position()[0] <= 4e9]
         assert len(boxes) > 1 and all(box.count_overlaps(boxes) == 1 for box in boxes)
