@@ -78,3 +78,13 @@ def seconds(work: Callable[[], Any], repeats: int = 7, patience: float = 8) -> f
         work()
         times.append(time.perf_counter() - began)
     return median(times)
+
+
+def in_turns(works: list[Callable[[], Any]], repeats: int) -> list[float]:
+    """Each one's least processor time. They take turns, so that a busy machine slows all alike."""
+    spent = np.zeros((repeats, len(works)))
+    for turn, at in np.ndindex(spent.shape):
+        before = time.process_time()
+        works[at]()
+        spent[turn, at] = time.process_time() - before
+    return spent.min(axis=0).tolist()

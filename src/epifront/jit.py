@@ -13,9 +13,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+from numba import extending
 from numba.core import caching, ccallback, serialize, sigutils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
@@ -27,6 +28,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 _CONFIG: Any = numba.config  # its settings are made when it is imported, out of a type checker's sight
 _LOADING = threading.RLock()
+Rule = TypeVar("Rule", bound=Callable[..., Any])
 
 
 class _Cache(caching.FunctionCache):
@@ -120,6 +122,37 @@ def inlined(*fastmath: str) -> Callable[[Callable[..., Any]], Callable[..., Any]
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Like `inlined`, for a function too large to copy into its callers."""
     return numba.njit(**_INTERNAL)(function)
+
+
+def shared(rule: Rule) -> Rule:
+    """Decorate a small function that stays Python's, and that kernels can call too."""
+    return extending.register_jitable(error_model="numpy")(rule)
+
+
+class Remote:
+    """Kernels of one signature that another kernel calls by address, so that each is compiled only once."""
+
+    def __init__(self, returns: Any, *takes: Any) -> None:
+        self._returns, self._takes = returns, takes
+
+        def call(typing: Any, address: Any, given: Any) -> Any:
+            return returns(numba.int64, numba.types.Tuple(takes)), self._emit
+
+        self.call: Any = extending.intrinsic(call)
+        """In a kernel, `call(address, (arguments))`."""
+
+    def address(self, function: Any) -> int:
+        if self._takes not in function.overloads:
+            function.compile(self._takes)
+        found = function.overloads[self._takes]
+        assert found.signature.return_type == self._returns
+        return int(found.library.get_pointer_to_function(found.fndesc.llvm_func_name))
+
+    def _emit(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        convention, returns, takes = context.call_conv, self._returns, self._takes
+        function = builder.inttoptr(arguments[0], convention.get_function_type(returns, takes).as_pointer())
+        given = [builder.extract_value(arguments[1], index) for index in range(len(takes))]
+        return convention.call_function(builder, function, returns, takes, given)[1]
 
 
 def callback(signature: str, function: Callable[..., Any]) -> Any:

@@ -15,6 +15,8 @@ from epifront import __version__
 from epifront.cli import commands
 from epifront.cli.failures import guarded, stopping_cleanly
 
+_STARTING_OBJECTS = 700_000  # about what the imports leave
+
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -53,7 +55,12 @@ def build_app(names: Sequence[str]) -> typer.Typer:
 
 def _spare_the_collector() -> None:
     """SymPy and Numba make many objects that live to the end: searching them for garbage only costs time."""
-    gc.set_threshold(30_000)
+
+    def resume(*_: object) -> None:
+        gc.set_threshold(30_000)
+
+    gc.set_threshold(_STARTING_OBJECTS)
+    gc.callbacks.append(resume)
     atexit.register(gc.freeze)
 
 

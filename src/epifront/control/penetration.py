@@ -123,7 +123,7 @@ class Incursion:
         while True:
             earlier = peaks.copy()
             while run.t < check and run.steps < _MOST_STEPS:
-                setup.advance(run, min(check, run.t + stride), [note_peaks])
+                setup.advance(run, min(check, run.t + stride), [note_peaks], singly=True)
             width = _crossing(x, peaks, self._threshold)
             reached = (x > -2 * spacing) & (x < width + 2 * spacing)
             found = Penetration(width, x, peaks, spacing, run.steps)

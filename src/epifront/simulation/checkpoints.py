@@ -46,6 +46,7 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "allowed_step": ("allowed_step", float),
     "contact_step": ("contact_step", float),
     "pace": ("pace", float),
+    "unrest": ("unrest", float),
     "population": ("population", float),
     "entered": ("entered", float),
     "minimum": ("minimum", float),
@@ -64,7 +65,7 @@ _ARRAYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "frames": ("frames", np.ndarray.tolist),
     "samples": ("samples", list),
 }
-_SINCE_FORMAT_2 = ("unmoved", "contacts", "earlier_contacts", "contact_step", "starts", "watched")
+_SINCE_FORMAT_2 = ("unmoved", "contacts", "earlier_contacts", "contact_step", "starts", "watched", "unrest")
 
 
 @dataclass

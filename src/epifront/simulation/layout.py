@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epifront.arrays import Flags, Floats
+from epifront.jit import kernel
 from epifront.space import Grid, Mesh
 from epifront.threads import thread_count
 
@@ -24,6 +25,10 @@ class Box(NamedTuple):
     bottom: int
     left: int
     right: int
+
+    @property
+    def cells(self) -> int:
+        return (self.bottom - self.top) * (self.right - self.left)
 
     def holds(self, other: "Box") -> bool:
         rows = self.top <= other.top and other.bottom <= self.bottom
@@ -83,23 +88,27 @@ class Runs:
     def __init__(self, layout: Layout, chosen: Flags) -> None:
         self._width = layout.width
         ends = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-        self._starts, self._stops = ends[::2], ends[1::2]
-        self._rows = self._starts // layout.width
-        self._box: Box | None = None
-        self._parts: list[Spans] = []
+        self.all: Spans = ends.reshape(-1, 2).astype(np.uint64)
+        self._whole, self._box = layout.whole, Box(0, 0, 0, 0)
+        self._parts = [self.all[:0]]
 
     def within(self, box: Box) -> list[Spans]:
         """The runs inside `box`, shared out among the threads."""
         if box != self._box:
-            self._box, self._parts = box, self._share(self.clipped(box))
+            spans = self.all if box == self._whole else _clipped(self.all, self._width, *box)
+            self._box, self._parts = box, self._share(spans) if box.cells > _CELLS_PER_THREAD else [spans]
         return self._parts
 
-    def clipped(self, box: Box) -> Spans:
-        origins = self._rows * self._width
-        starts = np.maximum(self._starts, origins + box.left)
-        stops = np.minimum(self._stops, origins + box.right)
-        kept = (stops > starts) & (self._rows >= box.top) & (self._rows < box.bottom)
-        return np.column_stack([starts[kept], stops[kept]]).astype(np.uint64)
+    def between(self, inner: Box, outer: Box) -> Spans:
+        """The runs inside `outer` that are outside `inner`, which it holds."""
+        top, bottom, left, right = inner if inner.cells else (outer.top, outer.top, 0, 0)
+        strips = (
+            (outer.top, top, outer.left, outer.right),
+            (top, bottom, outer.left, left),
+            (top, bottom, right, outer.right),
+            (bottom, outer.bottom, outer.left, outer.right),
+        )
+        return np.concatenate([_clipped(self.all, self._width, *strip) for strip in strips])
 
     @staticmethod
     def _share(spans: Spans) -> list[Spans]:
@@ -108,3 +117,15 @@ class Runs:
         if count < 2 or (count := min(count, thread_count())) < 2:
             return [spans]
         return np.split(spans, np.searchsorted(cells, cells[-1] * np.arange(1, count) / count))
+
+
+@kernel(plain=True)
+def _clipped(spans: Spans, width: int, top: int, bottom: int, left: int, right: int) -> Spans:
+    kept, count = np.empty_like(spans), 0
+    for span in range(len(spans)):
+        row = np.int64(spans[span, 0]) // width
+        start = max(np.int64(spans[span, 0]), row * width + left)
+        stop = min(np.int64(spans[span, 1]), row * width + right)
+        if top <= row < bottom and start < stop:
+            kept[count, 0], kept[count, 1], count = start, stop, count + 1
+    return kept[:count]

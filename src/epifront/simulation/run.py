@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -16,20 +16,19 @@ from epifront.problem.timeline.events import apply_event
 from epifront.problem.timeline.schedule import Event, Schedule, frame_times
 from epifront.problem.timeline.triggers import Starts
 from epifront.simulation.accuracy import active_cells
+from epifront.simulation.accuracy.pacing import MOST_STEPS, parts
 from epifront.simulation.accuracy.resolution import Chooser, Resolution, choose
-from epifront.simulation.dispersal.contacts import Contacts
-from epifront.simulation.dispersal.grid_kernels import GridKernels
-from epifront.simulation.dispersal.jumps import Jumper
 from epifront.simulation.layout import Layout
-from epifront.simulation.movement import Rim, movers
+from epifront.simulation.movement.boundaries import Rim
 from epifront.simulation.output import displacement
 from epifront.simulation.output.recorder import Recorder
-from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState
 from epifront.simulation.steppers.stepper import Stepper
-from epifront.simulation.steppers.strang_splitting import SplitStepper
 from epifront.simulation.steppers.well_mixed import MixedStepper
 from epifront.simulation.window import Window
+
+if TYPE_CHECKING:
+    from epifront.simulation.steppers.line_loop import LineLoop
 
 Observer = Callable[[RunState], None]
 _SAMPLED_AT = np.array([0.25, 0.5, 0.75, 1.0])
@@ -54,6 +53,7 @@ class Run:
         self._in_use: tuple[Values, Values] = (problem.inputs.at(0), {})
         self._fastest_growth = max(0.0, chooser.scales.fastest_growth) if chooser else 0.0
         self.layout = Layout(problem.cut)
+        self.pacing = chooser.pacing(grid.spacing, aim) if chooser and grid else None
         self._rim = None if grid is None else Rim(problem.edges)
         self.window = self._window()
         threshold = settings.arrival_threshold or 1e-3 * problem.typical_density
@@ -107,30 +107,16 @@ class Run:
         return Window(self.problem, self.layout, [front.reverse_decay_rate, front.decay_rate])
 
     def _stepper(self) -> Stepper:
-        problem, layout, rim, aim = self.problem, self.layout, self._rim, self.resolution.aim
-        model, grid, settings = problem.model, problem.grid, problem.settings
-        tallies = list(problem.rows.tallies.values())
-        kernels = GridKernels(problem) if grid else None
-        contacts = Contacts(model, layout, kernels, rim) if model.contacts and kernels and rim else None
-        pacing = self.chooser.pacing(grid.spacing, aim) if self.chooser and grid else None
-        if settings.scheme != "default":
-            from epifront.simulation.steppers.classic import HeunStepper, SemiImplicitStepper
+        problem, aim = self.problem, self.resolution.aim
+        if problem.grid is None and problem.settings.scheme == "default":
+            return MixedStepper(problem.model, [*problem.rows.tallies.values()], problem.settings.until, aim)
+        from epifront.simulation.steppers.choice import stepper_for
 
-            step = pacing.step(self._fastest_growth) / 4 if pacing else settings.until / 2_000
-            return (HeunStepper if settings.scheme == "heun" else SemiImplicitStepper)(
-                problem, layout, contacts, step
-            )
-        if grid is None or rim is None or pacing is None:
-            return MixedStepper(model, tallies, settings.until, aim)
-        reactions = Reactions(model, tallies, layout, problem.inputs.at(0), problem.typical_density, aim)
-        if problem.mesh is not None:
-            from epifront.simulation.steppers.crank_nicolson import MeshStepper
+        return stepper_for(problem, self.layout, self._rim, self.pacing, aim, self._fastest_growth)
 
-            return MeshStepper(problem, layout, reactions, pacing)
-        jumpers = [Jumper(model, name, layout, kernels) for name in model.dispersal if kernels]
-        return SplitStepper(
-            layout, reactions, movers(model, layout, grid, rim), contacts, pacing, jumpers, aim
-        )
+    @property
+    def _is_split(self) -> bool:
+        return bool(self.chooser and self.problem.mesh is None and self.problem.settings.scheme == "default")
 
     def density_on_grid(self, cells: Floats) -> Floats:
         """Densities as results hold them: on the grid, and NaN at sea."""
@@ -144,7 +130,7 @@ class Run:
 
     def _faintest(self, from_any_state: bool) -> active_cells.Faintest | None:
         problem, model, domain = self.problem, self.problem.model, self.problem.outbreak.domain
-        if not (self.chooser and domain and isinstance(self.stepper, SplitStepper)):
+        if not (self.chooser and domain and self._is_split):
             return None
         steady = not (from_any_state or Varies.IN_TIME in model.varies() or problem.outbreak.interventions)
         if not active_cells.can_skip_cells(model, domain, self.layout.size) or not (
@@ -231,7 +217,8 @@ class Run:
             switched = len(schedule.switches) < _MANY_SWITCHES and stop in schedule.switches
             sudden = stop in schedule.events or not stop
             if switched or sudden:  # the last step's pace says nothing of what follows
-                run.allowed_step, run.pace = 0.0, max(run.pace, self._fastest_growth)
+                run.allowed_step, run.unrest = 0.0, math.inf
+                run.pace = max(run.pace, self._fastest_growth)
             # Other parameters may have moved a switch to here.
             if stop in schedule.events or stop in schedule.switches or schedule.timers:
                 run.contact_step = 0.0
@@ -265,34 +252,52 @@ class Run:
         else:
             run.entered += effect.entered
 
-    def advance(self, run: RunState, stop: float, observers: Sequence[Observer] = ()) -> float:
-        """Even steps from `run.t`, as long as accuracy allows, to `stop` or until a condition holds."""
+    def advance(
+        self, run: RunState, stop: float, observers: Sequence[Observer] = (), singly: bool = False
+    ) -> float:
+        """Even steps from `run.t`, as long as accuracy allows, to `stop` or until a condition holds.
+
+        The observers are called every few steps, or with `singly` after each.
+        """
         watching = bool(self.problem.triggers.waiting(self._here.starts, run.t))
+        loop = None if watching or singly else self._loop
         while run.t < stop and not (watching and self._fired(run)):
             self._take_inputs(run.t)
-            run.allowed_step = self.problem.settings.step or self.stepper.longest_step(run)
-            remaining = math.ceil((stop - run.t) / run.allowed_step - 1e-9)
-            if remaining > 1e9:
-                raise ComputationError(
-                    f"at t = {run.t:g} the step has fallen to {run.allowed_step:.3g}, so the run would never end",
-                    "Look for a coefficient that grows without limit, or set a wider domain.spacing.",
-                )
-            if watching:
-                remaining = math.ceil((stop - run.t) / self._approach(run) - 1e-9)
-            dt = (stop - run.t) / max(1, remaining)
-            if run.box != self.layout.whole:
-                self.recorder.make_room(run, self.stepper.reach(run, dt))
-            if self.window:
-                self.window.measure_tails(run, self.recorder.infected(run))
-            self.stepper.advance(run, dt)
-            run.t = run.t + dt if remaining > 1 else stop
-            run.steps, run.largest_step = run.steps + 1, max(run.largest_step, dt)
-            self.recorder.after_step(run, dt, run.t == stop)
-            if self.window and self.window.follow(run):
-                self._here, run.contact_step = self.problem.on(self.window.grid_at(run)), 0.0
+            if not (loop and loop.advance(run, stop)):
+                self._step(run, stop, watching)
             for observe in observers:
                 observe(run)
         return run.t
+
+    @cached_property
+    def _loop(self) -> "LineLoop | None":
+        if self.window or not self._is_split or len(self.layout.shape) != 1:
+            return None
+        from epifront.simulation.steppers.line_loop import LineLoop
+
+        return LineLoop.of(self.stepper, self.recorder, self.problem.settings.step)
+
+    def _step(self, run: RunState, stop: float, watching: bool) -> None:
+        run.allowed_step = self.problem.settings.step or self.stepper.longest_step(run)
+        remaining = parts(stop - run.t, run.allowed_step)
+        if remaining > MOST_STEPS:
+            raise ComputationError(
+                f"at t = {run.t:g} the step has fallen to {run.allowed_step:.3g}, so the run would never end",
+                "Look for a coefficient that grows without limit, or set a wider domain.spacing.",
+            )
+        if watching:
+            remaining = parts(stop - run.t, self._approach(run))
+        dt = (stop - run.t) / max(1, remaining)
+        if run.box != self.layout.whole:
+            self.recorder.make_room(run, self.stepper.reach(run, dt))
+        if self.window:
+            self.window.measure_tails(run, self.recorder.infected(run))
+        self.stepper.advance(run, dt)
+        run.t = run.t + dt if remaining > 1 else stop
+        run.steps, run.largest_step = run.steps + 1, max(run.largest_step, dt)
+        self.recorder.after_step(run, dt, run.t == stop)
+        if self.window and self.window.follow(run):
+            self._here, run.contact_step = self.problem.on(self.window.grid_at(run)), 0.0
 
     def _take_inputs(self, t: float) -> None:
         moves = self.window and Varies.IN_SPACE in self.problem.model.varies()

@@ -28,6 +28,8 @@ class RunState:
     pace: float = 0.0
     """The fastest growth rate of infection in the last step."""
     substeps: int = 1
+    unrest: float = np.inf
+    """The fastest relative rate at which implicit diffusion changed a density in the last step."""
     contact_step: float = 0.0
     """The last step, or 0 if anything but the flows has changed the contacts since it began."""
     contacts: Floats = field(default_factory=lambda: np.zeros(0))

@@ -70,7 +70,8 @@ class Grid:
 
     def total(self, density: Floats) -> Floats:
         """The integral over the domain, for each leading index of `density`."""
-        return np.tensordot(density, self.sizes, axes=len(self.shape))
+        # Not by BLAS, whose threads take longer to wake than this takes.
+        return np.einsum("...i,i" if self.y is None else "...ji,ji", density, self.sizes)
 
 
 def check_cell_count(cells: float, spacing: float, dimensions: int, bytes_per_cell: float = 0) -> None:

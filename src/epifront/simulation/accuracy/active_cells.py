@@ -14,7 +14,7 @@ from epifront.space import Domain
 Faintest = Callable[[float], float]
 
 _SHARE_OF_TOLERANCE = 1e-5
-_FEWEST_CELLS = 16_000  # in a smaller grid, keeping track costs more than it saves
+_FEWEST_CELLS = 4_000  # in a smaller grid, keeping track costs more than it saves
 
 
 def can_skip_cells(model: Model, domain: Domain, cells: int) -> bool:

@@ -12,10 +12,12 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import InputError
+from epifront.model import names_in
 from epifront.problem import Problem
 from epifront.problem.outbreak import Outbreak
 from epifront.problem.sampling.fine_features import widest_spacing
 from epifront.problem.settings import Settings
+from epifront.simulation.accuracy.pacing import EXPLICIT_SWEEPS, Pacing
 from epifront.simulation.accuracy.scales import Scales
 from epifront.space import Domain
 from epifront.theory.linear.dispersion_relation import Dispersion
@@ -37,23 +39,6 @@ class Resolution:
 
     spacing: float | None
     aim: float
-
-
-@dataclass(frozen=True)
-class Pacing:
-    """A step lets infection grow by `growth` e-folds at most, but is kept between `shortest` and `longest`."""
-
-    growth: float
-    longest: float
-    shortest: float = 0.0
-    fastest: float = math.inf
-    """No true growth rate exceeds this, though a passing one between compartments may."""
-    harmless: float = 0.0
-    """A step so short for the flows that any amount of diffusion may be split from them."""
-
-    def step(self, pace: float) -> float:
-        pace = min(pace, self.fastest)
-        return min(self.longest, max(self.shortest, self.growth / pace)) if pace > 0 else self.longest
 
 
 class _Edge:
@@ -143,7 +128,7 @@ class Chooser:
         spacing = min(spacing, self.front_spacing(tolerance), widest, min(self._lengths) / 4)
         while not self.affordable(spacing, tolerance):
             spacing *= 1.05
-        sweeps = self.scales.until * self.scales.diffusion / min(spacing, min(self._lengths) / 4) ** 2
+        sweeps = self._sweeps(min(spacing, min(self._lengths) / 4), tolerance)
         if sweeps > _ENDLESS_SWEEPS[self.domain.dimensions] and not self._on_mesh:
             raise InputError(
                 f"diffusion evens out the domain's width so quickly that the run would take {sweeps:.0e} steps",
@@ -158,10 +143,21 @@ class Chooser:
             return True
         if self._on_mesh:
             return cells <= _MOST_NODES
-        sweeps = scales.until * (scales.diffusion / spacing**2 + 4 * scales.velocity / spacing)
+        sweeps = self._sweeps(spacing, tolerance) + 4 * scales.until * scales.velocity / spacing
         steps = self._steps(self.pacing(spacing, tolerance)) * (20 if scales.outbreak.model.contacts else 1)
         most_work = _MOST_WORK * (0.2 if domain.kind == "map" else 1)
         return cells <= _MOST_CELLS[domain.dimensions] and (cells + 2_000) * max(sweeps, steps) <= most_work
+
+    def _sweeps(self, spacing: float, tolerance: float) -> float:
+        """About how many explicit sweeps diffusion takes, or what its implicit solves cost in them."""
+        scales, model = self.scales, self.scales.outbreak.model
+        explicit = scales.until * scales.diffusion / spacing**2
+        steered = (
+            model.advection or model.taxis or names_in(*model.diffusion.values()) & {*model.compartments}
+        )
+        if steered or self.domain.edges.kinds or self.domain.follow_front:
+            return explicit
+        return min(explicit, EXPLICIT_SWEEPS * scales.until / self.pacing(spacing, tolerance).harmless)
 
     def _steps(self, pacing: Pacing) -> float:
         """About how many steps of the flows a run takes, with those that stiff cells take within one."""
@@ -199,9 +195,14 @@ class Chooser:
         shortest = 0.0 if model.contacts or not scales.diffusion else spacing**2 / (40 * scales.diffusion)
         passing = (len(model.infected) > 1 or bool(model.contacts)) and fastest > 0
         shortest = max(shortest * min(1, shape / 0.2), 1e-7 * scales.until)
-        rate = max(abs(fastest), _radius(scales.fastest.linear.dispersion().local[0]))
+        # Infections use hosts up at their gross rate, however slowly they grow.
+        linear = scales.fastest.linear
+        rate = max(
+            abs(fastest), *map(_radius, (linear.dispersion().local[0], linear.coefficients.generations[0][0]))
+        )
         harmless = shape * min(scales.until / 1_000, _root(0.1, rate, 1))
-        return Pacing(growth, longest, min(shortest, longest), fastest if passing else math.inf, harmless)
+        limits = growth, longest, min(shortest, longest), fastest if passing else math.inf, harmless
+        return Pacing(*map(float, limits))
 
 
 def choose(

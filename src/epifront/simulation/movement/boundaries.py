@@ -51,6 +51,8 @@ class Rim:
                 sources, factors = cells[: -GHOSTS - 1 : -1], 1.0
             elif edge.kind == "tail":
                 sources, factors = cells[0], self.beyond(np.ones(1), edge, side, GHOSTS, infected)
+            elif edge.kind == "closed" and not advective:
+                factors, offset = 1.0, 0.0
             elif edge.kind == "fixed" and not advective:
                 factors, offset = -1.0, 2 * edge.value  # mirrored about the held value
             parts.append([part.ravel() for part in np.broadcast_arrays(ghosts, sources, factors, offset)])

@@ -21,10 +21,16 @@ Motility = Floats | None
 
 
 @inlined(*_QUICK)
-def _share(motility: Motility, i: int) -> float:
+def motility_at(motility: Motility, i: int) -> float:
     if motility is None:
         return 1.0
     return motility[i]
+
+
+@inlined(*_QUICK)
+def sharpening(rate: Floats, i: int, s: int) -> float:
+    """What makes the face below cell i fourth order. The density jumps at a membrane, so there it is nothing."""
+    return 1.0 / 12.0 if 2 * rate[i] > max(rate[i - s], rate[i + s]) else 0.0
 
 
 @inlined(*_QUICK)
@@ -37,16 +43,15 @@ def _diffusive_flux(
     fourth order in space and second in time, with positive weights for diffusion numbers from 1/6 up.
     """
     number = factor * rate[i]
-    m_low, m_high = _share(m, i - s), _share(m, i)
-    below = factor * rate[i - s] * (m_low * u[i - s] - _share(m, i - s - s) * u[i - s - s])
+    m_low, m_high = motility_at(m, i - s), motility_at(m, i)
+    below = factor * rate[i - s] * (m_low * u[i - s] - motility_at(m, i - s - s) * u[i - s - s])
     plain = number * (m_high * u[i] - m_low * u[i - s])
-    above = factor * rate[i + s] * (_share(m, i + s) * u[i + s] - m_high * u[i])
+    above = factor * rate[i + s] * (motility_at(m, i + s) * u[i + s] - m_high * u[i])
     gain_low = plain - below + low * (plain + below)
     gain_high = above - plain + high * (above + plain)
-    # The density jumps at a membrane, so there is no smooth curve to sharpen.
-    sharpening = 1.0 / 12.0 if 2 * rate[i] > max(rate[i - s], rate[i + s]) else 0.0
-    weight = 0.5 * number * min(m_low, m_high) - sharpening
-    correction = 0.5 * number * (m_high * gain_high - m_low * gain_low) - sharpening * (gain_high - gain_low)
+    sharper = sharpening(rate, i, s)
+    weight = 0.5 * number * min(m_low, m_high) - sharper
+    correction = 0.5 * number * (m_high * gain_high - m_low * gain_low) - sharper * (gain_high - gain_low)
     most = 0.49 * abs(u[i] + gain_high if correction > 0 else u[i - s] + gain_low)
     # Below 1/6 the term sharpens. It may cancel the plain flux but not reverse it, which would make ripples.
     most = min(most, abs(plain)) if weight < 0 else most
@@ -104,16 +109,20 @@ def diffuse(
             new[i] = u[i] + (into - _diffusive_flux(u, m, rate, factor, i, s, 0.0, 0.0))
 
 
-@kernel(*_QUICK)
-def diffuse_evenly(spans: Spans, u: Floats, new: Floats, number: float, stride: int) -> None:
+@inlined(*_QUICK)
+def _even_step(start: int, stop: int, u: Floats, new: Floats, number: float, s: int) -> None:
     """The same step where all nearby faces have one diffusion number of 1/6 or more, and no limit can bind."""
-    s = np.uint64(stride)
     far = max(0.0, number * (0.5 * number - 1.0 / 12.0))
     near = number - 4 * far
     own = 1 - 2 * (near + far)
+    for i in range(start, stop):
+        new[i] = own * u[i] + near * (u[i - s] + u[i + s]) + far * (u[i - s - s] + u[i + s + s])
+
+
+@kernel(*_QUICK)
+def diffuse_evenly(spans: Spans, u: Floats, new: Floats, number: float, stride: int) -> None:
     for span in range(len(spans)):
-        for i in range(spans[span, 0], spans[span, 1]):
-            new[i] = own * u[i] + near * (u[i - s] + u[i + s]) + far * (u[i - s - s] + u[i + s + s])
+        _even_step(spans[span, 0], spans[span, 1], u, new, number, np.uint64(stride))
 
 
 @kernel(*_QUICK)
@@ -148,6 +157,7 @@ def sweep_line(
     factor: float,
     count: int,
     advective: bool,
+    even: bool,
     curvature: Floats,
     ghosts: Integers,
     sources: Integers,
@@ -156,6 +166,7 @@ def sweep_line(
 ) -> tuple[float, float]:
     """`count` steps in place, on a line or a radius, where `curvature` is h/2r in each cell.
 
+    An `even` line has one rate throughout, and ghosts that mirror its cells or wrap them round.
     Returns the sums of the fluxes down through the first face and the last.
     """
     first, last, s = np.uint64(GHOSTS), np.uint64(len(u) - GHOSTS), np.uint64(1)
@@ -163,6 +174,11 @@ def sweep_line(
     for _ in range(count):
         for k in range(len(ghosts)):
             u[ghosts[k]] = factors[k] * u[sources[k]] + offsets[k]
+        if even and factor * rate[first + s] >= 1 / 6:
+            _even_step(first, last, u, flux, factor * rate[first + s], s)
+            for i in range(first, last):
+                u[i] = flux[i]
+            continue
         if advective:
             for i in range(first, last + s):
                 flux[i] = _advective_flux(u, rate, factor, i, s, curvature[i - s], curvature[i])

@@ -99,9 +99,9 @@ def _about_accuracy(setup: Run, error: float | None) -> list[Caution]:
         )
     scales = chooser.scales
     peopled = "density" in names_in(*setup.problem.outbreak.initial_expressions.values())
-    density = np.broadcast_to(grid.fields["density"] if peopled else 1.0, grid.shape)[grid.inside]
-    everywhere_alike = 0 < 0.99 * scales.fastest_growth < (scales.typical.linear.growth_rate or 0)
-    if everywhere_alike and (empty := float(np.mean(density == 0))) > 0.1:
+    density = np.broadcast_to(grid.fields["density"], grid.shape)[grid.inside] if peopled else np.ones(1)
+    empty = np.count_nonzero(density == 0) / density.size
+    if empty > 0.1 and 0 < 0.99 * scales.fastest_growth < (scales.typical.linear.growth_rate or 0):
         found.append(
             Caution(
                 "empty-land",
@@ -121,8 +121,11 @@ def _about_accuracy(setup: Run, error: float | None) -> list[Caution]:
                 f'Drift outruns diffusion on this mesh, which smears it. Use {finer}method = "grid".',
             )
         )
-    needed = chooser.pacing(grid.spacing, settings.tolerance).step(scales.fastest_growth)
-    if (settings.step or 0) > 2 * needed:
+    if (
+        settings.step
+        and setup.pacing
+        and settings.step > 2 * (needed := setup.pacing.step(scales.fastest_growth))
+    ):
         found.append(
             Caution(
                 "long-step",

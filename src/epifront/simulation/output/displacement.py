@@ -13,7 +13,8 @@ _NOTABLE = 0.05
 
 
 def _moving(model: Model) -> Flags:
-    return np.isin(model.compartments, [*model.moving, *model.dispersal, *model.migration])
+    moving = {*model.moving, *model.dispersal, *model.migration}
+    return np.array([name in moving for name in model.compartments])
 
 
 def _move(problem: Problem) -> bool:

@@ -17,6 +17,16 @@ from epifront.space import Grid
 _FEWEST_POINTS = 16
 _UNSETTLED = 0.02
 _FAR = 10  # times the length over which a front forgets its start
+_POWERS = np.array([-2, -1, -0.5, 0, 1])
+
+
+def _fits(*fits: tuple[float, ...]) -> tuple[Floats, Flags]:
+    """Each is the last share of the time that it covers, and then its powers of time besides a straight line's."""
+    return np.array([fit[0] for fit in fits]), np.array([np.isin(_POWERS, (*fit[1:], 0, 1)) for fit in fits])
+
+
+_WITHOUT_LAG = _fits((0.25,), (0.12,), (0.4,))
+_WITH_LAG = _fits((0.3, -1), (0.45, -1), (0.45, -1, -2), (0.3, -0.5), (0.4,), (0.2,), (0.6,), (0.6, -1))
 
 
 @dataclass(frozen=True)
@@ -76,22 +86,27 @@ def measure_roughly(times: Floats, distances: Floats, spacing: float, lag: float
 
 
 def _asymptote(times: Floats, distances: Floats, lags: bool) -> tuple[float, float]:
-    scaled = times / times[-1]
-    terms = {power: scaled**power for power in (1, 0, -0.5, -1, -2)}
-
-    def fitted(share: float, *powers: float) -> float:
-        first = min(int(scaled.searchsorted(1 - share)), scaled.size - 8)
-        basis = np.array([terms[power][first:] for power in (1, 0, *powers)])
-        return float(np.linalg.lstsq(basis.T, distances[first:], rcond=None)[0][0] / times[-1])
-
-    if not lags:
-        straight = [fitted(0.25), fitted(0.12), fitted(0.4)]
-        return straight[0], float(np.ptp(straight))
-    curved = [fitted(0.3, -1), fitted(0.45, -1), fitted(0.45, -1, -2), fitted(0.3, -0.5)]
-    straight = [fitted(0.4), fitted(0.2), fitted(0.6), fitted(0.6, -1)]
+    speeds = _fitted(times, distances, *(_WITH_LAG if lags else _WITHOUT_LAG)).tolist()
     # Where the ground is uneven, the curved fits chase the bumps.
-    best = min(curved, straight, key=np.ptp)
-    return best[0], float(np.ptp(best))
+    best = min((speeds[:4], speeds[4:] or speeds), key=lambda family: max(family) - min(family))
+    return best[0], max(best) - min(best)
+
+
+def _fitted(times: Floats, distances: Floats, shares: Floats, used: Flags) -> Floats:
+    """The slope of each fit, over its share of the time and with its powers. All are one stack of QR factorisations."""
+    scaled = times / times[-1]
+    firsts = np.minimum(scaled.searchsorted(1 - shares), scaled.size - 8)
+    scaled, distances, firsts = scaled[firsts.min() :], distances[firsts.min() :], firsts - firsts.min()
+    count = len(_POWERS)
+    system = np.zeros((len(shares), scaled.size + count, count + 1))
+    system[:, count:, :count], system[:, count:, count] = (
+        scaled[:, None] ** _POWERS * used[:, None],
+        distances,
+    )
+    system[:, count:] *= (np.arange(scaled.size) >= firsts[:, None])[..., None]
+    system[:, range(count), range(count)] = ~used  # holds the coefficient of an unused power at 0
+    triangle = np.linalg.qr(system, "r")
+    return triangle[:, count - 1, count] / triangle[:, count - 1, count - 1] / times[-1]
 
 
 def advance_from_arrivals(

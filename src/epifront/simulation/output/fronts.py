@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,22 +32,127 @@ class _Expected:
     pulled: bool = False
 
 
-def front_findings(setup: Run, run: RunState, warnings: list[Caution]) -> FrontFindings:
+class Track:
+    """Where the front stood through a run on a grid. `points` are the run's curves, a column each."""
+
+    def __init__(self, setup: Run, grid: Grid, run: RunState, points: Floats) -> None:
+        self._setup, self.grid, self._run, self._points = setup, grid, run, points
+        problem = setup.problem
+        seeded = setup.density_on_grid(problem.start[problem.rows.infected].sum(axis=0))
+        self._seeded = np.fmax(seeded, 0)
+        introduced = min((each.time for each in problem.outbreak.introductions), default=0.0)
+        self._beginning = 0.0 if self._seeded.any() else introduced
+
+    @cached_property
+    def is_outward(self) -> bool:
+        """Whether the front is measured from its foci: on maps and meshes, and where it has no room along x."""
+        grid = self.grid
+        if grid.y is None:
+            return False
+        spans = self._points[2] - self._points[3]
+        spans = spans[~np.isnan(spans)].tolist() or [0.0]
+        span = max(spans) if grid.y[-1] - grid.y[0] > 2 * (grid.x[-1] - grid.x[0]) else spans[0]
+        return grid.kind == "map" or self._setup.problem.mesh is not None or span > 0.8 * grid.x.size
+
+    @cached_property
+    def outward(self) -> tuple[Floats, Floats]:
+        """Times and distances from the first arrivals, and from everything else that was seeded at the beginning."""
+        outbreak, seeded = self._setup.problem.outbreak, self._seeded
+        arrival_time = self._setup.times_on_grid(self._run.arrival_time)
+        foci = arrival_time <= np.nanmin(arrival_time, initial=math.inf)
+        large = seeded > 1e-3 * seeded.max()
+        around = sliding_window_view(np.pad(seeded, 1, "edge"), (3, 3))[large]
+        foci[large] |= seeded[large] == around.max(axis=(1, 2))
+        rivals = np.zeros_like(foci)
+        for each in outbreak.introductions:
+            here = each.heads(outbreak.domain, self.grid, None) > 0
+            if each.time <= self._beginning:
+                foci |= here
+            else:
+                rivals |= here & (arrival_time >= each.time) & ~foci
+        return advance_from_arrivals(self.grid, arrival_time, foci, rivals)
+
+    def positions(self) -> dict[str, Floats]:
+        """The curves of a result."""
+        grid, (time, _, right, left) = self.grid, self._points[:4]
+        if not self.is_outward:
+            return {
+                "front_position": grid.x[0] + grid.dx * right,
+                "reverse_front_position": grid.x[0] + grid.dx * left,
+            }
+        times, distances = self.outward
+        reached = (
+            np.interp(time, times, distances, np.nan, np.nan) if times.size else np.full(time.size, np.nan)
+        )
+        return {"front_position": reached}
+
+    def expected(self, site: Site, reverse: bool) -> _Expected:
+        front = site.compact_front
+        decay = front.reverse_decay_rate if reverse else front.decay_rate
+        line = self._seeded if self.grid.y is None else self._seeded.max(axis=0)
+        tail = starting_tail(line[::-1] if reverse else line, self.grid.dx)
+        flat = tail is not None and tail < (decay or 0)
+        front = site.front(tail) if flat else front
+        return _Expected(
+            front.reverse_speed if reverse else front.speed, decay, front.front_type == "pulled" and not flat
+        )
+
+    def measured(self, expected: _Expected, reverse: bool) -> Measured:
+        setup, grid, run, outward = self._setup, self.grid, self._run, self.is_outward
+        times, levels, positions = self._points[0], self._points[1], self._points[2 + reverse]
+        distances = grid.dx * (grid.x.size - 1 - positions if reverse else positions)
+        length = grid.dx * (grid.x.size - 1)
+        room = length - min(4 / expected.decay if expected.decay else 4 * grid.dx, 0.15 * length)
+        if (reverse and (outward or grid.kind == "radial")) or (
+            setup.window and setup.window.side == reverse
+        ):
+            return Measured()
+        if outward:
+            times, distances = self.outward
+            levels = np.zeros_like(times)
+        if outward or setup.window:
+            room = math.inf
+        began = self._beginning
+        later = times > began
+        leaps = np.flatnonzero(
+            (np.diff(distances) > max(10 * grid.spacing, 0.1 * length)) & (distances[1:] < room)
+        )
+        if leaps.size and not outward:  # the outermost front is now another's, seeded further on
+            landing = times[leaps[-1] + 1]
+            began = max([began, *(time for time in setup.problem.schedule.events if time <= landing)])
+            later = times > landing
+        lag = 0.0
+        if expected.pulled and expected.decay:
+            spread = math.sqrt(abs(expected.speed or 0) * (run.t - began) / expected.decay)
+            dimensions = 1 if _is_straight(grid, self._seeded, spread) else 2
+            lag = (dimensions + (0 if setup.problem.model.is_linear else 2)) / (2 * expected.decay)
+        if grid.kind == "map":
+            return measure_roughly(times[later] - began, distances[later], grid.spacing, lag)
+        # A window cuts the leading edge short, which in time puts an end to the lag.
+        lags = (lag, 0.0) if setup.window else (lag,)
+        fits = [
+            measure(times[later] - began, distances[later], levels[later], room, grid.spacing, each)
+            for each in lags
+        ]
+        return min(fits, key=lambda fit: fit.uncertainty or 0.0)
+
+
+def front_findings(setup: Run, track: Track | None, warnings: list[Caution]) -> FrontFindings:
     """Towards +x and −x; on a map, outward from the first foci."""
-    grid, ahead, back = setup.problem.grid, Measured(), Measured()
+    ahead, back = Measured(), Measured()
     expected = [_Expected(), _Expected()]
     if setup.problem.outbreak.network:
         warnings.append(
             Caution("no-front-on-network", "A network has no steady front, so there is no speed.")
         )
-    elif grid is None or setup.chooser is None:
+    elif track is None or setup.chooser is None:
         warnings.append(
             Caution("no-front-when-mixed", "A well-mixed population has no front, so there is no speed.")
         )
     else:
         site = setup.chooser.scales.typical
-        expected = [_expected(setup, grid, site, reverse) for reverse in (False, True)]
-        ahead, back = (_measured(setup, grid, run, expected[reverse], reverse) for reverse in (False, True))
+        expected = [track.expected(site, reverse) for reverse in (False, True)]
+        ahead, back = (track.measured(expected[reverse], reverse) for reverse in (False, True))
         if site.compact_front.front_type == "accelerating":
             ahead = back = Measured(status="accelerating")
         if setup.chooser.scales.fastest_growth < 0 and expected[0].speed is None:  # it can only fade
@@ -109,93 +215,6 @@ def _beside_theory(
         )
         warnings.append(Caution("speed-disagrees", text))
     return found
-
-
-def spreads_outward(setup: Run, run: RunState) -> bool:
-    """Whether the front is measured from its foci: on maps and meshes, and where it has no room along x."""
-    grid = setup.problem.grid
-    if grid is None or grid.y is None:
-        return False
-    spans = [row[2] - row[3] for row in run.curves if not math.isnan(row[2])] or [0.0]
-    span = max(spans) if np.ptp(grid.y) > 2 * np.ptp(grid.x) else spans[0]
-    return grid.kind == "map" or setup.problem.mesh is not None or span > 0.8 * grid.x.size
-
-
-def outward_advance(setup: Run, grid: Grid, run: RunState) -> tuple[Floats, Floats]:
-    """Times and distances from the first arrivals, and from everything else that was seeded at the beginning."""
-    arrival_time, seeded = setup.times_on_grid(run.arrival_time), _seeded(setup)
-    foci = arrival_time <= np.nanmin(arrival_time, initial=math.inf)
-    large = seeded > 1e-3 * seeded.max()
-    around = sliding_window_view(np.pad(seeded, 1, "edge"), (3, 3))[large]
-    foci[large] |= seeded[large] == around.max(axis=(1, 2))
-    rivals = np.zeros_like(foci)
-    for each in setup.problem.outbreak.introductions:
-        here = each.heads(setup.problem.outbreak.domain, grid, None) > 0
-        if each.time <= _beginning(setup):
-            foci |= here
-        else:
-            rivals |= here & (arrival_time >= each.time) & ~foci
-    return advance_from_arrivals(grid, arrival_time, foci, rivals)
-
-
-def _seeded(setup: Run) -> Floats:
-    return np.nan_to_num(setup.density_on_grid(setup.problem.start[setup.problem.rows.infected].sum(axis=0)))
-
-
-def _beginning(setup: Run) -> float:
-    if setup.problem.start[setup.problem.rows.infected].any():
-        return 0.0
-    return min((each.time for each in setup.problem.outbreak.introductions), default=0.0)
-
-
-def _expected(setup: Run, grid: Grid, site: Site, reverse: bool) -> _Expected:
-    front = site.compact_front
-    decay = front.reverse_decay_rate if reverse else front.decay_rate
-    line = np.atleast_2d(_seeded(setup)).max(axis=0)
-    tail = starting_tail(line[::-1] if reverse else line, grid.dx)
-    flat = tail is not None and tail < (decay or 0)
-    front = site.front(tail) if flat else front
-    return _Expected(
-        front.reverse_speed if reverse else front.speed, decay, front.front_type == "pulled" and not flat
-    )
-
-
-def _measured(setup: Run, grid: Grid, run: RunState, expected: _Expected, reverse: bool) -> Measured:
-    times, levels, positions = np.array(run.curves).T[[0, 1, 2 + reverse]]
-    distances = grid.dx * (grid.x.size - 1 - positions if reverse else positions)
-    length = grid.dx * (grid.x.size - 1)
-    room = length - min(4 / expected.decay if expected.decay else 4 * grid.dx, 0.15 * length)
-    outward = spreads_outward(setup, run)
-    if (reverse and (outward or grid.kind == "radial")) or (setup.window and setup.window.side == reverse):
-        return Measured()
-    if outward:
-        times, distances = outward_advance(setup, grid, run)
-        levels = np.zeros_like(times)
-    if outward or setup.window:
-        room = math.inf
-    began = _beginning(setup)
-    later = times > began
-    leaps = np.flatnonzero(
-        (np.diff(distances) > max(10 * grid.spacing, 0.1 * length)) & (distances[1:] < room)
-    )
-    if leaps.size and not outward:  # the outermost front is now another's, seeded further on
-        landing = times[leaps[-1] + 1]
-        began = max([began, *(time for time in setup.problem.schedule.events if time <= landing)])
-        later = times > landing
-    lag = 0.0
-    if expected.pulled and expected.decay:
-        spread = math.sqrt(abs(expected.speed or 0) * (run.t - began) / expected.decay)
-        dimensions = 1 if _is_straight(grid, _seeded(setup), spread) else 2
-        lag = (dimensions + (0 if setup.problem.model.is_linear else 2)) / (2 * expected.decay)
-    if grid.kind == "map":
-        return measure_roughly(times[later] - began, distances[later], grid.spacing, lag)
-    # A window cuts the leading edge short, which in time puts an end to the lag.
-    lags = (lag, 0.0) if setup.window else (lag,)
-    fits = [
-        measure(times[later] - began, distances[later], levels[later], room, grid.spacing, each)
-        for each in lags
-    ]
-    return min(fits, key=lambda fit: fit.uncertainty or 0.0)
 
 
 def _is_straight(grid: Grid, seeded: Floats, spread: float) -> bool:

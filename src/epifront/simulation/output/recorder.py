@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from epifront.arrays import Floats
+from epifront.jit import shared
 from epifront.model import Model
 from epifront.simulation.accuracy.active_cells import Faintest
 from epifront.simulation.layout import GHOSTS, Box, Layout, Spans
@@ -13,7 +14,7 @@ from epifront.simulation.state import RunState
 from epifront.threads import in_parallel
 
 _CURVE_POINTS = 2_000
-_BOX_CHUNK = 8
+_BOX_CHUNK = 4
 
 
 class Recorder:
@@ -30,10 +31,10 @@ class Recorder:
     ) -> None:
         self._layout, self.threshold, self._faintest = layout, threshold, faintest
         # A city's peak, or growth without limit, must not lift the tracked level above the front.
-        self._highest_level = 200 * threshold if model.susceptible or model.is_linear else math.inf
+        self.highest_level = 200.0 * threshold if model.susceptible or model.is_linear else math.inf
         self._interval = until / _CURVE_POINTS
-        self._rows = [model.compartments.index(name) for name in model.infected]
-        self._shape = np.array([len(model.compartments), layout.width])
+        self._rows = sorted(map(model.compartments.index, model.infected))
+        self.shape = np.array([len(model.compartments), layout.width])
         self._blank = np.append(np.full(survey.TOTALS, survey.NOTHING), np.zeros(rows))
         self._sum = np.zeros(layout.size if len(self._rows) > 1 else 0)
 
@@ -52,7 +53,7 @@ class Recorder:
         run.box, run.resting = self._layout.whole, np.zeros(len(run.values))
         run.highest = float(self.infected(run).max(initial=0, where=self._layout.inside))
         run.recent = []
-        self._choose_level(run)
+        run.level = tracked_level(run.level, run.highest, self.threshold, self.highest_level)
         found = self._survey(run, self._layout.whole, 0.0, 1e-30 * run.highest)
         self._note(run, found, always=True)
         if self._faintest is not None:
@@ -66,6 +67,11 @@ class Recorder:
             faintest = min(self._faintest(run.t), 1e-9 * run.highest, 1e-4 * self.threshold)
         self._note(run, self._survey(run, Box(*run.box), dt, faintest), at_stop)
 
+    def replay(self, run: RunState, log: Floats, stop: float) -> None:
+        """Note steps that were surveyed elsewhere, from rows of the time and what was found."""
+        for run.t, *found in log.tolist():
+            self._note(run, found, run.t == stop)
+
     def make_room(self, run: RunState, reach: float) -> None:
         """Grow the box to hold all that infection can reach in the next step."""
         old, whole = Box(*run.box), self._layout.whole
@@ -76,20 +82,15 @@ class Recorder:
             far = _BOX_CHUNK * math.ceil((bound + reach + 1) / _BOX_CHUNK)
             sides.append(sign * max(min(far, sign * limit), sign * now if old.bottom else -math.inf))
         if (new := Box(*map(int, sides))) != old:
-            inside = [np.array(self._survey(run, box, 0.0, 0.0)[survey.TOTALS :]) for box in (old, new)]
-            run.box, run.resting = new, run.resting + inside[0] - inside[1]
-
-    def _choose_level(self, run: RunState) -> None:
-        """The front is tracked well up its face, where its lag settles soonest, at a level that seldom changes."""
-        if not 1.5 * run.level < run.highest < 6 * run.level:
-            run.level = max(self.threshold, min(run.highest / 3, self._highest_level))
+            woken = survey.totals(self._layout.land.between(old, new), run.values, self._layout.sizes)
+            run.box, run.resting = new, run.resting - woken
 
     def _survey(self, run: RunState, box: Box, dt: float, faintest: float) -> list[float]:
         parts = in_parallel(
             self._survey_part,
             self._layout.land.within(box),
             run.values,
-            self._shape,
+            self.shape,
             self._layout.sizes,
             self.infected(run, box),
             run.arrival_time,
@@ -111,38 +112,45 @@ class Recorder:
         return found
 
     def _note(self, run: RunState, found: list[float], always: bool) -> None:
-        totals = found[survey.TOTALS :]
+        lowest, highest, right, left = found[: survey.FIRST_ROW]
+        t, totals, curves, around = run.t, found[survey.TOTALS :], run.curves, run.around_peak
         if self._faintest is not None:
             totals = np.maximum(run.resting + totals, 0).tolist()
             run.extent = found[survey.FIRST_ROW : survey.TOTALS]
         if run.window_shift:
-            totals[self._shape[0] :] = run.left_behind + totals[self._shape[0] :]
-        run.minimum = min(run.minimum, -found[survey.LOWEST])
-        run.highest = max(0.0, found[survey.HIGHEST])
-        right, left, shift = found[survey.RIGHT], found[survey.LEFT], run.window_shift - GHOSTS
+            totals[self.shape[0] :] = run.left_behind + totals[self.shape[0] :]
+        if -lowest < run.minimum:
+            run.minimum = -lowest
+        run.highest, shift = highest if highest > 0 else 0.0, run.window_shift - GHOSTS
         run.front = [math.nan, math.nan] if right == survey.NOTHING else [shift + right, shift - left]
-        point = [run.t, sum(totals[row] for row in self._rows)]
-        run.recent = [*run.recent[-2:], point]
-        if not run.around_peak or point[1] > run.around_peak[1][1]:
-            run.around_peak = [run.recent[max(0, len(run.recent) - 2)], point, point]
-        elif len(run.recent) > 1 and run.recent[-2] == run.around_peak[1]:
-            run.around_peak[2] = point
-        if run.curves and run.curves[-1][0] == run.t:
-            run.curves.pop()
-        if (
-            always
-            or not run.curves
-            or run.t >= run.curves[-1][0] + self._interval
-            or _moved(run, totals, self._rows)
+        infected = self._add_infected(totals, 0)
+        recent = run.recent = [*run.recent[-2:], point := [t, infected]]
+        if not around or infected > around[1][1]:
+            around = run.around_peak = [recent[-2] if len(recent) > 1 else point, point, point]
+        elif len(recent) > 1 and recent[-2] == around[1]:
+            around[2] = point
+        if curves and curves[-1][0] == t:
+            curves.pop()
+        due = always or not curves or t >= curves[-1][0] + self._interval
+        # The epidemic curve may change enough to need a point, though little time has passed.
+        if due or (
+            abs(infected - self._add_infected(curves[-1], 4)) > 0.02 * around[1][1]
+            and len(curves) < 5 * _CURVE_POINTS
         ):
-            run.curves.append([run.t, run.level, *run.front, *totals])
-        self._choose_level(run)
+            curves.append([t, run.level, *run.front, *totals])
+        run.level = tracked_level(run.level, run.highest, self.threshold, self.highest_level)
+
+    def _add_infected(self, totals: list[float], first: int) -> float:
+        found = 0.0
+        for row in self._rows:
+            found += totals[first + row]
+        return found
 
 
-def _moved(run: RunState, totals: list[float], rows: list[int]) -> bool:
-    """Whether the epidemic curve has changed enough to need a point, though little time has passed."""
-    change = sum(totals[row] - run.curves[-1][4 + row] for row in rows)
-    return abs(change) > 0.02 * run.around_peak[1][1] and len(run.curves) < 5 * _CURVE_POINTS
+@shared
+def tracked_level(level: float, highest: float, least: float, most: float) -> float:
+    """The front is tracked well up its face, where its lag settles soonest, at a level that seldom changes."""
+    return level if 1.5 * level < highest < 6 * level else max(least, min(highest / 3, most))
 
 
 def peak_of(around: list[list[float]]) -> tuple[float, float]:

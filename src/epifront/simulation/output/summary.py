@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epifront.arrays import Flags, Floats
+from epifront.arrays import Floats
 from epifront.cautions import Caution
 from epifront.results import plain
 from epifront.simulation.output.cautions import cautions
 from epifront.simulation.output.frames import Frames
-from epifront.simulation.output.fronts import front_findings, outward_advance, spreads_outward
+from epifront.simulation.output.fronts import Track, front_findings
 from epifront.simulation.output.groups import by_compartment, by_group, group_curves
 from epifront.simulation.output.names import free_name
 from epifront.simulation.output.recorder import peak_of
@@ -35,8 +35,9 @@ NO_INFECTION = Caution(
 
 def gather(setup: Run, run: RunState, frames: Frames, error: float | None) -> Result:
     grid, settings = setup.problem.grid, setup.problem.settings
-    warnings, curves = cautions(setup, run, error), _curves(setup, run)
-    summary = _findings(setup, run, curves, error, warnings)
+    points = np.array(run.curves).T
+    track = Track(setup, grid, run, points) if grid and not setup.problem.outbreak.network else None
+    summary, curves = _findings(setup, run, points, track, error), _curves(setup, points, track)
     times, shifts = np.array(run.frames).T
     offsets = shifts * grid.dx if grid and setup.window else None
     return Result(
@@ -69,47 +70,39 @@ def _fields(setup: Run, run: RunState) -> dict[str, Floats]:
     }
 
 
-def _curves(setup: Run, run: RunState) -> dict[str, Floats]:
+def _curves(setup: Run, points: Floats, track: Track | None) -> dict[str, Floats]:
     """Totals through time, and where the front stood."""
-    model, grid = setup.problem.model, None if setup.problem.outbreak.network else setup.problem.grid
-    time, _, right, left, *totals = np.array(run.curves).T
+    model, time, totals = setup.problem.model, points[0], points[4:]
     curves = {"time": time, **by_compartment(model, totals)}
     extras = {
-        "infected": sum(totals[row] for row in np.flatnonzero(setup.problem.rows.counted)),
+        "infected": totals[: len(model.compartments)][setup.problem.rows.counted].sum(axis=0),
         "cases": totals[len(model.compartments)],
     }
-    if grid is not None and not spreads_outward(setup, run):
-        extras |= {
-            "front_position": grid.x[0] + grid.dx * right,
-            "reverse_front_position": grid.x[0] + grid.dx * left,
-        }
-    elif grid is not None:
-        times, distances = outward_advance(setup, grid, run)
-        reached = (
-            np.interp(time, times, distances, np.nan, np.nan) if times.size else np.full(time.size, np.nan)
-        )
-        extras["front_position"] = reached
+    extras |= track.positions() if track else {}
     curves |= {free_name(name, model.compartments): values for name, values in extras.items()}
     return curves | group_curves(setup.problem, totals)
 
 
 def _findings(
-    setup: Run, run: RunState, curves: dict[str, Floats], error: float | None, warnings: list[Caution]
+    setup: Run, run: RunState, points: Floats, track: Track | None, error: float | None
 ) -> RunSummary:
-    """The summary, with the reason for each missing number added to `warnings`."""
-    model, grid = setup.problem.model, setup.problem.grid
+    """The summary, with the reason for each missing number among its warnings."""
+    model, grid, rows = setup.problem.model, setup.problem.grid, setup.problem.rows
+    warnings, course = cautions(setup, run, error), points[4 : 4 + rows.cases]
     totals = setup.layout.total(run.values)
     held, tallied = totals[: len(model.compartments)], totals[len(model.compartments) :] + run.left_behind
     tallies = dict(zip(setup.problem.rows.tallies, tallied.tolist(), strict=True))
     expected = run.population + run.entered + tallies.get("net births", 0.0)
     # A population that has grown or died away is judged against the largest that it has been.
-    largest = max(run.population, float(np.sum([curves[name] for name in model.compartments], axis=0).max()))
-    rows, start = setup.problem.rows, np.array([curves[name][0] for name in model.compartments])
+    largest = max(run.population, float(course.sum(axis=0).max()))
+    start = course[:, 0]
     population = run.population if rows.hosts.all() else float(start[rows.hosts].sum())
     peak_time, peak_infected = peak_of(
-        run.around_peak if (rows.counted == rows.infected).all() else _around_peak(run, rows.counted)
+        run.around_peak
+        if (rows.counted == rows.infected).all()
+        else _around_peak(points[0], rows.counted @ course)
     )
-    so_far = np.array(run.curves)[:, 4 + rows.cases]
+    so_far = points[4 + rows.cases]
     if len(model.infected) < rows.cases and (np.diff(so_far) < -1e-6 * np.abs(so_far).max()).any():
         warnings.append(NO_CASES)
         tallies |= dict.fromkeys(["cases", *rows.cases_of.values(), *rows.cases_in.values()], np.nan)
@@ -138,7 +131,7 @@ def _findings(
         ),
         "by_group": plain(by_group(setup.problem, tallies, None if run.window_shift else start)),
         "arrival_threshold": None if grid is None else setup.recorder.threshold,
-        "front": front_findings(setup, run, warnings),
+        "front": front_findings(setup, track, warnings),
         "transit_time": _transit_times(setup, run, held, warnings),
         "interventions": _interventions(setup, run, tallies, warnings),
         "numerics": _numerics(setup, run, error),
@@ -175,19 +168,17 @@ def _numerics(setup: Run, run: RunState, error: float | None) -> Numerics:
     }
 
 
-def _around_peak(run: RunState, counted: Flags) -> list[list[float]]:
-    """The time and the total of some compartments at the curves' highest point, and on either side of it."""
-    points = np.array(run.curves)
-    total = points[:, 4 : 4 + counted.size] @ counted
+def _around_peak(time: Floats, total: Floats) -> list[list[float]]:
+    """A curve's highest point, and those on either side of it."""
     around = (total.argmax() + np.arange(-1, 2)).clip(0, total.size - 1)
-    return np.c_[points[around, 0], total[around]].tolist()
+    return np.c_[time[around], total[around]].tolist()
 
 
 def _transit_times(
     setup: Run, run: RunState, held: Floats, warnings: list[Caution]
 ) -> dict[str, float] | None:
     """Content over throughput, for each compartment that flows steadily in by one edge and out by another."""
-    times = {}
+    times: dict[str, float] = {}
     for name, content, flows, changes in zip(
         setup.problem.model.compartments,
         held,

@@ -20,7 +20,7 @@ def _crossing(inner: float, outer: float, level: float) -> float:
 
 
 @inlined()
-def _bits(value: float) -> Any:
+def bits_of(value: float) -> Any:
     """Floats from 0 up are ordered like their bits, and negative ones come first. Integer extremes vectorise."""
     return np.float64(value).view(np.int64)
 
@@ -30,10 +30,10 @@ def _add_totals(
     state: Floats, sizes: Floats, compartments: int, start: int, stop: int, found: Floats
 ) -> None:
     for row in range(len(state)):
-        total, lowest = 0.0, _bits(1e300)
+        total, lowest = 0.0, bits_of(1e300)
         for i in range(start, stop):
             total += state[row, i]
-            lowest = min(lowest, _bits(state[row, i]))
+            lowest = min(lowest, bits_of(state[row, i]))
         if len(sizes) == 1:
             total *= sizes[0]
         else:
@@ -43,6 +43,14 @@ def _add_totals(
         found[TOTALS + row] += total
         if row < compartments:
             found[LOWEST] = max(found[LOWEST], -np.int64(lowest).view(np.float64))
+
+
+@kernel(plain=True)
+def totals(spans: Spans, state: Floats, sizes: Floats) -> Floats:
+    found = np.zeros(TOTALS + len(state))
+    for span in range(len(spans)):
+        _add_totals(state, sizes, 0, spans[span, 0], spans[span, 1], found)
+    return found[TOTALS:]
 
 
 @kernel()
@@ -72,15 +80,17 @@ def survey(
         _add_totals(state, sizes, shape[0], start, stop, found)
         bits = arrivals = 0
         for i in range(start, stop):
-            bits = max(bits, _bits(infected[i]))
+            bits = max(bits, bits_of(infected[i]))
             arrivals += (infected[i] >= threshold) & (peak[i] < threshold)
         if arrivals:
             for i in range(start, stop):
                 if infected[i] >= threshold > peak[i]:
                     arrival_time[i] = t - dt * _crossing(infected[i], peak[i], threshold)
         for i in range(start, stop):
-            now, before, when = infected[i], peak[i], peak_time[i]
-            peak[i], peak_time[i] = (now, t) if now > before else (before, when)
+            # Maxima need no masked store, which is slow.
+            now, before = bits_of(infected[i]), bits_of(peak[i])
+            peak[i] = np.int64(max(now, before)).view(np.float64)
+            peak_time[i] = np.fmax(peak_time[i], t if now > before else np.nan)
         highest = np.int64(bits).view(np.float64)
         found[HIGHEST] = max(found[HIGHEST], highest)
 

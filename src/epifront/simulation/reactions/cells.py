@@ -10,7 +10,7 @@ import numpy as np
 
 from epifront.arrays import Floats
 from epifront.errors import ComputationError, EpifrontError, InputError, blaming
-from epifront.jit import callback, generated_module
+from epifront.jit import callback, generated_module, shared
 from epifront.model import Model, evaluate, numeric
 from epifront.problem.timeline.switches import pulses, switches, timers
 from epifront.simulation.layout import Layout, Spans
@@ -25,6 +25,13 @@ from epifront.threads import in_parallel
 @cache
 def _cell_slopes(module: ModuleType) -> Any:
     return callback(SLOPES_SIGNATURE, module.cell_slopes)
+
+
+@shared
+def inside_of(t: float, dt: float) -> tuple[float, float]:
+    """Rates are read just inside a step, so that a switch at either end falls on the right side."""
+    margin = min(1e-13 * (abs(t) + dt), 0.25 * dt)
+    return t + margin, t + dt - margin
 
 
 class Compiled:
@@ -142,10 +149,12 @@ class Reactions(Compiled):
         self._fields = np.zeros((len(self.source.places) + 3 * len(model.contacts), layout.size))
         self.contacts = self._fields[len(self.source.places) :].reshape(-1, 3, layout.size)
         """Each contact's coefficients of 1, s and s², with s the share of the step that has passed."""
-        self._left_at = np.zeros(layout.size, dtype=np.uint8)
+        self.left_at = np.zeros(layout.size, dtype=np.uint8)
         self._small = ~self.infected * (1e-6 * typical)
-        self._limit = 0.04 * (tolerance / 0.01) ** 0.75
-        self._tolerance = min(1e-3 * tolerance, 1e-4)
+        self.limit = 0.04 * (tolerance / 0.01) ** 0.75
+        self.tolerance = min(1e-3 * tolerance, 1e-4)
+        self.has_had_hard_cells = False
+        """Until then the adaptive solver is not compiled."""
         self.use(values)
 
     def use(self, values: Mapping[str, Any]) -> None:
@@ -160,36 +169,42 @@ class Reactions(Compiled):
         self, state: Floats, parts: list[Spans], t: float, dt: float, substeps: int
     ) -> tuple[int, float]:
         """Step `state` in place. Returns how many cells were hard, and the fastest growth rate of infection."""
-        margin = min(1e-13 * (abs(t) + dt), 0.25 * dt)
-        self._scalars[0], self._scalars[1] = t + margin, t + dt - margin
+        self._scalars[0], self._scalars[1] = inside_of(t, dt)
         hard, gain = 0, 1.0
         for count, factor in in_parallel(self._advance_part, parts, state, t, dt, substeps):
             hard, gain = hard + count, max(gain, factor)
         return hard, math.log(gain) * substeps / dt
 
+    @property
+    def given(self) -> tuple[Floats, Floats, Floats]:
+        return self._fields, self._scalars, self._small
+
+    def memory(self) -> Floats:
+        return working_memory(self.rows, len(self._scalars) + len(self._fields))
+
     def _advance_part(
         self, spans: Spans, state: Floats, t: float, dt: float, substeps: int
     ) -> tuple[int, float]:
-        given = (state, self._fields, self._scalars, self._small)
-        memory = working_memory(self.rows, len(self._scalars) + len(self._fields))
-        step = (spans, *given, self._left_at, t, dt, substeps, self._limit)
+        given, memory = (state, *self.given), self.memory()
+        step = (spans, *given, self.left_at, t, dt, substeps, self.limit)
         if is_large(self.model.compartments):
             hard, gain = runge_kutta_loops.react(self.address, memory, self.infected, *step)
         else:
             hard, gain = self.module.react(*step)
         if not hard:
             return hard, gain
+        self.has_had_hard_cells = True
         outcome, cell, hard_gain = adaptive.finish_cells(
             spans,
             self.address,
             memory,
             *given,
             self.infected,
-            self._left_at,
+            self.left_at,
             t,
             dt,
             substeps,
-            self._tolerance,
+            self.tolerance,
         )
         if outcome != adaptive.DONE:
             here = {name: self._layout.flatten(value)[cell] for name, value in self._values.items()}

@@ -35,6 +35,14 @@ def on_stack(typing: Any, size: Any) -> Any:
 
 
 @intrinsic
+def copy_floats(typing: Any, source: Any, target: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        cgutils.raw_memcpy(builder, arguments[1], arguments[0], arguments[2], 8)
+
+    return types.void(source, target, types.int64), emit
+
+
+@intrinsic
 def call_slopes(typing: Any, address: Any, t: Any, state: Any, given: Any, slopes: Any) -> Any:
     """Call the C function at `address`, which has SLOPES_SIGNATURE."""
 

@@ -25,6 +25,11 @@ def ratio(above, below):
     return 0.0 if above == 0.0 else above / below
 
 
+@inlined()
+def flushed(value):
+    return value if abs(value) > {flushed} else 0.0
+
+
 @inlined("contract")
 def slopes(t, {state}{given}):
     t = min(max(t, p0), p1)
@@ -205,8 +210,7 @@ def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fie
         infected_before=" + ".join(f"u{k}" for k in infected),
         infected_after=" + ".join(f"v{k}" for k in infected),
         checks=block([check(k) for k in compartments]),
-        stores=block(
-            [f"u[{k}, i] = (v{k} if abs(v{k}) > {FLUSHED} else 0.0) if good else u{k}" for k in rows]
-        ),
+        # Every cell is stored to, changed or not: a masked store is many times slower on some processors.
+        stores=block([f"u[{k}, i] = flushed(v{k} if good else u{k})" for k in rows]),
         flushed=FLUSHED,
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 from epifront.problem import Problem
 from epifront.problem.finite_elements import shared_mass
-from epifront.simulation.accuracy.resolution import Pacing
+from epifront.simulation.accuracy.pacing import Pacing
 from epifront.simulation.layout import Layout
 from epifront.simulation.reactions import Reactions
 from epifront.simulation.state import RunState

@@ -12,7 +12,7 @@ from epifront.errors import ComputationError, InputError, blaming
 from epifront.model import evaluate, names_in, symbol
 from epifront.problem import Problem
 from epifront.problem.timeline.switches import changing_time
-from epifront.simulation.accuracy.resolution import Pacing
+from epifront.simulation.accuracy.pacing import Pacing
 from epifront.simulation.layout import Layout
 from epifront.simulation.reactions import adaptive
 from epifront.simulation.reactions.cells import Compiled

@@ -18,8 +18,3 @@ class Stepper(Protocol):
 
     def advance(self, run: RunState, dt: float) -> None:
         """Change `run.values` by one step from `run.t`, and add what crossed the edges to `run.entered`."""
-
-
-def eased(step: float, run: RunState, first: float = 0.25) -> float:
-    """Steps start short, while the state is still sharp from an event, and lengthen only gradually."""
-    return min(step, 1.5 * run.allowed_step or first * step)

@@ -9,10 +9,9 @@ import numpy as np
 from epifront.arrays import Floats
 from epifront.model import Model
 from epifront.problem.timeline.switches import changing_time
-from epifront.simulation.accuracy.resolution import Pacing
+from epifront.simulation.accuracy.pacing import Pacing, eased
 from epifront.simulation.reactions import Trajectory
 from epifront.simulation.state import RunState
-from epifront.simulation.steppers.stepper import eased
 
 
 class MixedStepper:
@@ -30,7 +29,7 @@ class MixedStepper:
     def longest_step(self, run: RunState) -> float:
         # The first outbreaks are drawn finely however long the run, but endless cycles must not make it crawl.
         shortest = self._until / 50_000 if run.steps > 10_000 else 0.0
-        return eased(max(shortest, self._pacing.step(run.pace)), run, first=1e-4)
+        return eased(max(shortest, self._pacing.step(run.pace)), run.allowed_step, first=1e-4)
 
     def reach(self, run: RunState, dt: float) -> float:
         return math.inf

@@ -12,7 +12,7 @@ from epifront.problem.timeline.switches import changes_smoothly
 from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import GridKernels
 from epifront.simulation.layout import Layout
-from epifront.simulation.movement import Rim
+from epifront.simulation.movement.boundaries import Rim
 from epifront.stochastic.algorithms.batch import Batch
 from epifront.stochastic.algorithms.flow_groups import FlowGroup
 from epifront.stochastic.algorithms.propensities import Propensities

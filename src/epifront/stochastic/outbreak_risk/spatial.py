@@ -19,7 +19,7 @@ from epifront.simulation.dispersal.contacts import Contacts
 from epifront.simulation.dispersal.grid_kernels import kernels_of
 from epifront.simulation.dispersal.jumps import Jumps
 from epifront.simulation.layout import Layout
-from epifront.simulation.movement import Rim
+from epifront.simulation.movement.boundaries import Rim
 from epifront.space import Domain, Nodes
 from epifront.stochastic.checks import check_not_net, check_signs
 from epifront.stochastic.outbreak_risk import assumptions
