@@ -165,15 +165,22 @@ class Run:
         )
 
     def finish(
-        self, run: RunState, save_frame: Callable[[Floats], None] | None, *observers: Observer
+        self,
+        run: RunState,
+        save_frame: Callable[[Floats], None] | None,
+        *observers: Observer,
+        only_samples: bool = False,
     ) -> None:
-        """Go on to the end. `run` may come from `begin`, or from a checkpoint taken after any step."""
+        """Go on to the end. `run` may come from `begin`, or from a checkpoint taken after any step.
+
+        With `only_samples`, steps are not cut short at the other frames' times.
+        """
         problem, times = self.problem, self.frame_times
         sampled = {*times[np.searchsorted(times, _SAMPLED_AT * problem.settings.until)]}
         if self.window and self._rim:
             self._rim.tails = run.tails
             self._here = problem.on(self.window.grid_at(run))
-        for stop in self.follow(run, times.tolist(), observers):
+        for stop in self.follow(run, sorted(map(float, sampled if only_samples else times)), observers):
             if stop in sampled and problem.grid is not None:
                 run.samples.append(self.layout.cells(self.recorder.infected(run)).copy())
             if save_frame is not None and stop == times[len(run.frames)]:

@@ -128,4 +128,4 @@ def test_diffusion_far_faster_than_the_flows_mixes_the_line_in_few_steps(sir):
 
 def test_a_strip_too_narrow_ever_to_finish_is_refused(sir):
     with pytest.raises(ef.InputError, match="Use a line"):
-        ef.simulate(sir, ef.Plane((0, 200), (0, 0.01)), **HOSTS, until=60)
+        ef.simulate(sir, ef.Plane((0, 200), (0, 0.01), edges="absorbing"), **HOSTS, until=60)

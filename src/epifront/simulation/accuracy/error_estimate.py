@@ -54,7 +54,7 @@ def rough_trial(setup: Run) -> Trial | None:
             if cellwise
             else Resolution(2 * (resolution.spacing or 0), 4 * resolution.aim)
         )
-        rough.finish(run := rough.begin(), None)
+        rough.finish(run := rough.begin(), None, only_samples=cellwise)
     except InputError:
         if cellwise:
             raise

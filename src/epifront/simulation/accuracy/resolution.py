@@ -172,7 +172,10 @@ class Chooser:
         scales, model = self.scales, self.scales.outbreak.model
         shape = 2.2 * math.sqrt(tolerance)
         growth, fastest = shape, scales.fastest_growth
-        longest = min(scales.until / _FEWEST_STEPS * min(1, shape / 0.2), shape * scales.changing_time)
+        # Every limit grows with the tolerance, or a coarser run would share this one's error and hide it.
+        longest = min(
+            scales.until / _FEWEST_STEPS * math.sqrt(tolerance / 0.01), shape * scales.changing_time
+        )
         by_trend = model.contacts and not (model.moving or model.dispersal)  # see `ContactCourse`
         for edge in self._edges:
             allowed = self._allowed_rate_error(edge, tolerance)
