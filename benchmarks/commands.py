@@ -1,4 +1,7 @@
-"""Whole processes: their time and peak memory. The maps need the public data in EPIFRONT_DATA."""
+"""Whole processes: their time and peak memory. Spain needs the public data in EPIFRONT_DATA.
+
+python benchmarks/commands.py [SOURCE] times the package in the folder SOURCE too, such as an earlier release's.
+"""
 
 import json
 import os
@@ -6,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 DATA = Path(os.environ.get("EPIFRONT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")) / "maps"
@@ -48,45 +52,58 @@ count = 10
 until = 365
 """
 PY_PDE = "import solvers, workloads; solvers.py_pde(workloads.W2, 512, 0.025)()"
+IMPORTS = "import gc, os; gc.disable(); import netCDF4, numba, pydantic.main, sympy, typer; os._exit(0)"
 
 
-def measure(label: str, command: list[str], repeats: int = 1, **environment: str) -> float:
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen(command, env=os.environ | environment, cwd=Path(__file__).parent, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            raise SystemExit(f"{label} failed: {' '.join(command)}")
-        times.append(time.perf_counter() - began)
-    print(f"  {label:<44}{min(times):7.1f} s {usage.ru_maxrss / 1024:7.0f} MB", flush=True)
-    return min(times)
+def measure(command: list[str], **environment: str) -> tuple[float, float]:
+    """Seconds and megabytes. Python may keep its bytecode, as it does for an installed package."""
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", **environment}
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, *command], env=environment, cwd=Path(__file__).parent, **quiet
+    )
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        raise SystemExit(f"This failed: {' '.join(command)}")
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def show(label: str, found: Iterable[tuple[float, float]]) -> None:
+    print(
+        f"  {label:<40}" + "".join(f"{spent:9.2f} s {memory:5.0f} MB" for spent, memory in found), flush=True
+    )
 
 
 def main() -> None:
-    print("Whole processes")
+    sources = [{}, *({"PYTHONPATH": str(Path(source).resolve())} for source in sys.argv[1:])]
+    print("Whole processes:", ", then ".join(["this package", *sys.argv[1:]]))
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "w2.toml").write_text(W2)
         (folder / "spain.toml").write_text(SPAIN)
 
-        def run(label: str, *arguments: str, repeats: int = 1) -> float:
-            command = [sys.executable, "-m", "epifront", "run", *arguments, "--out", f"{name}/out"]
-            return measure(label, command, repeats, EPIFRONT_CACHE=f"{name}/cache")
+        def compare(label: str, *words: str, repeats: int = 3) -> None:
+            """A first start, with an empty cache, and the best of the next few. The sources take turns."""
+            command = ["-m", "epifront", *words, "--out", f"{name}/out"]
+            settings = [each | {"EPIFRONT_CACHE": tempfile.mkdtemp(dir=name)} for each in sources]
+            first, *later = ([measure(command, **each) for each in settings] for _ in range(1 + repeats))
+            show(f"{label}, first start", first)
+            show(f"{label}, second start", map(min, zip(*later, strict=True)))
 
-        first = run("W2, very first start", f"{name}/w2.toml", "--no-report")
-        second = run("W2, second start", f"{name}/w2.toml", "--no-report", repeats=3)
-        peer = measure("W2, py-pde (512², Euler, 6.5% off)", [sys.executable, "-c", PY_PDE])
-        print(f"  py-pde takes {peer / first:.1f} × our first start and {peer / second:.1f} × our second")
-        run("sir, first start, no report", "sir", "--no-report")
-        run("sir, second start, no report", "sir", "--no-report", repeats=5)
-        run("mallorca, first start", "mallorca")
-        run("mallorca, second start", "mallorca", repeats=2)
+        for each in sources:  # leaves the bytecode
+            measure(
+                ["-m", "epifront", "run", "mallorca", "--set", "run.until=1", "--out", f"{name}/out"], **each
+            )
+        compare("run sir --no-report", "run", "sir", "--no-report", repeats=7)
+        show("Importing its libraries alone", [min(measure(["-c", IMPORTS]) for _ in range(7))])
+        compare("run mallorca", "run", "mallorca")
         if DATA.exists():
-            run("Mainland Spain at 1 km, a year, with report", f"{name}/spain.toml")
-            print(f"  its report is {(folder / 'out' / 'report.html').stat().st_size / 1e6:.1f} MB")
+            compare("Mainland Spain", "run", f"{name}/spain.toml", repeats=2)
+        compare("analyse two-hosts", "analyse", "two-hosts")
+        compare("wave fisher", "wave", "fisher")
+        compare("W2 without a report", "run", f"{name}/w2.toml", "--no-report")
+        show("W2 in py-pde (512², Euler, 6.5% off)", [measure(["-c", PY_PDE])])
 
 
 if __name__ == "__main__":

@@ -4,12 +4,10 @@ Both start once from the same guess, and must reach the optimum to 1 part in 10,
 solvers and tolerances does that soonest. Times are CPU times, the best of several, after a first call that compiles.
 """
 
-import time
-from collections.abc import Callable
-
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
+from workloads import in_turns
 
 import epifront as ef
 from epifront.inference import Data
@@ -36,16 +34,6 @@ def by_scipy(method: str, tolerance: float) -> np.ndarray:
 
 def error_of(values) -> float:
     return float(np.abs(np.array(values) / OPTIMUM - 1).max())
-
-
-def seconds(works: list[Callable[[], object]], repeats: int) -> list[float]:
-    """In turns, so that a busy machine slows all alike."""
-    spent = np.zeros((repeats, len(works)))
-    for turn, at in np.ndindex(spent.shape):
-        before = time.process_time()
-        works[at]()
-        spent[turn, at] = time.process_time() - before
-    return spent.min(axis=0).tolist()
 
 
 def main() -> None:
@@ -77,7 +65,7 @@ def main() -> None:
     for method in ("RK45", "DOP853", "LSODA"):
         loosest = next(rtol for rtol in 10.0 ** -np.arange(3, 13) if error_of(by_scipy(method, rtol)) < 1e-4)
         rows.append((f"SciPy, {method} at {loosest:.0e}", lambda given=(method, loosest): by_scipy(*given)))
-    times = seconds([work for _, work in rows], 20)
+    times = in_turns([work for _, work in rows], 20)
     print(f"{'':60}{'ms':>8}{'error':>10}{'best SciPy / this':>20}")
     for (label, work), spent in zip(rows, times, strict=True):
         print(f"{label:60}{1e3 * spent:8.1f}{error_of(work()):10.0e}{min(times[-3:]) / spent:20.1f}")
@@ -86,7 +74,7 @@ def main() -> None:
         return ef.fit(model, data, ["beta", "gamma"], initial={"S": 762, "I": 1}, posterior=True).summary
 
     found = posterior()["posterior"]
-    print(f"Posterior, {found['effective_draws']:,.0f} effective draws: {seconds([posterior], 3)[0]:.2f} s")
+    print(f"Posterior, {found['effective_draws']:,.0f} effective draws: {in_turns([posterior], 3)[0]:.2f} s")
 
 
 if __name__ == "__main__":

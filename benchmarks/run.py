@@ -6,6 +6,7 @@ from pathlib import Path
 
 NAMES = [
     "waves",
+    "stiff",
     "stencil",
     "commands",
     "scaling",

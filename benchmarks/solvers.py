@@ -7,17 +7,19 @@ import numpy as np
 from workloads import Solver, Workload, centres
 
 
-def epifront(work: Workload, cells: int, step: float) -> Solver:
+def epifront(work: Workload, cells: int | None, step: float | None) -> Solver:
+    """Without cells and step it has only the tolerance, and estimates its error by a second run."""
     import epifront as ef
     from epifront.simulation import Outbreak, Settings, Simulation
 
     model = ef.Model(["S -> I : S * I", "I -> : I / 2"], infected=["I"], diffusion={"I": 1})
+    spacing = 200 / cells if cells else None
     if work.dimensions == 1:
-        domain, square = ef.Line(-100, 100, spacing=200 / cells), "x^2"
+        domain, square = ef.Line(-100, 100, spacing=spacing), "x^2"
     else:
-        domain, square = ef.Plane((-100, 100), (-100, 100), spacing=200 / cells), "(x^2 + y^2)"
+        domain, square = ef.Plane((-100, 100), (-100, 100), spacing=spacing), "(x^2 + y^2)"
     outbreak = Outbreak(model, domain, {"S": 1}, {"I": f"0.01 * exp(-{square} / {work.seed_width})"})
-    simulation = Simulation(outbreak, Settings(work.until, save_every=work.until, step=step))
+    simulation = Simulation(outbreak, Settings(work.until, work.until, work.allowed_error, step=step))
 
     def solve() -> tuple[Any, Any]:
         result = simulation.run()

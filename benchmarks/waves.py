@@ -11,10 +11,12 @@ Entry = tuple[str, Callable[..., Solver], Iterable[tuple[Any, ...]]]
 
 ON_A_LINE: list[Entry] = [
     ("epifront", solvers.epifront, [(420, 0.4), (420, 0.45), (300, 0.1), (500, 0.45)]),
+    ("by default", solvers.epifront, [(None, None)]),
     ("banded LSODA", solvers.lsoda, itertools.product((320, 360, 400), (6e-5, 4e-5, 2e-5))),
 ]
 ON_A_PLANE: list[Entry] = [
-    ("epifront", solvers.epifront, [(80, 2), (90, 2), (90, 2.5), (100, 1), (100, 2.5)]),
+    ("epifront", solvers.epifront, [(80, 2), (90, 2), (90, 2.5), (100, 1), (100, 2.5), (80, 2.5)]),
+    ("by default", solvers.epifront, [(None, None)]),
     (
         "Devito",
         solvers.devito,

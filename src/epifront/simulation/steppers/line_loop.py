@@ -25,7 +25,6 @@ from epifront.simulation.accuracy.pacing import (
 )
 from epifront.simulation.layout import Spans
 from epifront.simulation.movement import implicit, stencils
-from epifront.simulation.movement.axis_steps import AxisStep
 from epifront.simulation.output import survey
 from epifront.simulation.output.recorder import Recorder, tracked_level
 from epifront.simulation.reactions import adaptive
@@ -202,12 +201,24 @@ class LineLoop:
         movers, size = self._stepper.movers, self._stepper.layout.size
         sweeps = [sweep for mover in movers for sweep in mover.sweeps]
         stiff = [sweep for sweep in sweeps if sweep.is_implicit]
+        ghosts, sources, factors, offsets = map(
+            np.array, zip(*(each.ghost_rule() for each in sweeps), strict=True)
+        )
         return _Sweeps(
             _SWEEP.address(stencils.sweep_line) if len(stiff) < len(sweeps) else 0,
             _SOLVE.address(implicit.diffuse_implicitly) if stiff else 0,
             np.cumsum([0, *(len(mover.sweeps) for mover in movers)], dtype=np.int64),
             np.array([mover.row for mover in movers], np.int64),
-            *map(np.array, zip(*(_row_of(sweep) for sweep in sweeps), strict=True)),
+            np.array([each.advective for each in sweeps]),
+            np.array([each.is_even_line for each in sweeps]),
+            np.array([each.is_implicit for each in sweeps]),
+            np.array([each.counts_edges for each in sweeps]),
+            np.array([each.stable_step for each in sweeps]),
+            np.array([each.rates for each in sweeps]),
+            ghosts,
+            sources,
+            factors,
+            offsets,
             sweeps[0].curvature,
             sweeps[0].entering,
             np.zeros((len(sweeps), implicit.WORK_ROWS, size)),
@@ -227,11 +238,6 @@ class LineLoop:
             flows.limit,
             flows.tolerance,
         )
-
-
-def _row_of(sweep: AxisStep) -> tuple[object, ...]:
-    how = sweep.advective, sweep.is_even_line, sweep.is_implicit, sweep.counts_edges
-    return *how, sweep.stable_step, sweep.rates, *sweep.ghost_rule()
 
 
 @subroutine
