@@ -219,8 +219,15 @@ class Problem:
             *outbreak.model.cautions,
             *(caution for each in outbreak.introductions for caution in each.cautions(outbreak.model)),
             *found,
+            *self._about_the_ground,
+        ]
+
+    @cached_property
+    def _about_the_ground(self) -> list[Caution]:
+        outbreak = self.outbreak
+        return [
             *about_landscape(self),
             *(unresolved(outbreak, self.grid.spacing) if self.grid and not outbreak.network else ()),
             *(about_network(self) if outbreak.network else ()),
-            *left_out("run", outbreak.model, domain, outbreak.features),
+            *left_out("run", outbreak.model, outbreak.domain, outbreak.features),
         ]
