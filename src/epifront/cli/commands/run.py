@@ -62,7 +62,7 @@ def command(
         if scheduler is not None:
             fix = "It is for runs by chance (--runs), and for `epifront sweep`."
             raise InputError("a single run cannot be shared on a cluster", fix, key="--scheduler")
-        _prepare(scenario.outbreak.domain, work.wants_report)
+        _prepare(scenario, work.wants_report)
         with checkpoints("run", work.out, resume) as folder, ExitStack() as saving:
             result, baseline = _simulate(scenario, work.stage, folder, resume, saving)
             work.table("curves.csv", result.curve_values)
@@ -78,14 +78,18 @@ def command(
         work.answer({**result.summary, **effect}, run_rows(result.summary, effect, scenario))
 
 
-def _prepare(domain: Any, wants_report: bool) -> None:
-    """Cut a map into cells on one core while the other loads the libraries, which take as long."""
-    if domain is not None and domain.kind == "map":
-        modules = ["epifront.simulation.simulation", *["epifront.report.pages.run"] * wants_report]
-        at_once(
-            lambda: [import_module(name) for name in modules],
-            lambda: (domain.spacing and domain.grid(domain.spacing), domain.towns()),
-        )
+def _prepare(scenario: "Scenario", wants_report: bool) -> None:
+    """Make a map, which is mostly compiled geometry, while another core loads the libraries that come next."""
+
+    def make() -> None:
+        domain: Any = scenario.outbreak.domain
+        if domain.spacing:
+            domain.grid(domain.spacing)
+        domain.towns()
+
+    if scenario.document.domain and scenario.document.domain.kind == "map":
+        libraries = ["numba", *["matplotlib.figure", "jinja2"] * wants_report]
+        at_once(make, lambda: [import_module(name) for name in libraries])
 
 
 def _simulate(
