@@ -116,12 +116,18 @@ def settle(figure: Figure) -> None:
     """Lay the figure out once, so that saving it in each format need not do so again."""
     if engine := figure.get_layout_engine():
         with styled():
+            before = _ticks(figure)
             engine.execute(figure)
-            engine.execute(figure)  # the first pass changes the ticks, and with them the margins
+            if _ticks(figure) != before:  # and with them the margins
+                engine.execute(figure)
             if sum(_part_ticks(axes.xaxis) for axes in figure.axes):
                 engine.execute(figure)
             with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
                 figure.set_layout_engine(None)
+
+
+def _ticks(figure: Figure) -> list[list[float]]:
+    return [list(axis.get_majorticklocs()) for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
 
 
 def _part_ticks(axis: Axis) -> bool:
