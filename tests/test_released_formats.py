@@ -1,4 +1,4 @@
-"""Files that the first release wrote, from invented data. Every later release must pass this with them unchanged."""
+"""Files that releases wrote, from invented data. Every later release must pass this with them unchanged."""
 
 import json
 import shutil
@@ -15,6 +15,9 @@ from epifront.simulation.run import Run
 from epifront.sweeps.members import Plan
 
 STORED = Path(__file__).parent / "released" / "format-1"
+EVERY_FORMAT = pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.glob("format-*")), ids=lambda path: path.name
+)
 CHECKPOINTS = {
     "result.checkpoint": "out/.epifront-unfinished",
     "result.checkpoint.frames": "out/.epifront-unfinished",
@@ -30,9 +33,14 @@ TOLERANCE = 0.01  # the scenario's own: a later release may compute otherwise wi
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
+def stored():
+    return STORED
+
+
+@pytest.fixture
+def command(stored, capsys, tmp_path, monkeypatch):
     """Runs a command line among copies of the files. Gives its summary, or the message of its refusal."""
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     for name, folder in CHECKPOINTS.items():
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -49,9 +57,9 @@ def command(capsys, tmp_path, monkeypatch):
     return run
 
 
-@pytest.fixture(scope="module")
-def summary():
-    return json.loads((STORED / "summary.json").read_text(encoding="utf-8"))
+@pytest.fixture
+def summary(stored):
+    return json.loads((stored / "summary.json").read_text(encoding="utf-8"))
 
 
 def keys_of(table, above=""):
@@ -60,7 +68,7 @@ def keys_of(table, above=""):
 
 
 def assert_alike(file, *names):
-    found, stored = ef.open_result(f"out/{file}"), ef.open_result(STORED / file)
+    found, stored = ef.open_result(f"out/{file}"), ef.open_result(file)
     assert set(stored.variables) <= set(found.variables)
     for name in names:
         assert found[name].dims == stored[name].dims
@@ -75,6 +83,7 @@ def spy_on(monkeypatch, kind, name, note):
     return notes
 
 
+@EVERY_FORMAT
 def test_the_scenario_runs_to_the_stored_result(command, summary):
     found = command("run outbreak.toml")
     assert keys_of(summary) <= keys_of(found)
@@ -96,11 +105,19 @@ def test_a_result_opens_whole(file, names):
     assert ef.Model(**json.loads(data.attrs["model"])).compartments == ("S", "I", "R")
 
 
+def test_a_dated_result_opens_in_the_scenario_s_time():
+    data = ef.open_result(STORED.with_name("format-2") / "result.nc").load()
+    assert data.attrs["epifront_format"] == 2
+    assert data.time.values.tolist() == [0, 2, 4, 6, 8]
+    assert data.I.dims == ("time", "group", "x")
+
+
 def test_the_result_agrees_with_its_summary(summary):
     end = ef.open_result(STORED / "result.nc").isel(time=-1)  # its cells are 1 km wide
     assert {name: float(end[name].sum()) for name in "SIR"} == pytest.approx(summary["totals"])
 
 
+@EVERY_FORMAT
 def test_the_checkpoint_resumes_to_the_stored_result(command, summary, monkeypatch):
     starts = spy_on(monkeypatch, Run, "advance", lambda setup, run, *_: run.t)
     assert command("run outbreak.toml --resume")["totals"] == pytest.approx(summary["totals"], rel=TOLERANCE)
@@ -108,6 +125,7 @@ def test_the_checkpoint_resumes_to_the_stored_result(command, summary, monkeypat
     assert_alike("result.nc", "time", "S", "I", "R", "cases")
 
 
+@EVERY_FORMAT
 def test_the_sweep_resumes_to_the_stored_result(command, monkeypatch, coded_warnings):
     computed = spy_on(monkeypatch, Plan, "member", lambda plan, number: number)
     command("sweep outbreak.toml --resume --workers 1")
@@ -116,14 +134,23 @@ def test_the_sweep_resumes_to_the_stored_result(command, monkeypatch, coded_warn
     coded_warnings.clear()  # format 1 stored them without their codes
 
 
+@EVERY_FORMAT
 def test_the_filter_goes_on_from_its_state(command):
-    found, stored = command("assimilate series.toml --state state.npz"), pd.read_csv(STORED / "forecast.csv")
+    found, stored = command("assimilate series.toml --state state.npz"), pd.read_csv("forecast.csv")
     assert found["new_times"] == 3
     forecast = pd.DataFrame(found["forecast"])
     assert forecast["date"].tolist() == stored["date"].tolist()
-    # The filter has been corrected since, so the stored rows are filtered again.
+    # Where the filter has been corrected since, the stored rows are filtered again.
     assert found["forecast"] == command("assimilate series.toml")["forecast"]
     assert forecast["value"].between(stored["low"], stored["high"]).all()
+
+
+@pytest.mark.parametrize("stored", [STORED.with_name("format-2")])
+def test_a_sweep_takes_the_stored_posterior(command):
+    command("sweep series.toml --draws posterior.nc --samples 5 --of analyse --workers 1")
+    with netCDF4.Dataset("posterior.nc") as file:
+        draws = file["posterior"]["beta"][:].ravel()
+    assert set(ef.open_result("out/sweep.nc").beta.values) <= set(draws)
 
 
 def raise_format(path):

@@ -3,7 +3,7 @@
 import html
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -20,7 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+DATED_FORMAT = 2
+"""Of a file with a CF time axis, whose days a reader of format 1 would take for the scenario's unit."""
+MODEL_TIME = "model_time"
 """Of the NetCDF files."""
+
+
+def format_of(variables: Container[str]) -> int:
+    """The lowest that holds them, so that earlier releases still open all that they can."""
+    return DATED_FORMAT if MODEL_TIME in variables else FORMAT
 
 
 def plain(value: Any) -> Any:
@@ -93,8 +101,11 @@ class Answer:
     def _store(self, path: Path) -> None:
         from xarray.backends import NetCDF4DataStore
 
-        data = self._dataset().assign_attrs(
-            source=f"epifront {__version__}", epifront_format=FORMAT, summary=strict_json(self.summary, None)
+        data = self._dataset()
+        data = data.assign_attrs(
+            source=f"epifront {__version__}",
+            epifront_format=format_of(data),
+            summary=strict_json(self.summary, None),
         )
         encoding: dict[Any, Any] = {
             name: {"zlib": True, "complevel": 1} for name in data if data[name].size > 1e5

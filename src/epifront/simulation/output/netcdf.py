@@ -17,7 +17,7 @@ from epifront.files import replacing
 from epifront.model import Model
 from epifront.netcdf_files import library_can_open, opened, reading, writing
 from epifront.problem.settings import Settings
-from epifront.results import FORMAT
+from epifront.results import DATED_FORMAT, FORMAT, MODEL_TIME, format_of
 from epifront.simulation.output.frames import Frames
 from epifront.simulation.output.names import free_name
 from epifront.space import Grid, Nodes
@@ -32,9 +32,8 @@ _MEANINGS = {
     "cases": "density of all infections so far",
     "population": "density of all compartments at the start",
 }
-_MODEL_TIME = "model_time"
 _GROUP = "group"
-_AXES = ("time", _MODEL_TIME, "window_offset", "crs")
+_AXES = ("time", MODEL_TIME, "window_offset", "crs")
 _NUMBERS_IN_A_WRITE = 20_000
 
 Variable = tuple[tuple[str, ...], Any, dict[str, Any]]
@@ -151,13 +150,13 @@ def dated(variables: Mapping[str, Variable], settings: Settings) -> dict[str, Va
     since = {"units": f"days since {settings.start.isoformat()}", "calendar": "proleptic_gregorian"}
     return {
         "time": (dims, times * settings.units.days, {**about, **since, "standard_name": "time"}),
-        _MODEL_TIME: (dims, times, {"units": about["units"], "long_name": "time since the start"}),
+        MODEL_TIME: (dims, times, {"units": about["units"], "long_name": "time since the start"}),
     }
 
 
 def write(path: Path, contents: Contents, frames: Frames) -> None:
     with writing(path) as file:
-        file.setncatts(contents.attributes)
+        file.setncatts(contents.attributes | {"epifront_format": format_of(contents.variables)})
         for dim in contents.state_dims:
             file.createDimension(dim, len(contents.variables[dim][1]))
         for name, (dims, values, about) in contents.variables.items():
@@ -214,12 +213,12 @@ def open_result(path: str | Path) -> "xr.Dataset":
         ) from None
     try:
         with blaming(file=path):
-            refuse_newer(data.attrs.get("epifront_format", FORMAT), FORMAT, "result")
+            refuse_newer(data.attrs.get("epifront_format", FORMAT), DATED_FORMAT, "result")
     except InputError:
         data.close()
         raise
-    if _MODEL_TIME in data and " since " in data["time"].attrs.get("units", ""):
-        times = data[_MODEL_TIME]
-        del data[_MODEL_TIME]
+    if MODEL_TIME in data and " since " in data["time"].attrs.get("units", ""):
+        times = data[MODEL_TIME]
+        del data[MODEL_TIME]
         data.coords["time"] = ("time", times.values, {"units": times.units, "axis": "T"})
     return data
