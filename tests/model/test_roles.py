@@ -93,6 +93,13 @@ def test_jumps_are_no_births_or_deaths(jumps):
     assert ef.analyse(found, background={"S": 1}).r0 == approx(2.5)
 
 
+def test_a_loss_that_is_lumped_in_a_formula_is_still_a_transfer():
+    lumped = {"k": "s + m", "h": "g + m"}
+    found = model("-> S : -b*S*I; -> E : b*S*I - k*E; -> I : s*E - h*I; -> R : g*I", definitions=lumped)
+    assert {f"{flow.source}>{flow.target or ''}" for flow in found.flows} == {"S>E", "E>I", "E>", "I>R", "I>"}
+    assert sp.expand(found.net_rates["E"] - found.parse("b*S*I - k*E")) == 0
+
+
 def test_cases_of_a_model_written_one_equation_a_compartment():
     equations = model("-> S : -b*S*I/1000; -> I : b*S*I/1000 - g*I; -> R : g*I")
     assert ef.simulate(equations, initial={"S": 999, "I": 1}, until=300).summary["cases"] == approx(

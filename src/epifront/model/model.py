@@ -210,7 +210,12 @@ class Model:
         # Only flows that are alike in every group can be set against each other.
         texts = self.written["flows"]
         alike = [text for text in texts if not any(group_of(end or "") for end in read_flow(text)[:2])]
-        found = as_transfers(alike, stems(self.infected), {*state, *stems(state)}, self.parse_briefly)
+        lumped = {
+            symbol(name): self._names[name]
+            for name in self._names
+            if name not in state and self._names[name].is_Add
+        }
+        found = as_transfers(alike, stems(self.infected), {*state, *stems(state)}, self.parse_briefly, lumped)
         return list(texts) if found == alike else found + [text for text in texts if text not in alike]
 
     def parse_briefly(self, text: Text) -> sp.Expr:

@@ -6,7 +6,7 @@ so that cases, R₀ and events do not depend on which was written.
 
 import itertools
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -52,11 +52,16 @@ def _is_negative(term: sp.Expr) -> bool:
 
 
 def as_transfers(
-    texts: Sequence[str], infected: Collection[str], state: Collection[str], read: Callable[[str], sp.Expr]
+    texts: Sequence[str],
+    infected: Collection[str],
+    state: Collection[str],
+    read: Callable[[str], sp.Expr],
+    formulas: Mapping[sp.Symbol, sp.Expr],
 ) -> list[str]:
     """The flows' texts, of which most models keep every one.
 
     `read` parses a rate and leaves formulas as names. `state` has the compartments, and the formulas of them.
+    The other `formulas`, such as k = σ + μ, show which gains a lumped loss is shared among.
     """
     routes = [read_flow(text) for text in texts]
     doubtful = [
@@ -82,7 +87,7 @@ def as_transfers(
     # Crowding, as in r u − r u², is a loss of infectives that no threshold depends on.
     is_net = any(part.flow in doubtful and not _is_crowding(part, state) for part in turned)
     changed |= {part.flow for part in turned if is_net} | _join(
-        infected_first, state, None if is_net else infected
+        infected_first, state, formulas, None if is_net else infected
     )
     return [
         text
@@ -116,7 +121,12 @@ def _join_jumps(parts: list[_Term]) -> set[int]:
     return changed
 
 
-def _join(parts: list[_Term], state: Collection[str], into: Collection[str] | None) -> set[int]:
+def _join(
+    parts: list[_Term],
+    state: Collection[str],
+    formulas: Mapping[sp.Symbol, sp.Expr],
+    into: Collection[str] | None,
+) -> set[int]:
     """Make a transfer of each gain that is another compartment's loss. Returns the flows that this changes."""
     changed = set()
     for loss in [part for part in parts if part.target is None]:
@@ -129,7 +139,10 @@ def _join(parts: list[_Term], state: Collection[str], into: Collection[str] | No
         ]
         for count in range(min(len(gains), _MOST_BRANCHES), 0, -1):
             for chosen in itertools.combinations(gains, count):
-                left = _remainder(size, sp.Add(*(share for _, share in chosen)))
+                taken = sp.Add(*(share for _, share in chosen))
+                if (left := _remainder(size, taken)) is None:
+                    meant = _remainder(size.xreplace(formulas), taken.xreplace(formulas))
+                    left = None if meant is None else size - taken
                 if left is not None and all(part.source is None for part, _ in chosen):
                     for part, _ in chosen:
                         part.source = loss.source
