@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import epifront as ef
 
@@ -35,6 +36,7 @@ def test_a_latent_stage_makes_the_seasonal_r0_lower_than_the_mean():
         ("0.6 * sin(pi*t/50)^2", 0.3, 50),
         ("0.3 + 0.1 * cos(2*pi*t/6) + 0.1 * sin(2*pi*t/10)", 0.3, 30),
         ("0.5 * mod(floor(t/7), 2)", 0.25, 14),
+        ("91.25 * (mod(floor(t), 365) == 200)", 0.25, 365),
     ],
 )
 def test_one_infected_compartment_feels_the_mean(beta, mean, period):
@@ -77,3 +79,27 @@ def test_seasons_and_edges_together():
     # A loss of Dπ²/L² from each stage is all that the edges do.
     lossy = SEIR.replace(flows=[*SEIR.flow_texts, *(f"{name} -> : pi^2 / 900 * {name}" for name in "EI")])
     assert found.whole_domain.r0 == approx(ef.analyse(lossy, background={"S": 1}).seasonal.r0, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("500 * exp(-((mod(t, 365) - 100.3) / 0.01)^2)", 5 * np.pi**0.5),
+        ("5000 * (100.3 < mod(t, 365) < 100.302)", 10),
+    ],
+)
+def test_a_brief_pulse_counts_in_one_place_and_in_a_domain(pulse, area):
+    flows = [f"S -> I : (0.05 + {pulse}) * S * I", "I -> R : 0.05 * I"]
+    model, line = ef.Model(flows, infected=["I"], diffusion={"I": 0.1}), ef.Line(0, 10, edges="absorbing")
+    found, mean = ef.analyse(model, line, background={"S": 1}), 0.05 + area / 365
+    assert (found.seasonal.period, found.seasonal.r0) == approx((365, mean / 0.05), rel=1e-3)
+    assert found.whole_domain.r0 == approx(mean / (0.05 + 1e-3 * np.pi**2), rel=0.01)
+
+
+def test_a_domains_seasons_may_be_far_longer_than_an_infection():
+    """A Laplace kernel keeps 1/(1 + k²) of the contacts on a line 4 long, where k tan 2k = 1."""
+    flows = ["S -> I : 0.4 * (1 + 0.8 * cos(2*pi*t/365)) * S * K(I)", "I -> R : 0.2 * I"]
+    model = ef.Model(flows, infected=["I"], kernels={"K": {"shape": "laplace", "scale": 1}})
+    kept = 1 / (1 + brentq(lambda k: k * math.tan(2 * k) - 1, 0.1, 0.78) ** 2)
+    found = ef.analyse(model, ef.Line(0, 4), background={"S": 1}).whole_domain
+    assert (found.r0, found.growth_rate) == approx((2 * kept, 0.4 * kept - 0.2), rel=1e-3)

@@ -11,18 +11,32 @@ from epifront.analysis.operator import Operator, Rates
 from epifront.analysis.principal import Mode, Radius, factorised
 from epifront.arrays import Floats
 from epifront.errors import ComputationError
+from epifront.theory.linear.matrices import dominant
 from epifront.theory.linear.roots import crossing
 
 _IMPLICIT = 1 - math.sqrt(0.5)
 _EXPLICIT = 1 - 1 / (2 * _IMPLICIT)
+_IN_A_PULSE, _MOST_PARTS = 0.1, 1_000  # e-folds in a step, and the steps that one may be cut into
 
 
 class Floquet:
-    """`operators` hold for steps of these `lengths`, which make up one period."""
+    """`operators` hold for steps of these `lengths`, which make up one period.
 
-    def __init__(self, operators: Sequence[Operator], lengths: Floats) -> None:
+    `shape` is roughly that of infection, by compartment and cell.
+    """
+
+    def __init__(self, operators: Sequence[Operator], lengths: Floats, shape: Floats) -> None:
+        self._shape = shape + 1e-12
         alike = [(*step, len([*run])) for step, run in groupby(zip(operators, lengths, strict=True))]
-        self._operators, self._lengths, self._repeats = zip(*alike, strict=True)
+        self._operators, spans, repeats = zip(*alike, strict=True)
+        # A pulse does in a moment what the seasons have many steps for.
+        usual = np.average([each.pace for each in operators], weights=lengths)
+        excess = (
+            np.array([each.pace - abs(self._shift(each.whole)) - 2 * usual for each in self._operators])
+            * spans
+        )
+        parts = np.ceil(excess / _IN_A_PULSE).clip(1, _MOST_PARTS).astype(int)
+        self._lengths, self._repeats = spans / parts, repeats * parts
         self._period = float(lengths.sum())
         self._dead_ends = np.all([each.dead_ends for each in operators], axis=0)
         self._radius = Radius(self._dead_ends.size, basis=6)
@@ -44,9 +58,18 @@ class Floquet:
 
         return crossing(exponent, guess, 1e-4)
 
+    def _shift(self, rates: Rates) -> float:
+        """The growth rate of infection that kept its shape. That much is taken exactly, outside the steps."""
+        shape, types = self._shape, len(self._shape)
+        alone = (np.eye(types)[..., None] * shape).reshape(types, -1)
+        among = alone @ np.transpose([rates @ own for own in alone]) / (shape**2).sum(axis=1, keepdims=True)
+        return float(dominant(among))
+
     def _exponent(self, steps: Sequence[Rates]) -> float:
         """By the second-order scheme of Ascher, Ruuth and Spiteri, in which only kernels are explicit."""
         identity = sparse.eye_array(self._dead_ends.size, format="csc")
+        shifts = np.array([self._shift(each) for each in steps])
+        steps = [each + Rates(-shift * identity) for each, shift in zip(steps, shifts, strict=True)]
         solvers = [
             factorised(identity - _IMPLICIT * h * each.near)
             for each, h in zip(steps, self._lengths, strict=True)
@@ -64,4 +87,4 @@ class Floquet:
                     u = solve(u + h * (gained + (1 - _IMPLICIT) * (rates.near @ stage)))
             return u
 
-        return self._radius.logarithm(period) / self._period
+        return float(self._radius.logarithm(period) + shifts @ (self._lengths * self._repeats)) / self._period

@@ -75,12 +75,13 @@ class Trial:
         )
         return replace(max(some, key=lambda each: each.pace), new=new, rest=rest)
 
-    def _floquet(self, assembler: Assembler, pace: float) -> Floquet:
+    def _floquet(self, assembler: Assembler, pace: float, typical: principal.Mode) -> Floquet:
         calendar = self._calendar[0]
         times, lengths = calendar.steps(
             int(np.clip(pace * calendar.period, 128, _MOST_STEPS) * self._fineness)
         )
-        return Floquet(self._at(assembler, times), lengths)
+        shape = typical.vector.reshape(len(self._setting.model.infected), -1)
+        return Floquet(self._at(assembler, times), lengths, shape)
 
     @cached_property
     def operator(self) -> Operator:
@@ -88,9 +89,9 @@ class Trial:
 
     @cached_property
     def growth(self) -> principal.Mode:
-        if self._period:
-            return self._floquet(self._counted, self._mean(self._counted).pace).growth()
-        return principal.growth(self.operator.whole, self.operator.pace)
+        operator = self._mean(self._counted) if self._period else self.operator
+        typical = principal.growth(operator.whole, operator.pace)
+        return self._floquet(self._counted, operator.pace, typical).growth() if self._period else typical
 
     @cached_property
     def _generation(self) -> principal.Mode | None:
@@ -113,7 +114,7 @@ class Trial:
             return None if typical is None else typical.value
         # Divided by R₀, transmission is slower.
         pace = self._mean(assembler).pace / max(typical.value, 1)
-        return self._floquet(assembler, pace).reproduction_number(typical.value or 1.0)
+        return self._floquet(assembler, pace, typical).reproduction_number(typical.value or 1.0)
 
     def _on_grid(self, mode: principal.Mode) -> Floats:
         model = self._setting.model

@@ -10,7 +10,7 @@ from epifront.arrays import Floats
 from epifront.errors import ComputationError
 from epifront.model import Varies
 from epifront.problem.inputs import Inputs
-from epifront.problem.timeline.switches import switches
+from epifront.problem.timeline.switches import pulses, switches
 from epifront.theory.equations import Values, equations_of
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.coverage import Vaccination
@@ -26,11 +26,13 @@ _SETTLED = 3e-6  # of the rate of new infections
 
 
 class Calendar:
-    """One period from time 0, and the times within it at which a rate or a layer jumps."""
+    """One period from time 0, and the times within it at which a rate or a layer jumps, or a pulse is cut up."""
 
     def __init__(self, setting: Setting, period: float, inputs: Inputs) -> None:
         self.period, self._equations = period, equations_of(setting.model)
-        jumps = switches(setting.model, setting.model.parameters, 0, period)
+        jumps = [
+            t for find in (switches, pulses) for t in find(setting.model, setting.model.parameters, 0, period)
+        ]
         self._stops = _apart([0, *jumps, *inputs.changes_within(0, period), period], period)
 
     def steps(self, count: int) -> tuple[Floats, Floats]:

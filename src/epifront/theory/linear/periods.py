@@ -26,10 +26,13 @@ def period_of(
     variable, periods = symbol(name), list(known)
     mixed = {use: use.args[0] for each in expressions for use in each.atoms(AppliedUndef)}
     varying = [each.xreplace(mixed) for each in expressions if each.has(variable)]
+    own: dict[sp.Expr, float] = {}
     for part in {part for each in varying for part in each.atoms(*_TURNS)}:
-        pace = part.args[0].diff(variable)
+        # The days of mod(floor(t), 365) pass at the pace of t.
+        pace = part.args[0].diff(variable) or part.args[0].replace(Floor, lambda inner: inner).diff(variable)
         if names_in(pace) <= constants.keys() - {name} and (rate := abs(float(evaluate(pace, constants)))):
-            periods.append(_TURNS[part.func] / rate)
+            own[part] = _TURNS[part.func] / rate
+    periods += own.values()
     if not periods:
         return None
     random = np.random.default_rng(0)
@@ -55,5 +58,8 @@ def period_of(
     ]
     if (period := next(filter(repeats, common[:12]), None)) is None:
         return None
-    # The square of a sine repeats twice in each turn.
-    return float(f"{period / 2 if not known and repeats(period / 2) else period:.13g}")
+    # The square of a sine repeats twice in each turn. Samples alone may miss a pulse that says otherwise.
+    odd = [part for part, length in own.items() if round(period / length) % 2]
+    halves = not known and all(isinstance(part, sp.sin | sp.cos) for part in odd) and repeats(period / 2)
+    halves = halves and all(each.xreplace({part: -part for part in odd}) == each for each in varying)
+    return float(f"{period / 2 if halves else period:.13g}")
