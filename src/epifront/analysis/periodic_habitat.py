@@ -151,7 +151,7 @@ class _Cell:
         steepest = min(
             0.2 / step, *(min(0.95 * kernel.limit, 5 / kernel.width) for kernel in kernels), math.inf
         )
-        return least_speed(growth, math.sqrt(self._rate / spread), steepest)
+        return least_speed(growth, math.sqrt(self._rate / spread), steepest)[0]
 
     def _contacts(
         self, contact: Contact, axis: int, offsets: Floats, weights: Floats, tilt: float

@@ -160,15 +160,15 @@ class Seasons:
         diffusion = self._coefficients.diffusion
         return self._exponent(self._matrices - losses * diffusion[..., None] * np.eye(diffusion.shape[1]))
 
-    def speed_towards(self, bearing: float) -> float | None:
-        """The mean speed by linear theory: the least of Λ(ν)/ν, with Λ the Floquet exponent."""
+    def front_towards(self, bearing: float) -> tuple[float, float] | tuple[None, None]:
+        """The mean speed and decay rate by linear theory: the least of Λ(ν)/ν, with Λ the Floquet exponent."""
         dispersion = self._coefficients.dispersion(bearing)
         kernels = [kernel for kernel, _ in dispersion.contacts]
         if self.growth_rate <= 0 or not all(kernel.limit for kernel in kernels):
-            return None
+            return None, None
         spread = float(dispersion.diffusion.max()) + sum(k.width**2 for k in kernels) * self.growth_rate
         if not spread:
-            return None
+            return None, None
         steepest = min((min(0.999 * kernel.limit, 5 / kernel.width) for kernel in kernels), default=math.inf)
         return least_speed(
             lambda decay: self._exponent(dispersion.matrices(np.full((self.times.size, 1), decay))[:, 0]),
@@ -178,11 +178,11 @@ class Seasons:
 
     @cached_property
     def speed(self) -> float | None:
-        return self.speed_towards(EAST)
+        return self.front_towards(EAST)[0]
 
     @cached_property
     def reverse_speed(self) -> float | None:
-        return self.speed_towards(WEST) if self._linear.model.advection else self.speed
+        return self.front_towards(WEST)[0] if self._linear.model.advection else self.speed
 
     @property
     def summary(self) -> dict[str, float | None]:

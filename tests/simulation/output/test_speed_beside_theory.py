@@ -21,3 +21,17 @@ def test_a_speed_spoilt_by_wide_cells_is_said_to_disagree(spacing, disagrees):
     line = ef.Line(0, 1000, spacing=spacing)
     result = ef.simulate(sir, line, background={"S": 1}, initial={"I": "0.01 * (x < 4)"}, until=400)
     assert ("speed-disagrees" in [each.code for each in result.warnings]) == disagrees
+
+
+@pytest.mark.parametrize("swing", [0.8, -0.8, 0.3])
+def test_a_seasonal_front_has_its_mean_speed(swing):
+    flow = "-> u : (0.5 + a * cos(2 * pi * t / 10) - u) * u"
+    model = ef.Model([flow], infected=["u"], diffusion={"u": 1}, parameters={"a": swing})
+    result = ef.simulate(
+        model, ef.Line(-340, 340, spacing=0.5), initial={"u": "0.5 * (abs(x) < 5)"}, until=200
+    )
+    front = result.summary["front"]
+    assert front["theory"] == pytest.approx(2 * 0.5**0.5, rel=1e-6)
+    assert [front["speed"], front["reverse_speed"]] == pytest.approx([2 * 0.5**0.5] * 2, rel=5e-3)
+    assert front["status"] == "measured"
+    assert "speed-disagrees" not in [each.code for each in result.warnings]

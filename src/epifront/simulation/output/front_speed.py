@@ -15,6 +15,7 @@ from epifront.arrays import Flags, Floats
 from epifront.space import Grid
 
 _FEWEST_POINTS = 16
+FEWEST_PERIODS = 4
 _UNSETTLED = 0.02
 _FAR = 10  # times the length over which a front forgets its start
 _POWERS = np.array([-2, -1, -0.5, 0, 1])
@@ -58,6 +59,22 @@ def measure(
     return Measured(
         speed, uncertainty, "reached edge" if past.size else "measured" if settled else "too short"
     )
+
+
+def measure_by_periods(times: Floats, distances: Floats, room: float, period: float, lag: float) -> Measured:
+    """The mean speed through the seasons, from the advance over the last whole periods of the first arrivals."""
+    inside = distances <= room
+    if np.count_nonzero(inside) < _FEWEST_POINTS:
+        return Measured()
+    times, distances = times[inside], distances[inside] + lag * np.log(times[inside])
+    turns = int((times[-1] - times[0]) / period)
+    if turns < FEWEST_PERIODS - 1:
+        return Measured(status="too short" if inside.all() else "reached edge")
+    spans = period * np.ceil(turns * np.array([0.3, 0.15, 0.5]))
+    speeds = (distances[-1] - np.interp(times[-1] - spans, times, distances)) / spans
+    speed, uncertainty = float(speeds[0]), float(np.ptp(speeds))
+    settled = "measured" if uncertainty <= _UNSETTLED * speed else "too short"
+    return Measured(speed, uncertainty, settled if inside.all() else "reached edge")
 
 
 def measure_roughly(times: Floats, distances: Floats, spacing: float, lag: float) -> Measured:

@@ -1,21 +1,35 @@
 """A finished run's fronts: their measured speeds, beside the theory's."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epifront.arrays import Floats
 from epifront.cautions import Caution
+from epifront.errors import EpifrontError
 from epifront.simulation.accuracy.scales import Site
-from epifront.simulation.output.front_speed import Measured, advance_from_arrivals, measure, measure_roughly
+from epifront.simulation.output.front_speed import (
+    FEWEST_PERIODS,
+    Measured,
+    advance_from_arrivals,
+    measure,
+    measure_by_periods,
+    measure_roughly,
+)
 from epifront.simulation.output.records import FrontFindings
 from epifront.simulation.run import Run
 from epifront.simulation.state import RunState
 from epifront.simulation.window import starting_tail
 from epifront.space import Grid
+from epifront.theory.linear.linearisation import EAST, WEST
+
+if TYPE_CHECKING:
+    from epifront.theory.seasons import Seasons
 
 _WHY = {
     "too short": "The front's speed has not settled: the run is too short, or the ground too uneven.",
@@ -72,6 +86,13 @@ class Track:
                 rivals |= here & (arrival_time >= each.time) & ~foci
         return advance_from_arrivals(self.grid, arrival_time, foci, rivals)
 
+    def _first_arrivals(self, reverse: bool) -> tuple[Floats, Floats]:
+        """When infection first got past each distance along x. Unlike a level's crossing, it outlasts a bad season."""
+        first = np.fmin.reduce(np.atleast_2d(self._setup.times_on_grid(self._run.arrival_time)))
+        first = np.fmin.accumulate(first if reverse else first[::-1])[::-1]
+        reached = np.flatnonzero(np.isfinite(first))
+        return first[reached], self.grid.dx * reached
+
     def positions(self) -> dict[str, Floats]:
         """The curves of a result."""
         grid, (time, _, right, left) = self.grid, self._points[:4]
@@ -86,11 +107,31 @@ class Track:
         )
         return {"front_position": reached}
 
+    @cached_property
+    def _seasons(self) -> "Seasons | None":
+        """Where rates repeat in time, often enough for the front to have a mean speed."""
+        outbreak, model = self._setup.problem.outbreak, self._setup.problem.outbreak.model
+        if "t" not in model.names_used or self.grid.kind == "map":
+            return None
+        from epifront.theory.seasons import Seasons, period_in_time
+        from epifront.theory.setting import Setting
+
+        given = outbreak.background, outbreak.domain, outbreak.initial, None, 0.0, outbreak.layers
+        with suppress(EpifrontError):  # `analyse` says why
+            period = period_in_time(setting := Setting(model, *given, outbreak.start, outbreak.units))
+            if period and self._run.t >= FEWEST_PERIODS * period:
+                return Seasons(setting, period)
+        return None
+
     def expected(self, site: Site, reverse: bool) -> _Expected:
         front = site.compact_front
         decay = front.reverse_decay_rate if reverse else front.decay_rate
         line = self._seeded if self.grid.y is None else self._seeded.max(axis=0)
         tail = starting_tail(line[::-1] if reverse else line, self.grid.dx)
+        if self._seasons:
+            speed, decay = self._seasons.front_towards(WEST if reverse else EAST)
+            known = front.front_type != "pushed" and (tail or math.inf) >= (decay or 0)
+            return _Expected(speed, decay, True) if known else _Expected()
         flat = tail is not None and tail < (decay or 0)
         front = site.front(tail) if flat else front
         return _Expected(
@@ -107,8 +148,8 @@ class Track:
             setup.window and setup.window.side == reverse
         ):
             return Measured()
-        if outward:
-            times, distances = self.outward
+        if outward or (self._seasons and not setup.window):
+            times, distances = self.outward if outward else self._first_arrivals(reverse)
             levels = np.zeros_like(times)
         if outward or setup.window:
             room = math.inf
@@ -128,6 +169,10 @@ class Track:
             lag = (dimensions + (0 if setup.problem.model.is_linear else 2)) / (2 * expected.decay)
         if grid.kind == "map":
             return measure_roughly(times[later] - began, distances[later], grid.spacing, lag)
+        if self._seasons and not setup.window:
+            if not times.size or (distances[-1] <= room and times[-1] < run.t - self._seasons.period):
+                return Measured()  # it has stopped
+            return measure_by_periods(times[later] - began, distances[later], room, self._seasons.period, lag)
         # A window cuts the leading edge short, which in time puts an end to the lag.
         lags = (lag, 0.0) if setup.window else (lag,)
         fits = [

@@ -22,8 +22,10 @@ def crossing(falling: Callable[[float], float], guess: float, tolerance: float) 
     return guess * math.exp(brentq(at, last, now, xtol=tolerance))
 
 
-def least_speed(growth: Callable[[float], float], guess: float, steepest: float) -> float | None:
-    """The least of growth(ν)/ν for ν near `guess` and below `steepest`; None if it is still falling there."""
+def least_speed(
+    growth: Callable[[float], float], guess: float, steepest: float
+) -> tuple[float, float] | tuple[None, None]:
+    """The least of growth(ν)/ν for ν near `guess` and below `steepest`, and that ν; None if it is still falling."""
     from scipy.optimize import minimize_scalar
 
     top = math.log(min(1e3 * guess, steepest))
@@ -33,4 +35,4 @@ def least_speed(growth: Callable[[float], float], guess: float, steepest: float)
         method="bounded",
         options={"xatol": 1e-4},
     )
-    return float(found.fun) if found.x < top - 1e-3 else None
+    return (float(found.fun), math.exp(found.x)) if found.x < top - 1e-3 else (None, None)
