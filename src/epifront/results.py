@@ -26,7 +26,7 @@ MODEL_TIME = "model_time"
 """Of the NetCDF files."""
 
 
-def format_of(variables: Container[str]) -> int:
+def format_of(variables: Container[Any]) -> int:
     """The lowest that holds them, so that earlier releases still open all that they can."""
     return DATED_FORMAT if MODEL_TIME in variables else FORMAT
 

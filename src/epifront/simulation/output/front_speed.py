@@ -122,7 +122,7 @@ def _fitted(times: Floats, distances: Floats, shares: Floats, used: Flags) -> Fl
     )
     system[:, count:] *= (np.arange(scaled.size) >= firsts[:, None])[..., None]
     system[:, range(count), range(count)] = ~used  # holds the coefficient of an unused power at 0
-    triangle = np.linalg.qr(system, "r")
+    triangle = np.asarray(np.linalg.qr(system, "r"))
     return triangle[:, count - 1, count] / triangle[:, count - 1, count - 1] / times[-1]
 
 

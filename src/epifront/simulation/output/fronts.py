@@ -91,7 +91,7 @@ class Track:
         first = np.fmin.reduce(np.atleast_2d(self._setup.times_on_grid(self._run.arrival_time)))
         first = np.fmin.accumulate(first if reverse else first[::-1])[::-1]
         reached = np.flatnonzero(np.isfinite(first))
-        return first[reached], self.grid.dx * reached
+        return first[reached], reached.astype(float) * self.grid.dx
 
     def positions(self) -> dict[str, Floats]:
         """The curves of a result."""
