@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import lru_cache
 from numbers import Real
 
 import sympy as sp
@@ -38,7 +39,12 @@ def symbol(name: str) -> sp.Symbol:
 
 
 def names_in(*expressions: sp.Expr) -> set[str]:
-    return {free.name for expression in expressions for free in expression.free_symbols}
+    return set[str]().union(*map(_names_of, expressions))
+
+
+@lru_cache(maxsize=4096)
+def _names_of(expression: sp.Expr) -> frozenset[str]:
+    return frozenset(free.name for free in expression.free_symbols)
 
 
 def parse(

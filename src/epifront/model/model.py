@@ -304,7 +304,10 @@ class Model:
 
         It is read in one `group`, or else for all together: a compartment's name then stands for its total.
         """
-        expression = self._names.read(text, group, more)
+        if more or not isinstance(text, str):
+            expression = self._names.read(text, group, more)
+        elif (expression := self._names.remembered.get((text, group))) is None:
+            expression = self._names.remembered[text, group] = self._names.read(text, group)
         if (own := self.own_pi) is None or own.is_number:
             return expression
         waves = expression.atoms(sp.sin, sp.cos, sp.tan)

@@ -73,6 +73,8 @@ class Names(Mapping[str, sp.Expr]):
         self._factors = factors
         self._known = {name: symbol(name) * self._factor(name) for name in plain}
         self._open: list[str] = []
+        self.remembered: dict[tuple[str, str | None], sp.Expr] = {}
+        """Texts that were read with no further names, by group: each question reads the starting values again."""
         for name in _parts_first(formulas):
             self[name]
 

@@ -230,6 +230,7 @@ def _note(
 
 @kernel()
 def follow_nodes(
+    values: Floats,
     work: Floats,
     model: int,
     given: Floats,
@@ -247,14 +248,23 @@ def follow_nodes(
     start: float,
     stop: float,
     wanted: float,
+    slopes_known: bool,
 ) -> tuple[int, int, float, float, float]:
-    """Advance `work[0]`. Returns the outcome, the node to blame, the time reached, the next step, and the pace."""
+    """Advance `values`, by row and node. Returns the outcome, the node to blame, the time, the next step and the pace.
+
+    With `slopes_known`, the last call's final slopes serve again if the values are as it left them.
+    """
     flat, floors, t, pace = work.reshape(len(work), -1), np.empty(len(infected)), start, 0.0
     # Rates are read just inside the interval, so that a switch at either end falls on the right side.
     margin = min(1e-13 * (abs(start) + abs(stop)), 0.25 * (stop - start))
     for node in range(len(given)):
         given[node, 0], given[node, 1] = start + margin, stop - margin
-    _find_slopes(t, work[0], work[_SLOPES], model, given, sender, told, coupling, migrants)
+    for row in range(len(values)):
+        for node in range(len(given)):
+            slopes_known &= work[0, node, row] == values[row, node]
+            work[0, node, row] = values[row, node]
+    if not slopes_known:
+        _find_slopes(t, work[0], work[_SLOPES], model, given, sender, told, coupling, migrants)
     for _ in range(_MOST_STEPS):
         h = (stop - t) / np.ceil((stop - t) / (1.05 * wanted))
         node, row, error = -1, STALLED, np.inf
@@ -278,6 +288,9 @@ def follow_nodes(
         for at in range(flat.shape[1]):
             flat[0, at], flat[_SLOPES, at] = flat[1, at], flat[_SLOPES + 6, at]
         if h >= stop - t:
+            for row in range(len(values)):
+                for node in range(len(given)):
+                    values[row, node] = work[0, node, row]
             return DONE, 0, stop, wanted, pace
         t += h
     return TOO_STIFF, 0, t, wanted, pace

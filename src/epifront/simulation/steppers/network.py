@@ -50,6 +50,7 @@ class NetworkStepper:
         self._small = ~self._flows.infected * (1e-6 * problem.typical_density)
         self._work = np.empty((9, problem.cells.count, self._flows.rows))
         self._matrices: list[Any] = []
+        self._autonomous, self._slopes_known = "t" not in names_in(*model.expressions, *sent), False
 
     def use(self, values: Mapping[str, Any]) -> None:
         problem, flows, model, count = (
@@ -58,6 +59,7 @@ class NetworkStepper:
             self._problem.model,
             self._problem.cells.count,
         )
+        self._slopes_known = False
         self._values, scalars, places = values, flows.scalars(values), flows.source.places
         self._given = np.zeros((count, len(scalars) + len(places) + 3 * len(model.contacts)))
         self._given[:, : len(scalars)] = scalars
@@ -92,13 +94,13 @@ class NetworkStepper:
         models = (flows.address, self._given, self._sender, self._told, self._coupling, self._rows)
         records = (cells(run.arrival_time), cells(run.peak_time), cells(run.peak_infected), self._threshold)
         limits = (flows.infected, self._small, 1e-3 * self._aim)
-        self._work[0] = cells(run.values).T
+        span = (run.t, run.t + dt, dt / run.substeps, self._slopes_known)
         outcome, node, reached, wanted, pace = follow_nodes(
-            self._work, *models, *records, *limits, run.t, run.t + dt, dt / run.substeps
+            cells(run.values), self._work, *models, *records, *limits, *span
         )
+        self._slopes_known = self._autonomous and outcome == adaptive.DONE
         if outcome != adaptive.DONE:
             raise self._failure(outcome, node, reached)
-        cells(run.values)[...] = self._work[0].T
         run.pace, run.substeps = max(0.9 * run.pace, pace), math.ceil(dt / (1.05 * wanted))
 
     def _failure(self, outcome: int, node: int, t: float) -> Exception:
