@@ -130,3 +130,19 @@ def test_two_kernels_and_a_kernel_of_a_product(error):
         slopes, (0, 5), np.append(np.ones(x.size), 0.1 * np.exp(-(x**2) / 4)), rtol=1e-8, atol=1e-12
     )
     assert error(result.data.I[-1], exact.y[x.size :, -1]) < 1e-4
+
+
+@pytest.mark.parametrize("recovery", [0.2, 3, 400])
+def test_empty_cells_that_contacts_fill_follow_the_exact_solution(recovery):
+    """A fixed source U feeds I = K(U)·(1 − exp(−γt))/γ, whether or not γ makes the cells stiff."""
+    model = ef.Model(
+        ["S -> I : 1e-7 * S * K(U)", "I -> R : gamma * I", "U -> : 0 * U"],
+        infected=["I"],
+        kernels={"K": {"shape": "gaussian", "sd": 1}},
+        parameters={"gamma": recovery},
+    )
+    line = ef.Line(-12, 12, spacing=0.1)
+    result = ef.simulate(model, line, background={"S": 1}, initial={"U": "exp(-x^2 / 2)"}, until=2)
+    fed = 1e-7 * np.exp(-(result.grid.x**2) / 4) / np.sqrt(2)
+    exact = fed * -np.expm1(-2 * recovery) / recovery
+    assert result.frame(-1, ["I"])[0] == pytest.approx(exact, abs=2e-3 * exact.max())

@@ -21,6 +21,9 @@ from epifront.simulation.reactions.pointers import SLOPES_SIGNATURE
 from epifront.simulation.reactions.runge_kutta import kernel_source
 from epifront.threads import in_parallel
 
+_FINER = 8
+_MOST_GAIN = 1e30  # so that its power is finite
+
 
 @cache
 def _cell_slopes(module: ModuleType) -> Any:
@@ -193,12 +196,33 @@ class Reactions(Compiled):
             hard, gain = self.module.react(*step)
         if not hard:
             return hard, gain
+        if not len(self.contacts) or is_large(self.model.compartments) or _FINER * substeps > 255:
+            return hard, max(gain, self._finish(spans, state, memory, t, dt, substeps))
+        # Where contacts first bring infection, shorter steps are enough, and spare compiling the adaptive solver.
+        own = np.concatenate([np.arange(*span) for span in spans.tolist()])
+        left_at, h = self.left_at[own], dt / substeps
+        for done in (np.unique(left_at[left_at > 0]) - 1).tolist():
+            cells = own[left_at == done + 1]
+            self.left_at[cells] = 0
+            each = np.column_stack([cells, cells + 1]).astype(spans.dtype)
+            rest = t + done * h, dt - done * h, _FINER * (substeps - done)
+            still_hard, fine_gain = self.module.react(each, *given, self.left_at, *rest, self.limit)
+            if still_hard:
+                fine_gain = max(fine_gain, self._finish(each, state, memory, *rest))
+            gain = max(gain, min(fine_gain, _MOST_GAIN) ** _FINER)
+        return hard, gain
+
+    def _finish(
+        self, spans: Spans, state: Floats, memory: Floats, t: float, dt: float, substeps: int
+    ) -> float:
+        """Take the cells that were left to the end of the step. Returns the highest gain in a substep."""
         self.has_had_hard_cells = True
         outcome, cell, hard_gain = adaptive.finish_cells(
             spans,
             self.address,
             memory,
-            *given,
+            state,
+            *self.given,
             self.infected,
             self.left_at,
             t,
@@ -209,4 +233,4 @@ class Reactions(Compiled):
         if outcome != adaptive.DONE:
             here = {name: self._layout.flatten(value)[cell] for name, value in self._values.items()}
             raise self.failure(outcome, self._scalars[1], state[:, cell], here)
-        return hard, max(gain, hard_gain)
+        return hard_gain

@@ -13,6 +13,7 @@ from epifront.simulation.reactions.loops_source import is_large, loops_source
 
 FLUSHED = 1e-250
 """Smaller densities become 0, since arithmetic on subnormal numbers is many times slower."""
+_FAINT = 1e-5  # a share of the hosts
 
 _TEMPLATE = """\
 import numpy as np
@@ -138,7 +139,8 @@ def _write(model: Model, changes: Floats, varying: Collection[str] | None) -> Ke
         first = len(places) + 3 * index
         lines.append(f"k{index} = max(0.0, f{first} + s * (f{first + 1} + s * f{first + 2}))")
     lines += [f"r{index} = {source(rate, variables, scalar=True)}" for index, rate in enumerate(rates)]
-    text = _fill(model, changes, lines, len(scalars) + 2, len(places) + 3 * len(contacts))
+    fed = bool(contacts) and "t" not in names_in(*rates)
+    text = _fill(model, changes, lines, len(scalars) + 2, len(places) + 3 * len(contacts), fed)
     return KernelSource(text, scalars, tuple(places))
 
 
@@ -173,7 +175,8 @@ def _hoist(node: sp.Expr, varying: set[str], changing: set[str], places: dict[sp
     return node.func(*(_hoist(argument, varying, changing, places) for argument in node.args))
 
 
-def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fields: int) -> str:
+def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fields: int, fed: bool) -> str:
+    """If `fed`, the rates change in time only as the contacts do."""
     compartments, rows = range(len(model.compartments)), range(len(changes))
     infected = [model.compartments.index(name) for name in model.infected]
 
@@ -190,7 +193,18 @@ def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fie
         # Both differences are the step cubed times a third derivative; the first also sees change in time.
         error = f"h * (abs(a{k} - b{k} - c{k} + d{k}) + abs(b{k} - c{k}))"
         slack = "1e-9 * after" if k in infected else f"small[{k}]"
-        return f"good &= (v{k} >= 0.0) & (v{k} < 1e300) & ({error} <= limit * (u{k} + v{k} + {slack}))"
+        accurate = f"({error} <= limit * (u{k} + v{k} + {slack}))"
+        if fed:  # the other compartments take up that parabola too, and no more than it
+            excused = "gentle" if k in infected else f"(gentle & ({error} <= after))"
+            accurate = f"({accurate} | {excused})"
+        return f"good &= (v{k} >= 0.0) & (v{k} < 1e300) & {accurate}"
+
+    # Contacts fill an empty cell along a parabola, which the step follows exactly, though the test above takes it
+    # for an error. Faint infection has linear flows, so there it is enough that the step is short for their rates:
+    # b − c is (a − b) times half the step times those rates.
+    hosts = " + ".join(f"u{k}" for k in compartments if k not in infected) or "0.0"
+    second, first = (" + ".join(f"abs({p}{k} - {q}{k})" for k in infected) for p, q in ("bc", "ab"))
+    gentle = [f"gentle = (after < {_FAINT} * ({hosts})) & (2.0 * ({second}) < shortest * ({first}))"] * fed
 
     return _TEMPLATE.format(
         state=each("u{k}", compartments),
@@ -200,7 +214,9 @@ def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fie
         outputs=each("out[{k}]", rows),
         cell_state=each("u[{k}]", compartments),
         cell_given=each("given[{k}]", range(scalars + fields)),
-        constants=block([f"p{k} = p[{k}]" for k in range(scalars)], 1),
+        constants=block(
+            [f"p{k} = p[{k}]" for k in range(scalars)] + ["shortest = limit ** (1 / 3)"] * fed, 1
+        ),
         loads=block([f"u{k} = u[{k}, i]" for k in rows] + [f"f{k} = fields[{k}, i]" for k in range(fields)]),
         **{stage: each(stage + "{k}", rows) for stage in "abcd"},
         towards_a=each("u{k} + 0.5 * h * a{k}", compartments),
@@ -209,7 +225,7 @@ def _fill(model: Model, changes: Floats, rates: Sequence[str], scalars: int, fie
         updates=block([f"v{k} = u{k} + h / 6.0 * (a{k} + d{k} + 2.0 * (b{k} + c{k}))" for k in rows]),
         infected_before=" + ".join(f"u{k}" for k in infected),
         infected_after=" + ".join(f"v{k}" for k in infected),
-        checks=block([check(k) for k in compartments]),
+        checks=block([*gentle, *map(check, compartments)]),
         # Every cell is stored to, changed or not: a masked store is many times slower on some processors.
         stores=block([f"u[{k}, i] = flushed(v{k} if good else u{k})" for k in rows]),
         flushed=FLUSHED,
