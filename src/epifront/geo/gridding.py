@@ -166,7 +166,7 @@ class _Coast:
             joins(below, above)
         for axis, low, high in spare:
             if joins(run.flat[low], run.flat[high]):
-                walls[axis][divmod(low, run.shape[1])] = False
+                walls[axis][np.unravel_index(low, run.shape)] = False
 
 
 def _cut_into_cells(masses: Shapes, wanted: Flags) -> tuple[Shapes, Integers, Integers, Integers]:

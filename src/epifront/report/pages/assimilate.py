@@ -9,7 +9,6 @@ from epifront.report.maps import draw_map, map_height
 from epifront.report.page import Page, Section
 from epifront.report.sections.fit_series import (
     data_section,
-    draw_band,
     draw_rows,
     forecast_table,
     over_time,
@@ -17,7 +16,7 @@ from epifront.report.sections.fit_series import (
     span,
     when,
 )
-from epifront.report.style import ACCENT, MUTED, PALETTE
+from epifront.report.style import ACCENT, MUTED, PALETTE, draw_band
 from epifront.report.wording import duration, number, percent
 
 if TYPE_CHECKING:

@@ -9,7 +9,6 @@ from epifront.report.page import Page, Section
 from epifront.report.sections.fit_posterior import posterior_section
 from epifront.report.sections.fit_series import (
     data_section,
-    draw_band,
     draw_rows,
     forecast_table,
     panels,
@@ -17,7 +16,7 @@ from epifront.report.sections.fit_series import (
     span,
     when,
 )
-from epifront.report.style import ACCENT, INK, MUTED, PALETTE, legend
+from epifront.report.style import ACCENT, INK, MUTED, PALETTE, draw_band, legend
 from epifront.report.wording import listed, number, percent, rounded
 
 if TYPE_CHECKING:

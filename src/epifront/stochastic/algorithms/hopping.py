@@ -140,7 +140,7 @@ def _move_the_few(
                 listed += crowd
                 if listed >= _LISTED:
                     _hop_by_hop(leg, lists, places, listed, arriving == 1)
-                    listed = 0
+                    listed = np.int64(0)
             else:
                 mark(crowded, at, True)
                 left = True

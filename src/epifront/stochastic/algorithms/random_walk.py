@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epifront.arrays import Floats, Integers
+from epifront.arrays import Floats, Integers, SmallIntegers
 from epifront.model import Varies, names_in
 from epifront.problem import Problem
 from epifront.problem.links import Walk
@@ -30,7 +30,7 @@ _USES_FOR_A_TABLE = 8  # chances that a run has used so often are likely to last
 class _Plan(NamedTuple):
     chances: Floats
     """Cumulative over the ways out of each cell, and then of the outside, which nobody leaves."""
-    ways: Integers
+    ways: SmallIntegers
     """For each cell, side by side in the cache: those chances times 2³¹, and then where they lead."""
     doors: Integers
     inflow: Floats
@@ -73,7 +73,9 @@ class RandomWalk:
         stretch = bisect(self._problem.schedule.switches, middle) + bisect(batch.conditions.unplanned, middle)
         key = (stretch * self._timed, span)
         if self not in batch.walking:
-            batch.walking[self] = _Habits(*batch.arrival.shape, self._arrival_individuals < np.inf)
+            batch.walking[self] = _Habits(
+                len(batch.arrival), self._problem.cells.count, self._arrival_individuals < np.inf
+            )
         plans, habits = dict(batch.conditions.plans.get(self, {})), batch.walking[self]
         plan = plans.pop(key, None) or self._plan(
             {**batch.conditions.values(middle), **self._state(batch), "t": middle}, span

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epifront.arrays import Integers
+from epifront.arrays import Integers, SmallIntegers
 from epifront.jit import inlined, subroutine
 from epifront.simulation.reactions.pointers import Pointer, pointer
 from epifront.stochastic.algorithms.aliases import pair_up
@@ -17,11 +17,8 @@ from epifront.stochastic.algorithms.prefetching import prefetch
 WAYS = 4
 """Out of a cell. A line is given two more than it has, which nobody takes."""
 _WIDEST, _MOST_ENTRIES = 128, 2**22
-_CELL_BITS, _SHARE_BITS, _DRAW_BITS = (
-    18,
-    23,
-    45,
-)  # a row of 16 is the shortest, so _MOST_ENTRIES bounds the cells
+_CELL_BITS = 18  # a row of 16 is the shortest, so _MOST_ENTRIES bounds the cells
+_SHARE_BITS, _DRAW_BITS = 23, 45
 _CELL, _SHARE = 2**_CELL_BITS - 1, 2**_SHARE_BITS - 1
 _REMEMBERED = 2**12  # rows, by their hash
 
@@ -33,7 +30,7 @@ class Strides(NamedTuple):
     """Of one stride; 0 if there is no table."""
     width: int
     entries: Integers
-    rows: Integers
+    rows: SmallIntegers
     """The row of each cell, and then the latest with each hash; −1 for none yet."""
 
 
@@ -125,7 +122,7 @@ def _fill_row(table: Table, cell: int, stride: int) -> None:
     like = np.int64(table.known[digest])
     for slot in range(width):
         if like < 0 or table.entries[like * width + slot] != row[slot]:
-            like = -1
+            like = np.int64(-1)
     for slot in range(width if like < 0 else 0):
         table.entries[cell * width + slot] = row[slot]
     table.rows[cell] = table.known[digest] = cell if like < 0 else like

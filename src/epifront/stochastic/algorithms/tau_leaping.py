@@ -36,10 +36,10 @@ _LISTED = 128  # cells
 
 
 class _Flows(NamedTuple):
-    """One replicate's flows. `routes` holds an index, a source and a target for each of the `count` in hand."""
+    """One replicate's flows. `routes` holds an index, a source and a target for each of those `listed`."""
 
     address: int
-    count: int
+    listed: int
     routes: Pointer
     gains: Pointer
     """For each flow: what it adds to each tally, and then whether it brings infection to its cell."""
@@ -79,7 +79,7 @@ def _find_rates(flows: _Flows, listed: Pointer, count: int, rates: Pointer, tota
     for slot in range(count):
         own, totals[slot] = pointer(room, slot * width), 0.0
         call_slopes(flows.address, flows.t, pointer(own, densities), own, pointer(own, every_rate))
-    for flow in range(flows.count):
+    for flow in range(flows.listed):
         found, source = pointer(room, every_rate + flows.routes[3 * flow]), flows.routes[3 * flow + 1]
         held = (
             sizes if source < 0 else pointer(flows.individuals, source * cells)
@@ -110,7 +110,7 @@ def _longest_leap(flows: _Flows, at: int, rates: Pointer) -> float:
     turnover = pointer(flows.room, flows.width - flows.compartments)
     for row in range(flows.compartments):
         turnover[row] = 0.0
-    for flow in range(flows.count):
+    for flow in range(flows.listed):
         for end in range(1, 3):
             if flows.routes[3 * flow + end] >= 0:
                 turnover[flows.routes[3 * flow + end]] += rates[flow * _LISTED]
@@ -123,14 +123,14 @@ def _longest_leap(flows: _Flows, at: int, rates: Pointer) -> float:
 @inlined()
 def _leap(flows: _Flows, cell: Pointer, stream: Pointer, rates: Pointer, span: float) -> bool:
     """`cell` is a list of one. False if its rates cannot be followed."""
-    later = pointer(rates, flows.count * _LISTED)
-    total = pointer(later, flows.count * _LISTED)
+    later = pointer(rates, flows.listed * _LISTED)
+    total = pointer(later, flows.listed * _LISTED)
     for half in range(2):
         if half:
             _find_rates(flows, cell, np.int64(1), later, total)
             if np.isnan(total[0]):
                 return False
-        for flow in range(flows.count):
+        for flow in range(flows.listed):
             rate = 2 * later[flow * _LISTED] - rates[flow * _LISTED] if half else rates[flow * _LISTED]
             _fire(flows, cell[0], flow, poisson(stream, rate * span / 2))
     return True
@@ -171,7 +171,7 @@ def _advance(
             if total:  # it has an event, and not a leap
                 lefts[index] -= hazards[slot] / total
                 pick, below, chosen = lot_for(choosing, listed[index]) * total, 0.0, 0
-                for flow in range(flows.count - 1):
+                for flow in range(flows.listed - 1):
                     below += rates[flow * _LISTED + slot]
                     chosen += below <= pick
                 _fire(flows, listed[index], chosen, 1.0)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import carray
-from numpy.typing import NDArray
 
-from epifront.arrays import Floats, Integers
+from epifront.arrays import Floats, Integers, SmallIntegers
 from epifront.jit import inlined, kernel
 from epifront.problem.cells import Cells
 from epifront.simulation.dispersal.crossing import NO_FENCES, Fences, share_over
@@ -31,14 +30,14 @@ class Landings(NamedTuple):
     masses: Floats
     """The share of each kernel that its table holds. The rest reaches beyond the domain from everywhere."""
     starts: Integers
-    table: NDArray[np.int32]
+    table: SmallIntegers
     """The chance of keeping a row's own offset, that offset, and the other one."""
     fenced: Integers
     """By kernel: 0 if it meets no obstacle."""
     fences: Fences
-    places: NDArray[np.int32]
+    places: SmallIntegers
     """Each cell's row and column."""
-    numbers: NDArray[np.int32]
+    numbers: SmallIntegers
     """The cell in each row and column."""
     periodic: Integers
     frame: Floats
@@ -66,12 +65,12 @@ def landings_of(kernels: tuple[GridKernel, ...], cells: Cells) -> Landings:
 
 
 @lru_cache(maxsize=2)
-def _numbered(cells: Cells) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _numbered(cells: Cells) -> tuple[SmallIntegers, SmallIntegers]:
     numbers = np.atleast_2d(cells.unpack(np.arange(cells.count, dtype=float), LOST))
     return np.ascontiguousarray(np.argwhere(numbers != LOST), np.int32), numbers.astype(np.int32)
 
 
-def _alias_table(each: GridKernel) -> NDArray[np.int32]:
+def _alias_table(each: GridKernel) -> SmallIntegers:
     weights = np.atleast_2d(each.weights)
     quadrant = weights[len(weights) // 2 :, weights.shape[1] // 2 :].copy()
     quadrant[1:] *= 2
