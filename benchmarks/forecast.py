@@ -1,12 +1,11 @@
 """`epifront forecast` on 5,000 and 50,000 invented cases: whole processes, with their time and peak memory."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import measure
+from commands import measure, show
 
 
 def cases(count: int) -> pd.DataFrame:
@@ -30,10 +29,12 @@ def main() -> None:
 
         def run(label: str, count: int, *flags: str) -> float:
             command = ["forecast", f"{name}/{count}.csv", "--horizon", "60", "--out", f"{name}/out", *flags]
-            return measure(label, [sys.executable, "-m", "epifront", *command])
+            show(label, [found := measure(["-m", "epifront", *command])])
+            return found[0]
 
+        run("5,000 cases, first start", 5_000, "--no-backtest", "--no-report")
         small = run("5,000 cases", 5_000, "--no-backtest", "--no-report")
-        run("5,000 cases, with the back-test and report", 5_000)
+        run("The same with the back-test and report", 5_000)
         large = run("50,000 cases", 50_000, "--no-backtest", "--no-report")
         print(f"  Ten times the cases take {large / small:.1f} times as long")
 

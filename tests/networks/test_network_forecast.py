@@ -25,7 +25,10 @@ def test_infection_follows_the_links_and_not_the_distance(outbreak, tmp_path):
     found = ef.forecast(CASES, outbreak, **QUICK)
     assert found.zones["zone"] == list("ABC")
     assert [each["cases_so_far"] for each in found.places()] == [36, 0, 0]
-    assert found.zones["probability"][2] > max(0.3, 4 * found.zones["probability"][1])
+    # The link should have brought C 2.2 cases so far, and 1.1 more are due. With none seen, and a log-normal pace
+    # of spread 2, Bayes's rule gives it a chance of 0.20. Laplace's method, on a count of 0, errs high.
+    assert found.zones["probability"][2] == pytest.approx(0.2, abs=0.1)
+    assert found.zones["probability"][1] < 0.02
     assert "Nodes outlined in blue" in found.report(tmp_path / "page.html").read_text("utf-8")
     found.save(tmp_path / "forecast.nc")
     placed = ef.forecast(CASES.assign(x=0.01, y=0).drop(columns="town"), outbreak, **QUICK)

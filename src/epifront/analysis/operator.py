@@ -184,9 +184,8 @@ class Assembler:
 
     @cached_property
     def _kernels(self) -> "GridKernels":
-        from epifront.simulation.dispersal.grid_kernels import (
-            GridKernels,
-        )  # compiled code, loaded only if needed
+        # Compiled code is loaded only if needed.
+        from epifront.simulation.dispersal.grid_kernels import GridKernels
 
         return GridKernels(self.problem)
 

@@ -18,9 +18,7 @@ WANDER = 0.5
 """The usual standard deviation of the logarithm of the pace."""
 
 _STEADY = 0.1  # the wander of the steady regime, times the usual
-_FITTED_AS_STEADY = (
-    0.9  # High, because the other regimes lean on the latest rate more than on the fitted one.
-)
+_FITTED_AS_STEADY = 0.9  # high, because the other regimes lean on the latest rate more than on the fit
 _MEMORY = 0.25  # of the pace, in units of the outbreak's time scale
 _RECENT = 1.5  # the memory of the latest rate and of a trend, in the same units
 _WANDERS = {0.2: 0.1, 0.5: 0.25, 1.0: 0.45, 1.6: 0.2}  # times the usual, with their prior probabilities

@@ -19,9 +19,7 @@ from epifront.geo.shapes import Shapes, lines_of
 from epifront.geo.vectors import Where, open_features
 from epifront.space import Domain
 
-_MARGIN = (
-    0.1  # of the domain's size: a line must run past the edge of any grid, to leave no way round its end
-)
+_MARGIN = 0.1  # of the domain's size: a line must run past any grid's edge, to leave no way round its end
 
 
 @dataclass(frozen=True, eq=False)

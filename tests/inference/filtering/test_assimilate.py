@@ -191,7 +191,7 @@ def test_the_reporting_error_is_learnt(model, error):
 def test_a_quiet_weekend_is_not_read_as_a_fall(model):
     days = pd.date_range(end="2024-03-31", periods=35)  # a Sunday
     factors = np.array([2.0, 1.2, 1.1, 1.1, 1.1, 0.5, 0])
-    counts = pd.Series(np.random.default_rng(0).poisson(300 * factors[days.weekday]), days, name="cases")
+    counts = pd.Series(np.random.default_rng(0).poisson(300 * factors[days.day_of_week]), days, name="cases")
     result = ef.assimilate(model, counts, kind="incidence", **QUICK)
     assert list(result.learnt["weekdays"]["cases"].values()) == pytest.approx(factors, abs=0.1)
     assert result.reproduction_number == pytest.approx(1, abs=0.15)

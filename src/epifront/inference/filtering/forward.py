@@ -102,10 +102,8 @@ class Forward:
         # A running total gains an error with every row. Otherwise, legs that nobody looks at may be longer.
         length, before = step if running.any() else max(step, self._tuning.generation / 2), step
         for stop in _legs(now, sorted(wanted | opens), length):
-            span, before = (
-                (before + stop - ensemble.time) / 2,
-                stop - ensemble.time,
-            )  # from one middle to the next
+            span = (before + stop - ensemble.time) / 2  # from one middle to the next
+            before = stop - ensemble.time
             half = random.standard_normal((-(-members // 2), self._disturb.size))
             pairs = np.concatenate([half, -half], axis=1).reshape(-1, half.shape[1])[:members]  # antithetic
             ensemble = ensemble.having(regime=regimes.switched(ensemble.regime, span, random))

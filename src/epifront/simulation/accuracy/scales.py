@@ -19,9 +19,8 @@ from epifront.theory import FrontSpeeds, Linearisation, front_speeds
 from epifront.theory.linear.coefficients import Coefficients
 
 _MOST_PROBES = 4_000
-_MOMENTS = np.append(
-    np.sort(np.arange(16) * (5**0.5 - 1) / 2 % 1), 1
-)  # uneven, so that no season is always missed
+_MOMENTS = np.append(np.sort(np.arange(16) * (5**0.5 - 1) / 2 % 1), 1)
+"""Uneven, so that no season is always missed."""
 
 
 @dataclass(frozen=True, eq=False)

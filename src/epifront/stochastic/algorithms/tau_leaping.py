@@ -81,9 +81,8 @@ def _find_rates(flows: _Flows, listed: Pointer, count: int, rates: Pointer, tota
         call_slopes(flows.address, flows.t, pointer(own, densities), own, pointer(own, every_rate))
     for flow in range(flows.listed):
         found, source = pointer(room, every_rate + flows.routes[3 * flow]), flows.routes[3 * flow + 1]
-        held = (
-            sizes if source < 0 else pointer(flows.individuals, source * cells)
-        )  # the outside is never empty
+        # The outside is never empty.
+        held = sizes if source < 0 else pointer(flows.individuals, source * cells)
         for slot in range(count):
             rate, most = sizes[listed[slot]] * found[slot * width], 1e300 * (held[listed[slot]] > 0)
             rates[flow * _LISTED + slot] = kept = max(min(rate, most), 0.0)
@@ -234,9 +233,6 @@ def react(
                 flows, pointer(listed, 0), count, pointer(work, _LISTED * width), pointer(words, 0), key, dt
             )
             failed = (k if at >= 0 else -1, at)
-    work[0], listed[0], words[0] = (
-        0.0,
-        0,
-        0,
-    )  # naming the arrays keeps them alive while pointers to them are in use
+    # Naming the arrays keeps them alive while pointers to them are in use.
+    work[0], listed[0], words[0] = 0.0, 0, 0
     return failed

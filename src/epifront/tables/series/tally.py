@@ -136,9 +136,8 @@ def _numbered_bins(times: Floats, rows: Flags, limits: tuple[Any, Any], length: 
     closes = length * np.arange(first, last + 1)
     whole = closes <= (np.inf if limits[1] is None else limits[1] + 1e-9 * length)
     if limits[0] is not None:
-        step = (
-            1.0 if (times[rows] % 1 == 0).all() else 0.0
-        )  # Day 8 is the first of the period that ends at 14.
+        # Day 8 is the first of the period that ends at 14.
+        step = 1.0 if (times[rows] % 1 == 0).all() else 0.0
         whole &= closes - length + step >= limits[0] - 1e-9 * length
     return Bins(closes, (ends - first).astype(np.int64), whole, None)
 

@@ -31,12 +31,8 @@ _MOST_BYTES = 11_000_000
 _SHADES = 48
 _PASSED = "#d9d5cc"
 _GIF_DPI = 110
-_GROUNDS = (
-    LAND,
-    "#dde8f0",
-    "#ffffff",
-    "#e4e4e4",
-)  # round nodes: land and sea; and a node not reached, large or small
+_GROUNDS = (LAND, "#dde8f0", "#ffffff", "#e4e4e4")
+"""Land and sea round nodes; and a node not reached, large or small."""
 
 Codes = NDArray[np.uint8]
 
