@@ -296,3 +296,9 @@ def test_the_forest_of_southern_belgium(real_file):
     share = Layer(forest).on(domain, grid)
     assert Layer(corine, classes=[23, 24, 25]).on(domain, grid) == pytest.approx(share, abs=1e-6)
     assert 0.2 < share[grid.inside].mean() < 0.6
+
+
+def test_named_columns_find_a_tables_header_under_a_row_of_words(tmp_path):
+    (file := tmp_path / "weather.csv").write_text("Details,Values\nday,warmth\n0,-3\n1,1.5\n")
+    layer = Layer(file, dates="day", column="warmth")
+    assert [layer.on(None, None, index) for index in range(2)] == [-3, 1.5]

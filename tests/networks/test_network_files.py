@@ -93,7 +93,7 @@ def test_bad_links_are_refused(tmp_path, text, told):
 def test_repeats_are_told_of(tmp_path):
     network = linked(tmp_path, "a,b\nA,B\nB,A\n", both_ways=True, names=["A", "B", "Z"], ends=["a", "b"])
     assert [each.code for each in network.warnings] == ["links-repeated"]
-    assert "line 3" in linked(tmp_path, "from,to,rate\nA,B,1\nB,C,\n").warnings[0]
+    assert "line 3" in linked(tmp_path, "from,to,rate\nA,B,1\nSource: a census,,\n").warnings[0]
     with pytest.raises(ef.InputError, match="two nodes are called 'A'"):
         ef.Network(["A", "B", "A"])
 
@@ -162,3 +162,9 @@ def test_a_measurement_that_may_be_thousands_is_warned_of(tmp_path):
 def test_a_link_that_lacks_its_rate_is_no_note(tmp_path):
     with pytest.raises(ef.InputError, match="'rate' is blank or not a number on line 3"):
         linked(tmp_path, "from,to,rate\nA,B,1\nA,C,n/a\nB,C,2\n")
+
+
+@pytest.mark.parametrize("rate", ["", "n/a", "#DIV/0!"])
+def test_a_nodes_only_link_is_refused_without_a_rate_and_not_dropped_as_a_note(tmp_path, rate):
+    with pytest.raises(ef.InputError, match="'rate' is blank or not a number on line 2"):
+        linked(tmp_path, f"from,to,rate\nA,B,{rate}\nB,A,3\nC,B,0.5\n")

@@ -232,3 +232,17 @@ def test_lines_are_counted_through_cells_with_line_breaks(saved):
 def test_a_name_with_a_space_is_missed_whole(saved):
     with pytest.raises(InputError, match=r"no column 'Wild boar'\. Did you mean 'Wild boar cases'"):
         read_series(saved("t,Wild boar cases\n1,2\n"), time="t", value="Wild boar")
+
+
+@pytest.mark.parametrize("separator", [";", "\t", "|"])
+@pytest.mark.parametrize("repeats", [1, 60])
+def test_a_decimal_comma_in_every_row_is_not_taken_for_the_separator(saved, separator, repeats):
+    text = "from;to;kind;rate\n" + "Málaga;León;road;0,012\nLeón;Ronda;rail;1,25\n" * repeats
+    table = read_table(saved(text.replace(";", separator)))
+    assert table.columns == ["from", "to", "kind", "rate"]
+    assert table.numbers("rate", measured=True).tolist() == [0.012, 1.25] * repeats
+
+
+def test_a_row_whose_only_number_is_in_full_width_digits_is_kept(saved):
+    table = read_table(saved("place,rate\n東京,０．２５\n大阪,0.5\n京都,－１\n"))
+    assert table.numbers("rate").tolist() == [0.25, 0.5, -1]

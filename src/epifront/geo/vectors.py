@@ -1,6 +1,6 @@
 """Polygons, lines and points with their columns, from a GIS file or from a table of positions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -228,8 +228,11 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in _TABLES and not ogr.first_bytes(path).lower().lstrip().startswith(others)
 
 
-def open_table(source: Any, keys: Keys, date_order: str | None = None) -> Table:
-    expecting = filter(None, (keys.x, keys.y))
+def open_table(
+    source: Any, keys: Keys, date_order: str | None = None, named: Sequence[str | None] = ()
+) -> Table:
+    """The columns that are `named` help to find the sheet and the header, as x and y do."""
+    expecting = filter(None, (keys.x, keys.y, *named))
     table = read_table(
         source,
         sheet=keys.sheet,

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from statistics import median_high
@@ -58,7 +58,7 @@ def split(rows: list[Row], header: int, merges: Sequence[Merge] = (), *, tiers: 
     # Most rows show that they are data by one cell, and a column whose cells repeat is the quickest to ask.
     sample = [cells for _, cells in rows[last + 1 : last + _TOP_ROWS] if len(cells) == width]
     witness = max(range(width), key=lambda at: _repeated_values([cells[at] for cells in sample]))
-    labels = cache(lambda: {cells[0] for _, cells in rows[last + 1 :] if any(map(valued, cells))})
+    labels = cache(lambda: _labels(cells for _, cells in rows[last + 1 :] if any(map(valued, cells))))
     body = []
     for row in rows[last + 1 :]:
         line, cells = row
@@ -106,9 +106,16 @@ def trimmed_square(rows: Sequence[Sequence[Cell]]) -> list[list[Cell]]:
     return [row[:-1] for row in kept] if has_totals else kept
 
 
+def _labels(rows: Iterable[Sequence[Cell]]) -> set[Cell]:
+    return {cell for cell in {cell for cells in rows for cell in cells} if not is_missing(cell)}
+
+
 def _is_record(cells: Sequence[Cell], width: int, labels: set[Cell]) -> bool:
-    """A row that starts with a code such as C17, or as rows of data do, only lacks its figures. It is no note."""
-    is_known = cells[0] != "" and cells[0] in labels and _filled(cells) > 1
+    """A row that starts with a code such as C17, or with a label that rows of data have, only lacks its figures.
+
+    The label may stand in another column there, as a town does at the other end of a link.
+    """
+    is_known = cells[0] in labels and _filled(cells) > 1
     return len(cells) == width and (is_known or bool(re.fullmatch(r"\w[\w/-]*\d", as_text(cells[0]))))
 
 

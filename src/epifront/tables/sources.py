@@ -161,13 +161,20 @@ def _separator(lines: list[str]) -> str:
         for line in sample:
             cells = [cell for _, row in _records([line], separator) for cell in row]
             if len(cells) > 1:
-                by_width[len(cells)] += round(50 + 100 * sum(map(is_value, cells[:50])) / len(cells[:50]))
+                by_width[len(cells)] += round(50 + 100 * _share_in_values(cells[:50]))
         return max(by_width.values(), default=0)
 
     scores = {separator: score(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
     # Spaces occur in any table, so they count only when nothing else divides it.
     return " " if scores[best] < 25 * len(sample) and score(" ") > 2 * scores[best] else best
+
+
+def _share_in_values(cells: list[Cell]) -> float:
+    """By letters, since a cut at a decimal comma also leaves a number, though only the end of one."""
+    return sum(len(str(cell)) for cell in cells if is_value(cell)) / max(
+        1, sum(len(str(cell)) for cell in cells)
+    )
 
 
 def _choose(

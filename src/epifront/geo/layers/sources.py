@@ -53,7 +53,8 @@ def open_layer(file: Any, keys: Keys, recipe: Recipe) -> "Source | Everywhere":
     if isinstance(file, Path) and not is_table(file):
         data = open_source(file, keys)
         return FromFeatures(data, recipe, keys) if isinstance(data, Features) else FromRaster(data, recipe)
-    table = open_table(file, keys, recipe.date_order)
+    dates = recipe.dates if isinstance(recipe.dates, str) else None
+    table = open_table(file, keys, recipe.date_order, (recipe.column, recipe.place, dates))
     if recipe.place is None and (keys.x or keys.y or position_columns(table)):
         return FromFeatures(table_points(table, keys), recipe, keys)
     unplaced = table_rows(table, np.full(len(table), NOTHING, dtype=object), "")
