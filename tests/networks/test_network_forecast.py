@@ -1,5 +1,7 @@
 """Forecasts with nodes as their zones."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,7 +31,13 @@ def test_infection_follows_the_links_and_not_the_distance(outbreak, tmp_path):
     # of spread 2, Bayes's rule gives it a chance of 0.20. Laplace's method, on a count of 0, errs high.
     assert found.zones["probability"][2] == pytest.approx(0.2, abs=0.1)
     assert found.zones["probability"][1] < 0.02
-    assert "Nodes outlined in blue" in found.report(tmp_path / "page.html").read_text("utf-8")
+    page = found.report(tmp_path / "page.html").read_text("utf-8")
+    assert "Nodes outlined in blue" in page
+    assert "Nodes to watch" in page
+    assert "edge of the map" not in page
+    expected = [each["expected_cases"] for each in found.places()]
+    share = re.search(r"([\d.]+)% of them in nodes that have had one", page)[1]
+    assert float(share) == pytest.approx(100 * expected[0] / sum(expected), abs=1)
     found.save(tmp_path / "forecast.nc")
     placed = ef.forecast(CASES.assign(x=0.01, y=0).drop(columns="town"), outbreak, **QUICK)
     assert placed.zones["probability"] == pytest.approx(found.zones["probability"])

@@ -129,3 +129,36 @@ def test_crowded_ticks_are_thinned_and_names_are_kept(named):
     else:
         boxes = [label.get_window_extent() for label in labels if 0 <= label.get_position()[0] <= 4e9]
         assert len(boxes) > 1 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.parametrize(
+    ("rate", "shown"),
+    [
+        ("beta * S * I", r"\beta S I"),
+        ("beta * k_high * S * exp(-I)", r"\beta k_{high} S e^{- I}"),
+        ("contact * risk * S * I", r"contact\;risk\;S\;I"),
+        ("contact * S * I / beta", r"\frac{contact\;S\;I}{\beta}"),
+    ],
+)
+def test_names_that_are_words_are_kept_apart_in_equations(rate, shown):
+    given = {name: 1 for name in ("beta", "k_high", "contact", "risk") if name in rate}
+    term = equations(ef.Model([f"S -> I : {rate}"], infected=["I"], parameters=given), 0)[1][1]
+    assert term == shown
+    assert typeset(term).startswith("<svg")
+
+
+@pytest.mark.parametrize(
+    ("first", "is_figure"),
+    [(1200.5, True), (-3e-9, True), ("52.5%", True), ("16 February 2025", False), ("0-19", False)],
+)
+def test_a_first_column_is_set_to_the_right_only_if_it_holds_plain_figures(first, is_figure):
+    section = Page("").section("")
+    section.table(["", "Interval"], [[first, "1 to 2"]])
+    assert section.blocks[0]["numeric"] == [is_figure, True]
+
+
+def test_a_kernel_is_explained_under_its_own_name_and_shown_as_it_was_typed():
+    kernels = {"Lorry": {"shape": "laplace", "sd": 15.0, "over_obstacles": True}}
+    blocks = Page("").model(ef.Model(["S -> I : S * Lorry(I)"], infected=["I"], kernels=kernels)).blocks
+    assert "Lorry ∗ u is the mean of u over the surroundings" in blocks[0]["text"]
+    assert blocks[-1]["lines"][-1] == "kernels.Lorry: shape = laplace, sd = 15, over_obstacles = true"

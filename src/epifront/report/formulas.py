@@ -1,7 +1,8 @@
 """Mathematics set as small inline pictures, so that a page needs no script or font to show it."""
 
+import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import sympy as sp
@@ -15,6 +16,8 @@ from epifront.report.fonts import has
 
 _EM = 100
 _LONGEST = 1500  # characters of LaTeX; setting more takes seconds, and nobody could read it
+# Not a command, a subscript or a function's name.
+_WORD = re.compile(r"(?<![\\A-Za-z])(?<![_a-z]\{)[A-Za-z]{2}|\\frac\{[A-Za-z]{2}")
 _PEN = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C", Path.CLOSEPOLY: "Z"}
 
 Mathematics: TypeAlias = sp.Basic | str | float
@@ -25,7 +28,9 @@ def latex(part: Mathematics, names: Mapping[sp.Symbol, str] | None = None) -> st
         return part
     expression = part if isinstance(part, sp.Basic) else sp.Float(part)
     short = {value: sp.Float(value, 6) for value in expression.atoms(sp.Float)}
-    return str(sp.latex(expression.xreplace(short), ln_notation=True, symbol_names=names or {}))
+    printed = partial(sp.latex, expression.xreplace(short), ln_notation=True, symbol_names=names or {})
+    # Letters side by side read as a product, but words run into one.
+    return str(printed(mul_symbol=r"\;") if _WORD.search(text := printed()) else text)
 
 
 def _signed(term: sp.Expr) -> str:

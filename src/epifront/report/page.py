@@ -3,6 +3,7 @@
 import base64
 import datetime
 import platform
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -26,11 +27,12 @@ from epifront.report.formulas import Mathematics, equation, typeset
 from epifront.report.group_equations import group_equations
 from epifront.report.sections.groups import add_contacts
 from epifront.report.style import chart, render, settle
-from epifront.report.wording import MISSING, listed, long_date, number
+from epifront.report.wording import MISSING, as_typed, listed, long_date, number, pairs
 from epifront.space import Domain
 
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "SymPy": "sympy", "Numba": "numba"}
 _MOST_FLOWS_TYPESET = 60
+_PLAIN_FIGURE = re.compile(rf"{MISSING}?|[−+<>≥≤≈± ]*[\d,.∞]+( × 10\S+|%)?")
 
 
 class Section:
@@ -65,6 +67,9 @@ class Section:
         """Numbers are formatted and set to the right. Rows past the first `show` unfold on request."""
         cells = [[_cell(value) for value in row] for row in rows]
         numeric = [all(_is_figure(row[at]) for row in cells) for at in range(len(columns))]
+        # The first column names the rows, and a date or an age band there is no figure.
+        if numeric:
+            numeric[0] = all(_PLAIN_FIGURE.fullmatch(row[0]) for row in cells)
         shown = len(cells) if len(cells) <= show + 3 else show
         self.add("table", columns=columns, rows=cells, numeric=numeric, caption=caption, shown=shown)
 
@@ -124,13 +129,13 @@ class Page:
         dimensions = 0 if moving is False else domain.dimensions if domain else 2 * model.is_spatial
         of_nodes = domain is not None and domain.kind == "network"
         mixed = "sum of u over the nodes" if of_nodes else "mean of u over the surroundings"
-        several = len(model.rows_of) > 1
+        several, kernel = len(model.rows_of) > 1, next(iter(model.kernels), "K")
         section.text(
             f"The compartments are {listed(model.rows_of)}." * several,
             f"The infected are those in {listed(stems(model.infected))}."
             * (several and bool(model.susceptible)),
             f"The groups i = 1, 2, … are {listed(model.groups.names)}." * bool(model.groups),
-            f"K ∗ u is the {mixed}, weighted by the kernel K." * bool(model.contacts),
+            f"{kernel} ∗ u is the {mixed}, weighted by the kernel {kernel}." * bool(model.contacts),
             "Each node has these equations. M u is the net gain by migration."
             * bool(of_nodes and model.migration),
         )
@@ -214,7 +219,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["typeset"] = typeset
+    environment.filters |= {"typeset": typeset, "listed": listed}
     return environment.get_template("page.html")
 
 
@@ -245,5 +250,5 @@ def _as_written(model: Model) -> list[str]:
 
 def _plain(given: object) -> str:
     if isinstance(given, Mapping):
-        return ", ".join(f"{key} = {value}" for key, value in given.items() if value is not None)
-    return ", ".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+        return pairs({key: value for key, value in given.items() if value is not None})
+    return ", ".join(map(as_typed, given)) if isinstance(given, list | tuple) else as_typed(given)

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from epifront.units import Units
 
@@ -86,6 +86,19 @@ def listed(items: Iterable[str]) -> str:
     """The items in a sentence: A, B and C."""
     *others, last = [*items] or [""]
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def as_typed(value: object) -> str:
+    """An input as a scenario would have it, and not as Python does: 160, true, [1, 0.8]."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_typed, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def pairs(table: Mapping[str, object]) -> str:
+    return ", ".join(f"{name} = {as_typed(value)}" for name, value in table.items())
 
 
 def _trimmed(digits: str) -> str:

@@ -75,7 +75,9 @@ def _answer_for_network(analysis: "NetworkAnalysis", work: Job) -> None:
         "Busiest links": ", ".join(f"{each['origin']} → {each['target']}" for each in summary["links"][:3])
         or None,
         "Groups, by share of R₀": _named(analysis.by_group),
-        "Elasticity of R₀": _named(analysis.elasticity["r0"]),
+        "Elasticity of R₀": _named(
+            dict(sorted(analysis.elasticity["r0"].items(), key=lambda each: -abs(each[1] or 0)))
+        ),
     }
     work.answer(summary, iter(rows.items()))
     work.table("places.csv", analysis.places())

@@ -8,7 +8,7 @@ from epifront.forecasting.result import TOWNS, ZONES
 from epifront.report import Page, listed, rounded
 from epifront.report.sections.forecast import evidence, nodes, where
 from epifront.report.sections.forecast.explorer import explorer
-from epifront.report.sections.forecast.words import between, chance, count, day, km, span
+from epifront.report.sections.forecast.words import between, chance, count, day, km, span, zone
 
 if TYPE_CHECKING:
     from epifront.forecasting import Forecast
@@ -48,18 +48,15 @@ def _findings(page: Page, forecast: "Forecast") -> None:
     if test and test.failed:
         page.finding(test.sentence)
     end = day(forecast, forecast.nowcast.findings.as_of + forecast.horizon)
-    page.finding(
-        f"By {end}, expect about {count(cases['mean'])} more cases, nine in ten of them within",
-        f"{km(reach['most_cases'])} of an earlier one.",
-    )
+    page.finding(f"By {end}, expect about {count(cases['mean'])} more cases, {_how_near(forecast)}.")
     page.finding(
         f"The farthest will be about {km(reach['farthest_median'])} out, and there is one chance in ten that it is "
         f"beyond {km(reach['farthest_high'])}." * (reach["farthest_median"] > 0),
         "Jumps past the edge of the map are not counted."
-        * (reach["farthest_high"] > 0.6 * reach["map_edge"]),
+        * (not forecast.of_nodes and reach["farthest_high"] > 0.6 * reach["map_edge"]),
         _watch(forecast),
     )
-    zones = "zones" if forecast.zone_names else f"squares of {km(forecast.nowcast.spacing)}"
+    zones = f"{zone(forecast)}s" + f" of {km(forecast.nowcast.spacing)}" * (not forecast.zone_names)
     page.finding(
         f"Nine times in ten there would be {between(cases)} cases, and a first case in {between(new)} {zones}.",
         test.sentence if test and not test.failed else "",
@@ -72,10 +69,18 @@ def _findings(page: Page, forecast: "Forecast") -> None:
         )
     page.key_figure("Horizon", *span(forecast, forecast.horizon).split(" ", 1), note=f"to {end}")
     page.key_figure("Coming cases", count(cases["mean"]), note=f"90% interval {between(cases)}")
-    label = "New zones" if forecast.zone_names else "New squares"
-    page.key_figure(label, count(new["mean"]), note=f"90% interval {between(new)}")
+    page.key_figure(f"New {zone(forecast)}s", count(new["mean"]), note=f"90% interval {between(new)}")
     for area in forecast.areas[1:2]:
         page.key_figure("Area to search", rounded(area.shape.area, 2), "km²", note="holds 80% of the cases")
+
+
+def _how_near(forecast: "Forecast") -> str:
+    """A distance says little on a network, where most cases come in the very nodes of earlier ones."""
+    if not forecast.of_nodes:
+        return f"nine in ten of them within {km(forecast.reach['most_cases'])} of an earlier one"
+    expected, fresh = forecast.predictive.usual.expected[ZONES], forecast.predictive.zones[ZONES].fresh
+    share = 1 - expected[fresh].sum() / (expected.sum() or 1)
+    return f"{chance(share)} of them in nodes that have had one"
 
 
 def _watch(forecast: "Forecast") -> str:
@@ -86,6 +91,6 @@ def _watch(forecast: "Forecast") -> str:
         return (
             ""
             if of_towns
-            else "No zone that is free so far has as much as one chance in a hundred of a report."
+            else f"No {zone(forecast)} that is free so far has as much as one chance in a hundred of a report."
         )
     return f"Where there is no case so far, a report is likeliest {'around' if of_towns else 'in'} {listed(first)}."

@@ -9,9 +9,9 @@ from matplotlib.colors import Normalize, TwoSlopeNorm
 
 from epifront.report.maps import AROUND_ONE, draw_map, map_height
 from epifront.report.page import Page, Section
-from epifront.report.sections.run.view import pairs, some
+from epifront.report.sections.run.view import some
 from epifront.report.style import as_percent
-from epifront.report.wording import duration, number, percent
+from epifront.report.wording import duration, number, pairs, percent
 
 if TYPE_CHECKING:
     from epifront.analysis.network import NetworkAnalysis

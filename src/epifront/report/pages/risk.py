@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from epifront.report.page import Page
 from epifront.report.sections import risk_mixed, risk_space
 from epifront.report.sections.ensemble_wording import chance_with_interval
-from epifront.report.sections.run.view import pairs, position_text
-from epifront.report.wording import number, percent
+from epifront.report.sections.run.view import position_text
+from epifront.report.wording import number, pairs, percent
 
 if TYPE_CHECKING:
     from epifront.stochastic import Risk

@@ -23,7 +23,7 @@ def run_page(
     """The report of one run. `baseline` is the same run without its interventions."""
     run = RunView(result, baseline)
     default = "An outbreak forecast" if run.is_epidemic else "A simulation"
-    page = Page(title or default, kind="Forecast", subtitle=details.subtitle(run))
+    page = Page(title or default, kind="Simulation", subtitle=details.subtitle(run))
     _add_opening(page, run)
     # Where an outbreak can grow on little of the ground, that explains all the rest.
     is_patchy = bool(run.domain) and 0 < np.mean(run.local.r0[run.inhabited] > 1) < 0.5

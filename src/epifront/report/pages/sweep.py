@@ -8,9 +8,8 @@ import numpy as np
 
 from epifront.report.page import Page
 from epifront.report.sections import sweep_figures, sweep_towns
-from epifront.report.sections.run.view import pairs
 from epifront.report.sections.sweep_figures import axis_label, called
-from epifront.report.wording import listed, number, percent, quantity, rounded
+from epifront.report.wording import listed, number, pairs, percent, quantity, rounded
 
 if TYPE_CHECKING:
     from epifront.sweeps import Sweep

@@ -88,7 +88,8 @@ def add_contacts(section: "Section", model: Model) -> None:
         values = [[float(evaluate(each, model.parameters)) for each in row] for row in entries]
         caption = f"The contact matrix {name}. Each row weights the groups that its own group meets."
         with section.chart(f"contacts-{name}", caption, height=3.8) as axes:
-            axes.figure.colorbar(axes.imshow(values, cmap="Blues", vmin=0), ax=axes, label=name)
+            picture = axes.imshow(values, cmap="Blues", vmin=0, aspect="auto")
+            axes.figure.colorbar(picture, ax=axes, label=name)
             ticks = range(0, len(groups), -(-len(groups) // _MOST_TICKS))
             axes.set_xticks(ticks, [groups[at] for at in ticks], rotation=45 * (len(groups) > 3))
             axes.set_yticks(ticks, [groups[at] for at in ticks])

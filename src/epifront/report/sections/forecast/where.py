@@ -11,7 +11,7 @@ from epifront.problem.towns import towns_of
 from epifront.report import INK, MUTED, Page, draw_map, listed, map_height, percent, rounded
 from epifront.report.maps import colour_bar
 from epifront.report.sections.forecast.explorer import BANDS, COLOURS
-from epifront.report.sections.forecast.words import chance, count, day, km, span, whereabouts
+from epifront.report.sections.forecast.words import chance, count, day, km, span, whereabouts, zone
 from epifront.space import Grid
 
 if TYPE_CHECKING:
@@ -51,9 +51,10 @@ def watch_list(page: Page, forecast: "Forecast") -> None:
         caption = (
             f"Of a report within about {radius}, where there has been none. All towns are in places.csv."
         )
-        page.section("Towns to watch" if of_towns else "Zones to watch").table(
+        kind = "Town" if of_towns else zone(forecast).capitalize()
+        page.section(f"{kind}s to watch").table(
             [
-                "Town" if of_towns else "Zone",
+                kind,
                 *["Probability", "With the plans"][: len(shown)],
                 "Expected cases",
             ],
@@ -111,7 +112,7 @@ def what_if(page: Page, forecast: "Forecast") -> None:
         [label, *(f"{count(each['mean'])} ({count(each['low'])} to {count(each['high'])})" for each in pair)]
         for label, pair in (
             ("Coming cases", (forecast.cases, other["cases"])),
-            ("New zones" if forecast.zone_names else "New squares", (forecast.new_zones, other["new_zones"])),
+            (f"New {zone(forecast)}s", (forecast.new_zones, other["new_zones"])),
         )
     ]
     section.table(["", "Without the plans", "With them"], rows, "Means, with 90% intervals.")
@@ -128,7 +129,7 @@ def areas(page: Page, forecast: "Forecast") -> None:
     for rank, area in list(enumerate(forecast.areas))[::-1]:
         ranks[area.cells] = rank
     sizes = [f"{percent(area.share)} in {rounded(area.shape.area, 2)} km²" for area in forecast.areas]
-    section.text(f"The smallest areas that hold the coming cases have {listed(sizes)}.")
+    section.text(f"Of the coming cases, expect {listed(sizes)}. No smaller areas hold as many.")
     caption = "Each area includes the darker ones. They are in areas.geojson."
     with section.chart("areas", caption, height=map_height(_view(forecast)[0])) as axes:
         colours = ListedColormap(COLOURS[[5, 3, 1]])

@@ -29,6 +29,11 @@ def span(forecast: "Forecast", time: float) -> str:
     return f"{text} {unit or 'time unit'}{'s' * (text != '1')}"
 
 
+def zone(forecast: "Forecast") -> str:
+    """What first cases are counted in."""
+    return "node" if forecast.of_nodes else "zone" if forecast.zone_names else "square"
+
+
 def km(distance: float) -> str:
     return quantity(float(f"{distance:.2g}"), "km")
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from epifront.model.flows import read_route
 from epifront.report.page import Page, Section
 from epifront.report.sections.run.maps import MOST_TOWNS
-from epifront.report.sections.run.view import RunView, pairs, position_text, some
-from epifront.report.wording import MISSING, duration, listed, percent, quantity, rounded
+from epifront.report.sections.run.view import RunView, position_text, some
+from epifront.report.wording import MISSING, duration, listed, pairs, percent, quantity, rounded
 from epifront.space import Band, Disc, Region
 
 if TYPE_CHECKING:

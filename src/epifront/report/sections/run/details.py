@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from epifront.report.page import Page
-from epifront.report.sections.run.view import RunView, pairs, position_text
-from epifront.report.wording import duration, long_date, number, percent, quantity, rounded
+from epifront.report.sections.run.view import RunView, position_text
+from epifront.report.wording import as_typed, duration, long_date, number, pairs, percent, quantity, rounded
 
 if TYPE_CHECKING:
     from epifront.problem import Introduction, Obstacle
@@ -65,8 +65,16 @@ def _introduction(each: "Introduction", run: RunView) -> str:
 
 
 def _obstacle(each: "Obstacle") -> str:
-    dates = f", from {each.time}" * bool(each.time) + f", until {each.until}" * (each.until is not None)
+    dates = f", from {_when(each.time)}" * bool(each.time) + f", until {_when(each.until)}" * (
+        each.until is not None
+    )
     return f"{each.label}: permeability {each.permeability}, crossing {each.crossing}{dates}"
+
+
+def _when(time: object) -> str:
+    """Text with no digit in front is a column of the obstacle's file."""
+    is_column = isinstance(time, str) and not time[:1].isdigit()
+    return f"its column “{time}”" if is_column else as_typed(time)
 
 
 def _setting(run: RunView) -> str:

@@ -1,7 +1,7 @@
 """A run as its report reads it: the facts and labels that several sections share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -260,10 +260,6 @@ def position_text(at: object) -> str:
         return at
     parts = [number(part, 6) for part in np.ravel(at)]  # type: ignore[call-overload]
     return f"({', '.join(parts)})" if len(parts) > 1 else f"x = {parts[0]}"
-
-
-def pairs(table: Mapping[str, object]) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in table.items())
 
 
 def some(names: Sequence[str], most: int = 3) -> str:
