@@ -1,11 +1,13 @@
-"""The filter as it ships: R on simulated epidemics, and measles in Weser-Ems beside `hhh4`.
+"""The filter as it ships: R on simulated epidemics, measles in Weser-Ems beside `hhh4`, and weekly series.
 
     python validation/counts.py
 
-Measles needs networks/measles_weser_ems_* under EPIFRONT_DATA, from the R package `surveillance`.
+All but the first need the public data in EPIFRONT_DATA, and the scorer of weekly counts beside that folder.
 """
 
 import os
+import runpy
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +87,30 @@ def measles(folder: Path, weeks: range = range(66, 79), **settings) -> tuple[flo
     return float(np.mean(logs)), float(np.mean(ranked)), len(logs)
 
 
+def weekly_series(folder: Path) -> dict[str, pd.DataFrame]:
+    """Counts by week and place."""
+    world = pd.read_csv(folder / "jhu_time_series_covid19_confirmed_global.csv")
+    totals = world.groupby("Country").sum(numeric_only=True).iloc[:, 2:].drop("China")
+    weeks = totals.loc[totals.iloc[:, -1].nlargest(11).index].T[::7].diff()
+    level = np.random.default_rng(0).negative_binomial(20, 20 / (20 + np.geomspace(5, 500, 4)), (40, 4))
+    return {
+        "COVID-19 in eleven countries": weeks,
+        "Plague in Bombay": pd.read_csv(folder / "bombay.csv")[["mort"]],
+        "Level series, invented": pd.DataFrame(level),
+    }
+
+
+def score_weekly(data: Path) -> None:
+    scorer = runpy.run_path(str(data.resolve().parent / "hindcasts" / "counts.py"))
+    rows = [scorer["score"](file) for file in sorted(scorer["SERIES"].glob("*_weekly.csv"))]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, table in weekly_series(data / "series").items():
+            long = table.reset_index(drop=True).stack().dropna().rename_axis(["date", "place"])
+            long.rename("count").to_csv(file := Path(folder, f"{name}.csv"))
+            rows.append(scorer["score"](file))
+    print(pd.DataFrame(rows).round(3).to_string(index=False))
+
+
 def main() -> None:
     found = {name: coverage(course) for name, course in COURSES.items()}
     print(f"{'Within the 95% interval':32}{'R':>6}{'A week ahead':>14}")
@@ -95,6 +121,7 @@ def main() -> None:
         log, ranked, count = measles(folder)
         print(f"Measles, {count} forecasts: log score {log:.3f}, ranked probability score {ranked:.4f}")
         print("hhh4: {} and {}".format(*HHH4))
+        score_weekly(folder.parent)
 
 
 if __name__ == "__main__":

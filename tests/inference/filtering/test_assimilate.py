@@ -188,6 +188,16 @@ def test_the_reporting_error_is_learnt(model, error):
     assert result.learnt["error"]["count"] == pytest.approx(error, rel=0.35)
 
 
+@pytest.mark.parametrize(("rate", "days"), [(0.08, 30), (0.15, 21)])
+def test_weeks_of_steady_growth_are_carried_on(sir, rate, days):
+    means = 10 * np.exp(rate * np.arange(days + 7))
+    counts = np.random.default_rng(1).poisson(means[:days])
+    given = {"time": range(1, days + 1), "value": counts, "kind": "incidence", "leads": []}
+    result = ef.assimilate(sir(N=8e6, beta=0.3, gamma=0.2), initial={"S": "N", "I": 50}, **given)
+    assert result.reproduction_number == pytest.approx(1 + rate / 0.2, rel=0.07)
+    assert result.forecast[-1]["value"] == pytest.approx(means[-1], rel=0.2)
+
+
 def test_a_quiet_weekend_is_not_read_as_a_fall(model):
     days = pd.date_range(end="2024-03-31", periods=35)  # a Sunday
     factors = np.array([2.0, 1.2, 1.1, 1.1, 1.1, 0.5, 0])

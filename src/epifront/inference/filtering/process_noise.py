@@ -10,7 +10,8 @@ from epifront.inference.study import Study
 _IMPORTS = 0.02  # counts a row, in each region
 _OFFSPRING = 1.0  # the variance that a generation adds to the number infected, for each of them
 _BETWEEN_CHECKS = 2.0  # generations
-_SLOW, _BRISK = 0.2, 0.23  # a generation's mean pull on log R is _SLOW + (its excess / _BRISK)²
+_SLOW = 0.2  # a generation's least mean pull on log R
+_HARDEST, _AT_EXCESS = 7.0, 1.05  # the most that fast growth adds to it, and where
 _FEEDBACK = 0.2  # how far the centre of log R can lie from 0
 
 
@@ -74,18 +75,17 @@ class ProcessNoise:
         return values
 
     def _checked(self, ensemble: Ensemble, now: Floats, span: float, random: np.random.Generator) -> Floats:
-        """Transmission drawn towards its centre: slowly from below, and from above the harder the higher it is.
+        """Transmission drawn towards its centre: slowly from below, and hardest from about three times as high.
 
-        What checks an epidemic comes in jumps, so the pull follows a gamma process: some members grow on for long.
+        Growth far faster than that is a new epidemic's, which nothing yet checks. What does comes in jumps, so the
+        pull follows a gamma process: some members grow on for long.
         """
         generations = span / self._tuning.generation
         checks = random.gamma(generations / _BETWEEN_CHECKS, _BETWEEN_CHECKS, len(now))
         excess = np.log(np.where((now > 0) & (ensemble.centre > 0), now / ensemble.centre, 1.0))
-        pull = (
-            checks
-            * self._tuning.regimes.reverts[ensemble.regime]
-            * (_SLOW + (excess.clip(0) / (_BRISK * self._tuning.sway)) ** 2)
-        )
+        above = excess.clip(0) / (_AT_EXCESS * self._tuning.sway)
+        rate = _SLOW + _HARDEST * (2 * above / (1 + above**2)) ** 2
+        pull = checks * self._tuning.regimes.reverts[ensemble.regime] * rate
         return now * np.exp(-excess * pull / (1 + pull))
 
     def _perturbed(self, ensemble: Ensemble, span: float, draws: Floats) -> Floats:

@@ -20,7 +20,7 @@ _WELL_MIXED = np.array(
         [0.14, True, MEMORY, 0.35],
         [0.37, True, 6.0, 0.27],
         [1.00, True, 1.0, 0.03],  # a sudden change
-        [0.04, False, 10.0, 0.0001],  # the equations as written: growth that goes on must prove itself
+        [0.01, False, 4.0, 0.01],  # the equations as written: growth that goes on must prove itself
     ]
 )
 _ON_A_DOMAIN = np.array([[0.25, True, MEMORY, 0.95], [0.08, False, MEMORY, 0.05]])  # members are dear

@@ -11,7 +11,7 @@ from epifront.probability.distributions import Distribution
 from epifront.probability.ranges import read_range
 
 # In e-folds over a generation. A region's fortunes vary more than a whole population's.
-_NOISE, _NOISE_BY_REGION = 0.08, 0.2
+_NOISE, _NOISE_BY_REGION = 0.06, 0.2
 _SPREAD = 0.5
 
 
