@@ -232,6 +232,14 @@ def test_belgium(real_file):
     assert not warned(found, "swapped")
 
 
+def test_columns_are_found_by_their_names():
+    cases = arrivals()
+    named = ef.front(cases, time="day", x="x", y="y", resamples=20)
+    assert ef.front(cases, resamples=20).speed == named.speed == pytest.approx(2, rel=0.1)
+    with pytest.raises(ef.InputError, match="Name one of day, onset"):
+        ef.front(cases.assign(onset=1))
+
+
 def test_the_command(tmp_path, capsys):
     cases = arrivals()
     cases["<b>$when$"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(cases.pop("day").round(), "D")

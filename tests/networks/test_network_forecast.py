@@ -31,6 +31,7 @@ def test_infection_follows_the_links_and_not_the_distance(outbreak, tmp_path):
     # of spread 2, Bayes's rule gives it a chance of 0.20. Laplace's method, on a count of 0, errs high.
     assert found.zones["probability"][2] == pytest.approx(0.2, abs=0.1)
     assert found.zones["probability"][1] < 0.02
+    assert found.reach["most_cases"] == 0
     page = found.report(tmp_path / "page.html").read_text("utf-8")
     assert "Nodes outlined in blue" in page
     assert "Nodes to watch" in page

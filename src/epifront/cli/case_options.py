@@ -9,6 +9,9 @@ def option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(f"--{name}", metavar=metavar, help=text)
 
 
+Time = Annotated[str | None, option("time", "COLUMN", "The column of dates or times; else found by name.")]
+X = Annotated[str | None, option("x", "COLUMN", "The column of longitudes or eastings; else found by name.")]
+Y = Annotated[str | None, option("y", "COLUMN", "The column of latitudes or northings; else found by name.")]
 Where = Annotated[list[str] | None, option("where", "COLUMN=VALUE", "Use only these rows. May be repeated.")]
 Coordinates = Annotated[
     str | None, option("coordinates", "degrees|km|m", "Else judged from the names and the values.")

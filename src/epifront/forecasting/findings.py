@@ -1,7 +1,6 @@
 """The cases that were known on one day, and how many of the latest are still to be reported."""
 
 import datetime
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,12 +10,10 @@ import numpy as np
 from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming
-from epifront.inference.fronts.cases import Cases, read_cases
+from epifront.inference.fronts.cases import REPORTED, Cases, read_cases, time_column
 from epifront.tables import Account, Sieve, Table
 from epifront.tables.times import DAY
 
-_TIME = re.compile(r"date|time|day|datum|fecha|onset|found|detected|confirmed", re.IGNORECASE)
-_REPORTED = re.compile(r"(date.?(of.?)?)?(report(ed|ing)?|notifi(ed|cation))(.?(date|on))?", re.IGNORECASE)
 _LONGEST_JUMP = 600.0  # km; a new focus is the last thing to throw away
 _LEAST_SEEN = 0.05
 _AS_GOOD_AS_ALL = 0.97
@@ -82,7 +79,7 @@ def read_findings(
     table: Table, columns: Columns, as_of: Any, where: Mapping[str, Any], longest_jump: float = _LONGEST_JUMP
 ) -> tuple[Findings, Account]:
     """Later rows go before anything is judged from the others, so that they can change nothing."""
-    time = columns.time or _time_column(table)
+    time = columns.time or time_column(table)
     sieve = Sieve(table)
     sieve.match(where)
     moments = sieve.times(time, columns.year).values
@@ -114,19 +111,10 @@ def read_findings(
     return Findings(cases, float(today), delays), sieve.account()
 
 
-def _time_column(table: Table) -> str:
-    named = [name for name in table.columns if _TIME.search(name) and not _REPORTED.fullmatch(name)]
-    named = named or [name for name in table.columns if _TIME.search(name)]
-    if len(named) != 1:
-        fix = f"Name one of {', '.join(named or table.columns)}."
-        raise InputError("it is not clear which column holds the dates of the cases", fix, key="time")
-    return named[0]
-
-
 def _reports(sieve: Sieve, name: str | None, time: str, moments: np.ndarray, last: Any) -> np.ndarray:
     """When each row was reported. Those reported after the `last` day are dropped."""
     table, unknown = sieve.table, np.full_like(moments, "NaT" if moments.dtype.kind == "M" else np.nan)
-    guesses = [each for each in table.columns if _REPORTED.fullmatch(each) and each != time]
+    guesses = [each for each in table.columns if REPORTED.fullmatch(each) and each != time]
     if name == "" or not (name or (guesses and moments.dtype.kind == "M")):
         return unknown
     with blaming("reported"):

@@ -205,7 +205,7 @@ class Forecast(Answer):
         most = np.quantile(distances, LEVEL, weights=usual.expected[CELLS] + 1e-300, method="inverted_cdf")
         farthest = np.quantile(usual.farthest, [0.5, LEVEL])
         return {
-            "most_cases": max(float(most), self.nowcast.spacing),
+            "most_cases": float(most) if self.of_nodes else max(float(most), self.nowcast.spacing),
             "farthest_median": float(farthest[0]),
             "farthest_high": float(farthest[1]),
             "map_edge": self._margin,

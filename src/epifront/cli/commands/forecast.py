@@ -29,9 +29,9 @@ def command(
             metavar="CASES", help="A table with a row for each case, or a scenario that names one."
         ),
     ],
-    time: Annotated[str | None, option("time", "COLUMN", "The column of dates; else found by name.")] = None,
-    x: Annotated[str | None, option("x", "COLUMN", "The column of longitudes or eastings.")] = None,
-    y: Annotated[str | None, option("y", "COLUMN", "The column of latitudes or northings.")] = None,
+    time: case_options.Time = None,
+    x: case_options.X = None,
+    y: case_options.Y = None,
     node: Annotated[str | None, option("node", "COLUMN", "On a network, the column of nodes.")] = None,
     as_of: Annotated[
         str | None, option("as-of", "DATE", "Forecast from this day, and ignore later rows.")

@@ -20,9 +20,9 @@ _FLAGS = ("time", "x", "y", "coordinates", "crs", "scenario", "where", "from", "
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A text table or a workbook, one row a case.")],
-    time: Annotated[str, option("time", "COLUMN", "The column of dates, or of times as numbers.")],
-    x: Annotated[str, option("x", "COLUMN", "The column of longitudes or eastings.")],
-    y: Annotated[str, option("y", "COLUMN", "The column of latitudes or northings.")],
+    time: case_options.Time = None,
+    x: case_options.X = None,
+    y: case_options.Y = None,
     coordinates: case_options.Coordinates = None,
     scenario: Annotated[
         str | None, option("scenario", "SCENARIO", "Find the D for this speed, and write fitted.toml.")
@@ -80,7 +80,8 @@ def command(
         if model is not None:
             result.warnings.extend(model.warnings)
             rows += _write_fitted(model, result, work)
-        work.report(result, inputs={"Columns": f"{time}, {x}, {y}", "Scenario": scenario, "Seed": str(seed)})
+        named = ", ".join(name or "found by name" for name in (time, x, y)) if time or x or y else None
+        work.report(result, inputs={"Columns": named, "Scenario": scenario, "Seed": str(seed)})
         work.answer(result.summary, rows)
 
 

@@ -1,5 +1,6 @@
 """Dated case locations, from a table."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from epifront.geo import LocalProjection
 
 FEWEST_PLACES = 6
+_TIME = re.compile(r"date|time|day|datum|fecha|onset|found|detected|confirmed", re.IGNORECASE)
+REPORTED = re.compile(r"(date.?(of.?)?)?(report(ed|ing)?|notifi(ed|cation))(.?(date|on))?", re.IGNORECASE)
 _LONGEST_UNDISTORTED = 2500  # km from the centre, where the projection's lengths are 2% out
 
 
@@ -91,6 +94,15 @@ def read_cases(
         table.warn(Caution("map-distorted", text))
     unit = time_unit or unit_in(time)
     return Cases(times, points, epoch, unit, kind, coordinates is None and crs is None, projection), sieve
+
+
+def time_column(table: Table) -> str:
+    named = [name for name in table.columns if _TIME.search(name) and not REPORTED.fullmatch(name)]
+    named = named or [name for name in table.columns if _TIME.search(name)]
+    if len(named) != 1:
+        fix = f"Name one of {', '.join(named or table.columns)}."
+        raise InputError("it is not clear which column holds the dates of the cases", fix, key="time")
+    return named[0]
 
 
 def _named(table: Table, columns: tuple[str, str | None, str | None]) -> list[Any]:

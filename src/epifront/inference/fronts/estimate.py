@@ -10,7 +10,7 @@ from epifront.arrays import Flags, Floats
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, finite, one_of
 from epifront.inference.fronts.bootstrap import margins
-from epifront.inference.fronts.cases import Cases, read_cases, require_enough
+from epifront.inference.fronts.cases import Cases, read_cases, require_enough, time_column
 from epifront.inference.fronts.coordinates import KINDS
 from epifront.inference.fronts.edge import describe, doubts, is_single
 from epifront.inference.fronts.frame import Frame
@@ -32,9 +32,9 @@ def front(
     source: Any = None,
     data: Any = None,
     *,
-    time: str,
-    x: str,
-    y: str,
+    time: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
     coordinates: str | None = None,
     time_unit: str | None = None,
     where: Mapping[str, Any] | None = None,
@@ -54,7 +54,8 @@ def front(
 ) -> Front:
     """Measure a front from a file or a DataFrame with one row for each case, or for each place's first case.
 
-    `time`, `x` and `y` name columns. `coordinates` is "degrees", "km" or "m", and `crs` names a national grid.
+    `time`, `x` and `y` name columns, which are otherwise found by their names.
+    `coordinates` is "degrees", "km" or "m", and `crs` names a national grid.
     With a `scenario` from `load_scenario`, the result also has the diffusion that gives that model the measured speed.
     The scenario may also come first, with the table as `data`.
     """
@@ -72,13 +73,12 @@ def front(
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
-        expecting=(time, x, y),
+        expecting=filter(None, (time, x, y)),
         weeks=weeks,
     )
     with blaming(file=table.file):
-        cases, sieve = read_cases(
-            table, (time, x, y), coordinates, time_unit, where or {}, (from_, to), crs, year
-        )
+        columns = (time or time_column(table), x, y)
+        cases, sieve = read_cases(table, columns, coordinates, time_unit, where or {}, (from_, to), crs, year)
         require_enough(cases)
     if scenario is None:
         return _measure(cases, sieve, int(resamples), int(seed), progress)
