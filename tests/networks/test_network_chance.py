@@ -77,3 +77,13 @@ def test_a_movement_is_a_hypergeometric_draw_and_takes_no_more_than_is_there(sir
     assert runs.places()[1]["chance_reached"] == pytest.approx(
         0.25 * stats.hypergeom(20, 3, 8).sf(0), abs=0.025
     )
+
+
+def test_steps_follow_quick_migration_between_unlike_nodes():
+    network = ef.Network({"name": ["town", "fields"], "beta": [0.6, 0]}, np.array([[0, 5], [5, 0]]))
+    flows = ["S -> I : beta * S * I / (S + I + R)", "I -> R : 0.25 * I"]
+    model = ef.Model(flows, infected=["I"], migration={"I": 1}, layers=network.columns)
+    start = {"background": {"S": 1e9}, "initial": {"I": 50_000}}
+    runs = ef.simulate_stochastic(model, network, until=50, runs=4, seed=1, **start)
+    expected = 50_000 * expm(50 * np.array([[0.35 - 5, 5], [5, -0.25 - 5]])).sum()
+    assert runs.summary["totals"]["I"] == pytest.approx(expected, rel=0.04)

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
-from epifront.arrays import Floats
+from epifront.arrays import Floats, Integers
 from epifront.model import Varies
 from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.sampling.fine_features import widest_spacing
@@ -18,6 +20,7 @@ from epifront.theory.linear.matrices import dominant
 FEW_INDIVIDUALS = 10
 _MOST_CELLS = 250_000
 _PROBES = 500
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def front_spacing(outbreak: Outbreak, settings: Settings) -> float:
@@ -48,45 +51,80 @@ def _bounded(domain: Domain, spacing: float, fewest_across: int) -> float:
 
 
 def step_for(problem: Problem, start: Floats) -> float:
-    """A share of the shortest time in which flows turn a compartment over, at the start or in mid-epidemic."""
+    """A share of the shortest time in which flows turn a compartment over, at the start or in mid-epidemic.
+
+    It is shorter where the infected soon move to where the flows are different.
+    """
     model, cells, settings = problem.model, problem.cells, problem.settings
     if settings.step:
         return settings.step
     ends = np.union1d(np.linspace(0, settings.until, 14), problem.schedule.switches[:50])
     times = (ends[1:] + ends[:-1]) / 2
-    equations = equations_of(model)
     fields = [cells.pack(value) for value in problem.inputs.at(0).values() if np.ndim(value)]
     strongest = [field.argmax() for field in (*start, *fields, *map(cells.pack, problem.covers))]
     chosen = np.union1d(np.linspace(0, cells.count - 1, _PROBES).astype(int), strongest)
-    known = problem.inputs.sampled(lambda field: cells.pack(field)[chosen])
-    sick, hosts = equations.sick[:, None], start[:, chosen]
-    states = [np.where(sick, 1e-80, hosts), np.where(sick, hosts.sum(axis=0) / sick.sum(), hosts) / 2]
-    pace = 0.0
+    changes, sick = np.abs(equations_of(model).stoichiometry), problem.rows.infected[:, None]
+    states = [np.where(sick, 1e-80, start), np.where(sick, start.sum(axis=0) / sick.sum(), start) / 2]
+    pace = unevenness = 0.0
     for t in (
         times
         if Varies.IN_TIME in model.varies() or (problem.outbreak.network and problem.inputs.changes)
         else times[:1]
     ):
         for state in states:
-            here = equations.uniform(state, {**known(t), "t": t})
-            reach = (
-                _weights_in(problem, t)[:, chosen]
-                if problem.outbreak.network
-                else np.ones((len(model.contacts), 1))
-            )
-            here |= {
-                name: here[name] * weight for name, weight in zip(equations.contacts, reach, strict=True)
-            }
-            direct, through = np.split(np.abs(equations.rate_slopes(here, chosen.shape)), [len(state)], 1)
-            with np.errstate(invalid="ignore", over="ignore"):
-                sources = np.abs(equations.source_slopes(here, chosen.shape)) * reach[:, None]
-                slopes = direct + np.einsum("fkc,kjc->fjc", through, sources)
-            slopes = np.where(slopes < 1e12, slopes, 0.0)
-            turnover = np.einsum("if,fjc->cij", np.abs(equations.stoichiometry), slopes)
+            turnover = np.einsum("if,fjc->cij", changes, _slopes(problem, state, t, chosen))
             pace = max(pace, float(dominant(turnover).max()))
+        unevenness = max(unevenness, _unevenness(problem, states[0], t))
+    # Taking turns with movement errs in the growth rate by about the unevenness times the step squared.
+    pace = max(pace, 2 * math.sqrt(unevenness / pace)) if pace else 0.0
     pace = max(pace, 1 / swinging_time(model.expressions, problem.inputs.constants, settings.until))
     longest = settings.until / 50
     return min(longest, 3 * math.sqrt(settings.tolerance) / pace) if pace else longest
+
+
+def _slopes(problem: Problem, state: Floats, t: float, chosen: Integers) -> Floats:
+    """How much each flow's rate depends on each compartment, in some cells: by flow, compartment and cell."""
+    equations, known = equations_of(problem.model), problem.inputs.at(t)
+    values = {
+        name: problem.cells.pack(each)[chosen] if np.ndim(each) else each for name, each in known.items()
+    }
+    here = equations.uniform(state[:, chosen], {**values, "t": t})
+    reach = (
+        _weights_in(problem, t)[:, chosen]
+        if problem.outbreak.network
+        else np.ones((len(problem.model.contacts), 1))
+    )
+    here |= {name: here[name] * weight for name, weight in zip(equations.contacts, reach, strict=True)}
+    direct, through = np.split(np.abs(equations.rate_slopes(here, chosen.shape)), [len(state)], 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        sources = np.abs(equations.source_slopes(here, chosen.shape)) * reach[:, None]
+        slopes = direct + np.einsum("fkc,kjc->fjc", through, sources)
+    return np.where(slopes < 1e12, slopes, 0.0)
+
+
+def _unevenness(problem: Problem, state: Floats, t: float) -> float:
+    """An infective's rate of moving, times the mean square of the change that a move makes to its rates."""
+    model, cells = problem.model, problem.cells
+    movers = [name for name in model.infected if name in model.moving or name in model.migration]
+    if problem.grid is None or not movers:
+        return 0.0
+    values = {
+        **problem.inputs.at(t),
+        "t": t,
+        **dict(zip(model.compartments, cells.unpack(state), strict=True)),
+    }
+    links = problem.weights.migrations if problem.outbreak.network else problem.links
+    ways = reduce(sparse.csr_array.maximum, (links(name, values).rates for name in movers)).tocoo()
+    hosts = state.sum(axis=0) * cells.sizes
+    traffic = np.cumsum(ways.data * hosts[ways.row]) / hosts.sum()
+    if not traffic.any():
+        return 0.0
+    # Multiples of the golden ratio never fall in step with a pattern in the habitat.
+    taken = traffic.searchsorted(traffic[-1] * (np.arange(1, _PROBES) * _GOLDEN % 1))
+    ends, which = np.unique([ways.row[taken], ways.col[taken]], return_inverse=True)
+    slopes = _slopes(problem, state, t, ends)[:, problem.rows.infected]
+    before, after = (slopes[..., each] for each in which.reshape(2, -1))
+    return float(traffic[-1] * np.mean(np.abs(after - before).sum(axis=0).max(axis=0) ** 2))
 
 
 def _weights_in(problem: Problem, t: float) -> Floats:

@@ -197,3 +197,11 @@ def test_a_far_off_intervention_leaves_each_replicates_early_luck_alone(sir):
 
     assert (cases(ef.Intervention(move="S -> R", share=0.5, region="x > 50")) == cases()).all()
     assert np.ptp(cases()) > 5
+
+
+def test_steps_follow_walkers_through_fine_stripes():
+    model = ef.Model(["-> I : 0.6 * (x < 1) * I", "I -> : 0.25 * I"], infected=["I"], diffusion={"I": 2})
+    ring = ef.Line(0, 2, spacing=0.1, edges="periodic")
+    runs = ef.simulate_stochastic(model, ring, initial={"I": 10_000}, until=30, runs=4, seed=1)
+    growth = 0.05 + 0.6**2 / (48 * 2)  # the mean, and the stripes' first correction to it
+    assert runs.summary["totals"]["I"] == pytest.approx(20_000 * np.exp(30 * growth), rel=0.05)
