@@ -27,14 +27,24 @@ def test_hosts_that_recover_from_a_cull(domain, at, time):
     assert not [each for each in found.warnings if "Whittle" in each]
 
 
-def test_a_campaign_before_the_introduction_counts():
-    campaign, first = ef.Intervention(2, move="S -> R", share=0.8), ef.Introduction(time=3)
+@pytest.mark.parametrize(("domain", "at"), [(None, None), (ef.Line(0, 10, spacing=0.5), 5)])
+def test_a_campaign_before_the_introduction_counts(domain, at):
+    campaign, first = ef.Intervention(2, move="S -> R", share=0.8), ef.Introduction(at=at, time=3)
     found = ef.risk(
-        RECOVERING, background={"S": 100}, introductions=[first], interventions=[campaign], runs=0
+        RECOVERING, domain, background={"S": 100}, introductions=[first], interventions=[campaign], runs=0
     )
     assert found.major_outbreak == pytest.approx(
-        kendall(lambda t: 3 - 2.4 * np.exp(-0.2 * (t - 2)), 3), abs=1e-4
+        kendall(lambda t: 3 - 2.4 * np.exp(-0.2 * (t - 2)), 3), abs=2e-3 if domain else 1e-4
     )
+
+
+def test_a_ban_on_movement_counts_while_it_lasts():
+    network = ef.Network({"name": ["port", "town"], "beta": [0, 4]}, np.array([[0, 3], [0, 0]]))
+    flows = ["S -> I : beta * S * I / (S + I + R)", "I -> R : I"]
+    model = ef.Model(flows, infected=["I"], migration={"I": 1}, layers=network.columns)
+    start = {"background": {"S": 1e5}, "introductions": [ef.Introduction("port")]}
+    found = ef.risk(model, network, interventions=[ef.Intervention(until=1, close=True)], **start)
+    assert found.major_outbreak == pytest.approx(np.exp(-1) * (3 / 4) * (1 - 1 / 4), abs=3e-3)
 
 
 def test_the_map_follows_the_seasons():

@@ -28,7 +28,7 @@ def without(outbreak: Outbreak, left_out: list[Intervention], warnings: list[Cau
             Caution(
                 "interventions-left-out",
                 f"The chance of a major outbreak leaves out {', '.join(repr(each.label) for each in left_out)}, which "
-                "is not in force from the start and for good. Runs by chance include it.",
+                "acts on an outbreak that is under way. Runs by chance include it.",
             )
         )
     return replace(outbreak, interventions=[each for each in outbreak.interventions if each not in left_out])
@@ -60,10 +60,12 @@ def hosts_change(problem: Problem, hosts: Floats, values: Mapping[str, Any], pac
     )
 
 
-def is_on_hosts(intervention: Intervention, model: Model) -> bool:
-    """Whether it leaves the infected alone."""
+def strikes_infected(intervention: Intervention, model: Model) -> bool:
+    """Whether it changes the infected at one later time, which no rate of the branching process can."""
+    if intervention.is_standing or not intervention.is_sudden:
+        return False
     ends = [end for route in intervention.routes(model) for end in route] if intervention.move else []
-    return {*model.infected}.isdisjoint([*ends, *intervention.expressions(model)])
+    return not {*model.infected}.isdisjoint([*ends, *intervention.expressions(model)])
 
 
 def doubts(model: Model, hosts: Floats, values: Mapping[str, Any], process: Branching) -> Iterator[Caution]:

@@ -39,9 +39,7 @@ _TOLERANCE = 0.01
 
 def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Risk:
     passing: list[Any] = []
-    standing = assumptions.without(
-        outbreak, [each for each in outbreak.interventions if not each.is_standing], passing
-    )
+    standing = assumptions.without(outbreak, _responses(outbreak), passing)
     front = front_spacing(standing, Settings(1))
     land = _Land(
         Problem.of(standing, Settings(1), domain.spacing or spacing_for_risk(standing, domain, front))
@@ -113,6 +111,16 @@ def spatial_risk(outbreak: Outbreak, domain: Domain, options: RiskOptions) -> Ri
         grid=grid,
         establishment_by_type=by_type,
     )
+
+
+def _responses(outbreak: Outbreak) -> list[Intervention]:
+    """Those that act on an outbreak under way. To count them would call a large one minor, if they end it."""
+    last = max((each.time for each in outbreak.introductions), default=0.0)
+    return [
+        each
+        for each in outbreak.interventions
+        if each.time > last or assumptions.strikes_infected(each, outbreak.model)
+    ]
 
 
 def _error(land: "_Land", changes: bool, major: float, warnings: list[Caution]) -> float | None:
@@ -202,6 +210,7 @@ class _Land:
             or obstacles.changes
             or self._wanderers(process.pace)
             or (self.outbreak.network and self.problem.weights.inputs)
+            or any(each.close and not each.is_standing for each in self.outbreak.interventions)
             or assumptions.hosts_change(
                 self.problem, self.cells.pack(self.state), self._packed(0.0), process.pace
             )

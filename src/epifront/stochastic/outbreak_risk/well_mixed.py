@@ -46,9 +46,7 @@ class _Population:
 
         self.late = [each for each in outbreak.introductions if each.time > 0]
         passing = [each for each in outbreak.interventions if not each.is_standing]
-        sudden = [
-            each for each in passing if each.is_sudden and not assumptions.is_on_hosts(each, outbreak.model)
-        ]
+        sudden = [each for each in passing if assumptions.strikes_infected(each, outbreak.model)]
         counted = assumptions.without(outbreak, sudden, self.warnings)
         problem = Problem.of(counted, Settings(1))
         self.model, self.inputs, values = problem.model, problem.inputs, {**problem.inputs.at(0), "t": 0.0}
