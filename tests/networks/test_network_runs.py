@@ -203,6 +203,26 @@ def test_a_fit_finds_the_rates_from_a_column_for_each_node_and_from_arrivals(sir
     assert found.estimates["m"] == pytest.approx(0.6, rel=1e-3)
 
 
+def test_the_crowds_that_commuters_meet_follow_a_fitted_size(sir, towns):
+    model = sir({"commuting": "k * rate"}, beta=0, b=0.5, m=0, k=4, size=3000)
+    start = {"background": {"S": "where(people == 400, size, people)"}, "initial": {"I": "people == 1000"}}
+    truth = ef.simulate(model, towns, until=60, save_every=4, **start)
+    keys = {"domain": towns, "time": "time", "value": "I", "region": "node", **start}
+    long = truth.data["I"].to_dataframe().reset_index()
+    found = ef.fit(model.with_parameters(size=500, k=2), long, free=["size", "k"], **keys)
+    assert found.estimates == pytest.approx({"size": 3000, "k": 4}, rel=1e-3)
+
+
+def test_a_parameter_that_shapes_a_region_is_not_fitted(sir, towns):
+    steps = [
+        ef.Intervention(move="S -> R", share=0.5, region=each) for each in ("Aa", "people > 1000 * beta")
+    ]
+    with pytest.raises(ef.InputError, match="'beta' shapes a region"):
+        ef.fit(
+            sir(), domain=towns, time=[1, 2, 3], value=[2, 3, 5], free=["beta"], interventions=steps, **START
+        )
+
+
 def test_fits_and_filters_weigh_contacts_in_their_reproduction_numbers(sir):
     ring = ef.Network({"name": ["Aa", "B"], "people": [1e7, 1e7]}, [[0, 0.01], [0.01, 0]])
     model = sir(beta=0.2, b=20, m=0)  # R₀ is (0.2 + 20 × 0.01) / 0.2

@@ -20,6 +20,7 @@ from epifront.inference.unknowns import SEED, Unknown
 from epifront.model import names_in
 from epifront.problem import Introduction, Settings
 from epifront.problem.inputs import Values
+from epifront.problem.interventions import names_in_region
 from epifront.theory.linear.coefficients import Coefficients
 from epifront.theory.linear.next_generation import reproduction_number
 
@@ -76,7 +77,7 @@ class Study:
         return [*self.observations.warnings, *self.dynamics.problem.warnings]
 
     def refuse_idle(self, unknowns: Sequence[Unknown], key: str) -> None:
-        """Stop at a name that nothing depends on."""
+        """Stop at a name that nothing depends on, or that shapes a region, since those are laid out only once."""
         outbreak = self.dynamics.outbreak
         amounts = [
             part for each in outbreak.interventions for part in each.expressions(outbreak.model).values()
@@ -84,7 +85,17 @@ class Study:
         expressions = [*outbreak.initial_expressions.values(), *amounts]
         used = {SEED, *self.dynamics.model.names_used, *self.observer.names, *names_in(*expressions)}
         used |= self.dynamics.problem.obstacles.names
+        regions = [each.region for each in outbreak.interventions] + [
+            each for spec in self.data if isinstance(spec.regions, Mapping) for each in spec.regions.values()
+        ]
+        held = {name for each in regions for name in names_in_region(each, outbreak.model, outbreak.domain)}
         for unknown in unknowns:
+            if unknown.key in held:
+                raise InputError(
+                    f"'{unknown.name}' shapes a region, which cannot follow it while it is estimated",
+                    "Give the region a number of its own, or write its condition into a rate.",
+                    key=key,
+                )
             if unknown.key not in used:
                 raise InputError(
                     f"nothing depends on '{unknown.name}'",

@@ -246,6 +246,15 @@ def region_cover(region: Where, model: Model, domain: Domain | None, grid: Grid 
     return np.minimum(cover, 1.0)
 
 
+def names_in_region(region: Where | None, model: Model, domain: Domain | None) -> set[str]:
+    """What it depends on, if it is a condition."""
+    if not isinstance(region, str) or (
+        domain and domain.kind == "network" and _is_a_name(region, model, domain)
+    ):
+        return set()
+    return names_in(model.parse(region))
+
+
 def _is_a_name(region: Region | str, model: Model, domain: Domain) -> Any:
     """Text with no sign of a condition in it is taken for a node's name, so that a misspelt one is told."""
     if not isinstance(region, str) or cast("Network", domain).table.numbers_of([region])[0] >= 0:

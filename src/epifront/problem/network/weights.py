@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -147,6 +148,7 @@ class Weights:
         kernel = self._model.kernels[name]
         make = {"links": self._along, "commuting": self._commuting}.get(kernel.shape, self._by_distance)
         names = names_in(kernel.expression) if kernel.follows_links else kernel.parameter_names
+        names = names | self._sizers if kernel.shape == "commuting" else names
         with blaming(f"model.kernels.{name}"):
             return self._kept(
                 name, names, values, lambda: LinkKernel(make(kernel, values)), kernel.follows_links
@@ -231,10 +233,22 @@ class Weights:
                 'Give shares that add up to 1 at most. For numbers of commuters, write "rate / from_population".',
             )
         times = away + sparse.diags_array(home.clip(0))
-        residents = self._problem.start[self._problem.rows.hosts].sum(axis=0)
+        residents = self._residents(values)
         present = times.T @ residents
         crowding = sparse.diags_array(np.divide(1, present, out=np.zeros_like(present), where=present > 0))
         return sparse.csr_array(times @ crowding @ times.T @ sparse.diags_array(residents))
+
+    @cached_property
+    def _sizers(self) -> set[str]:
+        """The parameters that the starting numbers depend on."""
+        outbreak = self._problem.outbreak
+        return names_in(*outbreak.initial_expressions.values()) & outbreak.model.parameters.keys()
+
+    def _residents(self, values: Values) -> Floats:
+        """At the start, which is not the problem's own where a fit or a filter tries other sizes."""
+        outbreak = self._problem.outbreak
+        model = outbreak.model.with_parameters({name: float(values[name]) for name in self._sizers})
+        return replace(outbreak, model=model).initial_on(self.grid)[self._problem.rows.hosts].sum(axis=0)
 
     def _by_distance(self, kernel: Kernel, values: Values) -> sparse.csr_array:
         """A node meets itself with the weight 1, which is every named shape's value at the distance 0."""
