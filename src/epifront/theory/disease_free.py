@@ -18,15 +18,17 @@ _DIAGONAL = 1 - math.sqrt(0.5)  # of Alexander's L-stable method of second order
 
 
 def movement(problem: Problem, name: str, state: Floats, time: float) -> tuple[sparse.sparray, Floats]:
-    """By diffusion and drift, a compartment's densities u change at the rate matrix @ u + inflow."""
+    """By diffusion, drift or migration, a compartment's densities u change at the rate matrix @ u + inflow."""
     model, cells = problem.model, problem.cells
-    if name not in model.moving:
+    if name not in model.moving and name not in model.migration:
         return sparse.csc_array((cells.count, cells.count)), np.zeros(cells.count)
     values = {
         **problem.inputs.at(time),
         "t": time,
         **dict(zip(model.compartments, cells.unpack(state), strict=True)),
     }
+    if problem.outbreak.network:
+        return problem.weights.migrations(name, values).generator.T, np.zeros(cells.count)
     hops = Walk(model, name, cells, problem.edges).hops(values)
     return hops.links.generator.T * cells.sizes / cells.sizes[:, None], hops.inflow / cells.sizes
 

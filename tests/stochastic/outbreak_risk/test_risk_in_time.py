@@ -47,6 +47,14 @@ def test_a_ban_on_movement_counts_while_it_lasts():
     assert found.major_outbreak == pytest.approx(np.exp(-1) * (3 / 4) * (1 - 1 / 4), abs=3e-3)
 
 
+def test_hosts_that_migrate_are_followed():
+    network = ef.Network({"name": ["a", "b"], "people": [10, 190]}, np.array([[0, 0.25], [0.25, 0]]))
+    model = ef.Model(FLOWS[2:], infected=["I"], migration={"S": 1})
+    found = ef.risk(model, network, background={"S": "people"}, introductions=[ef.Introduction("a")])
+    assert found.major_outbreak == pytest.approx(kendall(lambda t: 3 - 2.7 * np.exp(-0.5 * t)), abs=5e-3)
+    assert not found.warnings
+
+
 def test_the_map_follows_the_seasons():
     flows = ["S -> I : 2 * (1 - 0.8 * cos(t)) * K(I)", "I -> R : I"]
     model = ef.Model(flows, infected=["I"], kernels={"K": {"shape": "gaussian", "sd": 1}})

@@ -22,7 +22,7 @@ class HostCourse:
     """Each cell's hosts with no infection, from `start` (compartments, cells), followed only as far as is asked.
 
     `pace` is the fastest rate of infection or recovery, which says how closely they need be sampled. The
-    compartments `moving` diffuse and drift too.
+    compartments `moving` diffuse, drift or migrate too.
     """
 
     def __init__(

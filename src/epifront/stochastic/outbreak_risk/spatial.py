@@ -28,10 +28,12 @@ from epifront.stochastic.outbreak_risk.changing_hosts import HostCourse
 from epifront.stochastic.outbreak_risk.establishment import BackwardEquation, survival, survival_in_seasons
 from epifront.stochastic.outbreak_risk.risk_result import Risk, RiskOptions
 from epifront.stochastic.resolution import front_spacing, spacing_for_risk
+from epifront.theory.disease_free import mover
 
 _LARGE = 200  # cases, in the runs that check the map
 _LIFETIMES = 300
 _MOST_CELLS_IN_TIME = {1: 2_000, 2: 10_000}
+_MOST_NODES_IN_TIME = 500  # every step factorises their links, which may join them all
 _HORIZONS = (10, 20, 40, 80, 160)  # lifetimes after the last introduction
 _MOST_STEPS = 600
 _TOLERANCE = 0.01
@@ -208,7 +210,7 @@ class _Land:
         return bool(
             Varies.IN_TIME in model.varies(model.names_used | obstacles.names)
             or obstacles.changes
-            or self._wanderers(process.pace)
+            or self._feels_wanderers(process)
             or (self.outbreak.network and self.problem.weights.inputs)
             or any(each.close and not each.is_standing for each in self.outbreak.interventions)
             or assumptions.hosts_change(
@@ -291,15 +293,30 @@ class _Land:
         return found
 
     def _wanderers(self, pace: float) -> list[str]:
-        """The hosts whose diffusion and drift must be followed: all or none."""
+        """The hosts whose diffusion, drift or migration must be followed: all or none."""
         model = self.model
-        names = [name for name in model.moving if name not in {*model.infected, *model.dispersal}]
+        migrants = model.migration if self.cells.count <= _MOST_NODES_IN_TIME else ()
+        names = [
+            name for name in (*model.moving, *migrants) if name not in {*model.infected, *model.dispersal}
+        ]
         state = dict(zip(model.compartments, self.state, strict=True))
         values = {**self.problem.inputs.at(0), "t": 0.0, **state}
         unsettled = any(
             each.treats and each.region and not each.is_standing for each in self.outbreak.interventions
         )
         return names if unsettled or any(self._is_restless(name, values, pace) for name in names) else []
+
+    def _feels_wanderers(self, process: Branching) -> bool:
+        """Whether the hosts' movement changes an infective's rates. Those that go by their shares may not change."""
+        if not (names := self._wanderers(process.pace)):
+            return False
+        hosts = self.cells.pack(self.state)
+        moved = mover(self.problem, names, hosts, 0.0, 1 / process.pace)(hosts)
+        later = self._process_at(0.0, self.cells.unpack(moved))
+        return not all(
+            np.allclose(getattr(process, rates), getattr(later, rates), rtol=1e-6, atol=0)
+            for rates in ("births", "moves", "deaths", "sent", "caught")
+        )
 
     def _is_restless(self, name: str, values: Mapping[str, Any], pace: float) -> bool:
         """Whether moving shifts a compartment of hosts in the time that infection takes to establish itself."""
