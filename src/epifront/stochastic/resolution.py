@@ -1,6 +1,7 @@
 """Cells and steps for individuals, and for a map of risk."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from epifront.arrays import Floats, Integers
-from epifront.model import Varies
+from epifront.model import Varies, evaluate
 from epifront.problem import Outbreak, Problem, Settings
 from epifront.problem.sampling.fine_features import widest_spacing
 from epifront.problem.timeline.switches import swinging_time
@@ -104,27 +105,40 @@ def _slopes(problem: Problem, state: Floats, t: float, chosen: Integers) -> Floa
 
 def _unevenness(problem: Problem, state: Floats, t: float) -> float:
     """An infective's rate of moving, times the mean square of the change that a move makes to its rates."""
+    total = 0.0
+    for rate, moves in _moves(problem, state, t) if problem.grid and state.any() else ():
+        ends, which = np.unique(moves, return_inverse=True)
+        slopes = _slopes(problem, state, t, ends)[:, problem.rows.infected]
+        before, after = (slopes[..., each] for each in which.reshape(2, -1))
+        total += rate * float(np.mean(np.abs(after - before).sum(axis=0).max(axis=0) ** 2))
+    return total
+
+
+def _moves(problem: Problem, state: Floats, t: float) -> Iterator[tuple[float, list[Integers]]]:
+    """For walks and for jumps of the infected: the mean rate, and the cells where some of them start and end."""
     model, cells = problem.model, problem.cells
-    movers = [name for name in model.infected if name in model.moving or name in model.migration]
-    if problem.grid is None or not movers:
-        return 0.0
     values = {
         **problem.inputs.at(t),
         "t": t,
         **dict(zip(model.compartments, cells.unpack(state), strict=True)),
     }
-    links = problem.weights.migrations if problem.outbreak.network else problem.links
-    ways = reduce(sparse.csr_array.maximum, (links(name, values).rates for name in movers)).tocoo()
-    hosts = state.sum(axis=0) * cells.sizes
-    traffic = np.cumsum(ways.data * hosts[ways.row]) / hosts.sum()
-    if not traffic.any():
-        return 0.0
-    # Multiples of the golden ratio never fall in step with a pattern in the habitat.
-    taken = traffic.searchsorted(traffic[-1] * (np.arange(1, _PROBES) * _GOLDEN % 1))
-    ends, which = np.unique([ways.row[taken], ways.col[taken]], return_inverse=True)
-    slopes = _slopes(problem, state, t, ends)[:, problem.rows.infected]
-    before, after = (slopes[..., each] for each in which.reshape(2, -1))
-    return float(traffic[-1] * np.mean(np.abs(after - before).sum(axis=0).max(axis=0) ** 2))
+    shares = state.sum(axis=0) * cells.sizes
+    shares /= shares.sum()
+    if walkers := [name for name in model.infected if name in model.moving or name in model.migration]:
+        links = problem.weights.migrations if problem.outbreak.network else problem.links
+        ways = reduce(sparse.csr_array.maximum, (links(name, values).rates for name in walkers)).tocoo()
+        if (traffic := ways.data * shares[ways.row]).any():
+            taken = _sample(traffic)
+            yield traffic.sum(), [ways.row[taken], ways.col[taken]]
+    rates = [evaluate(each.rate, values) for name, each in model.dispersal.items() if name in model.infected]
+    if (traffic := shares * cells.pack(reduce(np.fmax, rates, np.zeros(cells.inside.shape)))).any():
+        yield traffic.sum(), [_sample(traffic), _sample(shares, math.sqrt(2))]  # at worst, they land anywhere
+
+
+def _sample(weights: Floats, irrational: float = _GOLDEN) -> Integers:
+    """Indices in proportion to the weights, which never fall in step with a pattern in the habitat."""
+    totals = np.cumsum(weights)
+    return totals.searchsorted(totals[-1] * (np.arange(1, _PROBES) * irrational % 1))
 
 
 def _weights_in(problem: Problem, t: float) -> Floats:

@@ -205,3 +205,16 @@ def test_steps_follow_walkers_through_fine_stripes():
     runs = ef.simulate_stochastic(model, ring, initial={"I": 10_000}, until=30, runs=4, seed=1)
     growth = 0.05 + 0.6**2 / (48 * 2)  # the mean, and the stripes' first correction to it
     assert runs.summary["totals"]["I"] == pytest.approx(20_000 * np.exp(30 * growth), rel=0.05)
+
+
+def test_steps_follow_quick_jumps_between_habitats():
+    model = ef.Model(
+        ["-> I : 0.6 * (x < 1) * I", "I -> : 0.25 * I"],
+        infected=["I"],
+        kernels={"K": {"shape": "gaussian", "sd": 2}},  # so wide that jumps land anywhere
+        dispersal={"I": {"kernel": "K", "rate": 8}},
+    )
+    ring = ef.Line(0, 2, spacing=0.25, edges="periodic")
+    runs = ef.simulate_stochastic(model, ring, initial={"I": 10_000}, until=30, runs=2, seed=1)
+    growth = 0.05 - 4 + np.hypot(4, 0.3)
+    assert runs.summary["totals"]["I"] == pytest.approx(20_000 * np.exp(30 * growth), rel=0.05)
