@@ -108,6 +108,12 @@ def test_arguments_overrule_the_scenario_and_an_outbreak_serves_too():
     assert ef.simulate(ef.load_scenario("sir", {"run.until": None}), until=3).times[-1] == 3
 
 
+def test_a_question_that_leaves_an_outbreaks_interventions_out_says_so():
+    campaign = ef.Intervention(move="S -> R", share=0.7)
+    found = ef.analyse(ef.Outbreak(ef.catalogue("sir"), None, {"S": 1000}, interventions=[campaign]))
+    assert found.warnings[0].code == "interventions-left-out"
+
+
 def test_older_spellings_mean_the_same():
     flu = ef.load_scenario("school-flu", {"fit.starts": 1})
     new, old = ef.fit(flu, horizon=3, tolerance=0.02), ef.fit(flu, forecast=3, numerics={"tolerance": 0.02})

@@ -140,8 +140,12 @@ def test_the_filter_goes_on_from_its_state(command):
     assert found["new_times"] == 3
     forecast = pd.DataFrame(found["forecast"])
     assert forecast["date"].tolist() == stored["date"].tolist()
-    # Where the filter has been corrected since, the stored rows are filtered again.
-    assert found["forecast"] == command("assimilate series.toml")["forecast"]
+    # Format 1's rows are filtered again. Later formats go on from members that the filter of their day made.
+    afresh = pd.DataFrame(command("assimilate series.toml")["forecast"])
+    is_refiltered = any("filtered again" in text for text in found["warnings"])
+    assert forecast["value"].tolist() == pytest.approx(
+        afresh["value"].tolist(), rel=0 if is_refiltered else 0.05
+    )
     assert forecast["value"].between(stored["low"], stored["high"]).all()
 
 

@@ -5,6 +5,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from epifront.cautions import Caution
+
 Result = TypeVar("Result")
 PARTS = ("domain", "background", "initial", "introductions", "interventions", "layers", "obstacles")
 
@@ -37,6 +39,12 @@ def parts_for(function: Callable[..., Any], subject: Any, given: Mapping[str, An
     if function.__name__ == "analyse" and given.get("domain", subject.domain):
         names.remove("introductions")  # they have places, which its well-mixed outbreak has not
     return {name: getattr(subject, name) for name in names}
+
+
+def left_out(parts: Mapping[str, Any], **present: Any) -> list[Caution]:
+    """Of the interventions and obstacles, those that are `present` but not among a question's `parts`."""
+    names = [name for name, any_given in present.items() if any_given and name not in parts]
+    return [Caution(f"{name}-left-out", f"The scenario's {name} are left out.") for name in names]
 
 
 def calendar_for(function: Callable[..., Any], subject: Any) -> dict[str, Any]:

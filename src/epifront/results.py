@@ -65,6 +65,10 @@ class Answer:
     def belongs_to(self, title: str, source: str, warnings: Sequence[Caution]) -> None:
         """Take on a scenario's title, the name of its file, and what it has to warn of."""
         self.title, self._source = title, source
+        self.warn(warnings)
+
+    def warn(self, warnings: Sequence[Caution]) -> None:
+        """Put these before its own."""
         self._notes()[:0] = warnings
 
     def _notes(self) -> list[Caution]:

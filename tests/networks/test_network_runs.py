@@ -213,14 +213,14 @@ def test_the_crowds_that_commuters_meet_follow_a_fitted_size(sir, towns):
     assert found.estimates == pytest.approx({"size": 3000, "k": 4}, rel=1e-3)
 
 
-def test_a_parameter_that_shapes_a_region_is_not_fitted(sir, towns):
+def test_a_parameter_that_shapes_a_region_is_pointed_out(sir, towns):
     steps = [
-        ef.Intervention(move="S -> R", share=0.5, region=each) for each in ("Aa", "people > 1000 * beta")
+        ef.Intervention(move="S -> R", share=0.5, region=each) for each in ("Aa", "people > 1e3 * beta * k")
     ]
-    with pytest.raises(ef.InputError, match="'beta' shapes a region"):
-        ef.fit(
-            sir(), domain=towns, time=[1, 2, 3], value=[2, 3, 5], free=["beta"], interventions=steps, **START
-        )
+    given = {"domain": towns, "time": [1, 2, 3], "value": [2, 3, 5], "interventions": steps, **START}
+    assert any("'beta' shapes a region" in each for each in ef.fit(sir(), free=["beta"], **given).warnings)
+    with pytest.raises(ef.InputError, match="'k' shapes a region"):
+        ef.fit(sir(), free=["k"], **given)
 
 
 def test_fits_and_filters_weigh_contacts_in_their_reproduction_numbers(sir):

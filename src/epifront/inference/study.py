@@ -32,6 +32,7 @@ class Study:
 
     def __init__(self, draft: Draft, data: Sequence[Data], read: Observations, settings: Settings) -> None:
         self.original, self.data, self.settings = draft.original, data, settings
+        self._doubts: list[Caution] = []
         texts = []
         for index, (spec, series) in enumerate(zip(data, read.series, strict=True)):
             with self._blaming(index):
@@ -74,10 +75,10 @@ class Study:
 
     @property
     def warnings(self) -> list[Caution]:
-        return [*self.observations.warnings, *self.dynamics.problem.warnings]
+        return [*self.observations.warnings, *self.dynamics.problem.warnings, *self._doubts]
 
     def refuse_idle(self, unknowns: Sequence[Unknown], key: str) -> None:
-        """Stop at a name that nothing depends on, or that shapes a region, since those are laid out only once."""
+        """Stop at a name that nothing depends on. Regions are laid out only once, so they do not count."""
         outbreak = self.dynamics.outbreak
         amounts = [
             part for each in outbreak.interventions for part in each.expressions(outbreak.model).values()
@@ -91,11 +92,11 @@ class Study:
         held = {name for each in regions for name in names_in_region(each, outbreak.model, outbreak.domain)}
         for unknown in unknowns:
             if unknown.key in held:
-                raise InputError(
-                    f"'{unknown.name}' shapes a region, which cannot follow it while it is estimated",
-                    "Give the region a number of its own, or write its condition into a rate.",
-                    key=key,
-                )
+                cause = f"'{unknown.name}' shapes a region, which stays as its first value makes it"
+                fix = "Give the region a number of its own, or write its condition into a rate."
+                if unknown.key not in used:
+                    raise InputError(cause, fix, key=key)
+                self._doubts.append(Caution("region-held", f"The estimates may be wrong: {cause}. {fix}"))
             if unknown.key not in used:
                 raise InputError(
                     f"nothing depends on '{unknown.name}'",

@@ -20,7 +20,7 @@ from epifront.problem.landscape.layers import Landscape, as_layers, variation
 from epifront.problem.landscape.obstacles import Obstacle
 from epifront.problem.network.checks import check_columns
 from epifront.problem.sampling.cell_values import cell_values
-from epifront.questions import PARTS, calendar_for, parts_for
+from epifront.questions import PARTS, calendar_for, left_out, parts_for
 from epifront.space import Domain, Grid, Mesh
 from epifront.units import Units, as_date
 
@@ -110,7 +110,9 @@ class Outbreak:
         parts = parts_for(function, self, given)
         for name in (name for name in PARTS if given.pop(name, None)):
             raise InputError("the outbreak has its own", "Leave it out, or give a Model.", key=name)
-        return function(**calendar_for(function, self) | given, **parts)
+        result = function(**calendar_for(function, self) | given, **parts)
+        result.warn(left_out(parts, interventions=self.interventions, obstacles=self.obstacles))
+        return result
 
     @cached_property
     def background_expressions(self) -> dict[str, sp.Expr]:

@@ -13,7 +13,7 @@ import epifront
 from epifront.cautions import Caution
 from epifront.errors import InputError, blaming, did_you_mean
 from epifront.files import replacing
-from epifront.questions import calendar_for, parts_for
+from epifront.questions import calendar_for, left_out, parts_for
 from epifront.scenario import examples
 from epifront.scenario.arguments import ARGUMENTS
 from epifront.scenario.checking import checked
@@ -209,11 +209,8 @@ class Scenario:
             scenario, found = ARGUMENTS.get(function.__name__, lambda *_: (self, {}))(self, given)
             parts = parts_for(function, scenario, given)
             result = function(**calendar_for(function, scenario) | parts | found | given)
-        warnings = self.warnings
-        for table in ("intervention", "obstacle"):
-            if getattr(self.document, table) and f"{table}s" not in parts:
-                warnings.append(Caution(f"{table}s-left-out", f"The scenario's {table}s are left out."))
-        result.belongs_to(self.title, self.path.name, warnings)
+        unused = left_out(parts, interventions=self.document.intervention, obstacles=self.document.obstacle)
+        result.belongs_to(self.title, self.path.name, self.warnings + unused)
         if self.document.run.replicates and function.__name__ == "simulate":
             text = "This is the deterministic run: run.stochastic plays no part in it."
             result.warnings.append(Caution("deterministic-run", text))

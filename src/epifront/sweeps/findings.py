@@ -52,11 +52,6 @@ def cautions(plan: Plan, members: Sequence[Member]) -> Iterator[Caution]:
                 f"{name} was the formula {written}, and the sweep puts a plain number in its place. "
                 "To keep the formula, multiply it by a new parameter and vary that.",
             )
-    if plan.case.outbreak.interventions and "interventions" in plan.question.ignores(plan.case):
-        yield Caution(
-            "interventions-left-out",
-            f"The interventions are left out, since {plan.question.name} takes no account of them.",
-        )
     if len(sound) == len(members):
         yield from _idle_axes(plan, members)
     domain = plan.case.outbreak.domain
