@@ -142,10 +142,8 @@ def test_the_filter_goes_on_from_its_state(command):
     assert forecast["date"].tolist() == stored["date"].tolist()
     # Format 1's rows are filtered again. Later formats go on from members that the filter of their day made.
     afresh = pd.DataFrame(command("assimilate series.toml")["forecast"])
-    is_refiltered = any("filtered again" in text for text in found["warnings"])
-    assert forecast["value"].tolist() == pytest.approx(
-        afresh["value"].tolist(), rel=0 if is_refiltered else 0.05
-    )
+    assert forecast.equals(afresh) == any("filtered again" in text for text in found["warnings"])
+    assert afresh["value"].between(forecast["low"], forecast["high"]).all()
     assert forecast["value"].between(stored["low"], stored["high"]).all()
 
 
