@@ -10,17 +10,23 @@ from workloads import W1, W2, Solver, Workload, seconds
 Entry = tuple[str, Callable[..., Solver], Iterable[tuple[Any, ...]]]
 
 ON_A_LINE: list[Entry] = [
-    ("epifront", solvers.epifront, [(420, 0.4), (420, 0.45), (300, 0.1), (500, 0.45)]),
+    ("epifront", solvers.epifront, [(420, 0.45), (460, 0.45), (500, 0.45)]),
     ("by default", solvers.epifront, [(None, None)]),
-    ("banded LSODA", solvers.lsoda, itertools.product((320, 360, 400), (6e-5, 4e-5, 2e-5))),
+    ("banded LSODA", solvers.lsoda, itertools.product((300, 320, 360, 400), (6e-5, 4e-5, 2e-5))),
 ]
 ON_A_PLANE: list[Entry] = [
-    ("epifront", solvers.epifront, [(80, 2), (90, 2), (90, 2.5), (100, 1), (100, 2.5), (80, 2.5)]),
+    ("epifront", solvers.epifront, [(72, 40 / 14), (76, 40 / 14), (80, 2.5), (90, 2.5)]),
     ("by default", solvers.epifront, [(None, None)]),
     (
         "Devito",
         solvers.devito,
-        [(100, 16, 50, 4, 1), (100, 16, 50, 4, 2), (112, 8, 50, 4, 2), (128, 8, 400, 2, 2)],
+        [
+            (104, 8, 46, 4, 1),
+            (104, 8, 46, 4, 2),
+            (96, 12, 42, 4, 1),
+            (100, 16, 50, 4, 1),
+            (128, 8, 400, 2, 2),
+        ],
     ),
     ("py-pde", solvers.py_pde, [(400, 40 / 7_700)]),
 ]

@@ -215,12 +215,12 @@ class Problem:
         regions = [getattr(each.region, "warnings", ()) for each in outbreak.interventions]
         files = [domain.warnings if domain else (), outbreak.landscape.warnings, self.obstacles.warnings]
         found = dict.fromkeys(each for part in (*files, *regions) for each in part)
-        return [
-            *outbreak.model.cautions,
-            *(caution for each in outbreak.introductions for caution in each.cautions(outbreak.model)),
-            *found,
-            *self._about_the_ground,
-        ]
+        return [*self._about_the_model, *found, *self._about_the_ground]
+
+    @cached_property
+    def _about_the_model(self) -> list[Caution]:
+        model, introductions = self.outbreak.model, self.outbreak.introductions
+        return [*model.cautions, *(caution for each in introductions for caution in each.cautions(model))]
 
     @cached_property
     def _about_the_ground(self) -> list[Caution]:

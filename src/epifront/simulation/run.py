@@ -52,7 +52,7 @@ class Run:
         self._here = problem
         self._in_use: tuple[Values, Values] = (problem.inputs.at(0), {})
         self._fastest_growth = max(0.0, chooser.scales.fastest_growth) if chooser else 0.0
-        self.layout = Layout(problem.cut)
+        self.layout, self.invariant = Layout(problem.cut), displacement.invariant(problem)
         self.pacing = chooser.pacing(grid.spacing, aim) if chooser and grid else None
         self._rim = None if grid is None else Rim(problem.edges)
         self.window = self._window()
@@ -161,7 +161,7 @@ class Run:
             t=t,
             population=float(self.layout.total(values[: rows.cases]).sum()),
             pace=self._fastest_growth,
-            unmoved=displacement.settled(self.problem, values),
+            unmoved=displacement.settled(self.invariant, values),
         )
 
     def finish(
@@ -248,10 +248,10 @@ class Run:
         )
 
     def _apply(self, run: RunState, event: Event) -> None:
-        before = displacement.settled(self.problem, run.values)
+        before = displacement.settled(self.invariant, run.values)
         effect = apply_event(self._here, event, self.layout.cells(run.values), self.parameters)
         if run.unmoved.size:
-            run.unmoved += displacement.settled(self.problem, run.values) - before
+            run.unmoved += displacement.settled(self.invariant, run.values) - before
         if not isinstance(event.action, Introduction):
             run.treated[event.index] += effect.treated
         if isinstance(event.action, Introduction) and not run.t:

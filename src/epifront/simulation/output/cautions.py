@@ -14,7 +14,7 @@ from epifront.simulation.state import RunState
 
 def cautions(setup: Run, run: RunState, error: float | None) -> list[Caution]:
     found = [*setup.problem.warnings, *_about_accuracy(setup, error), *setup.problem.idle_events()]
-    found += displacement.cautions(setup.problem, setup.layout, run)
+    found += displacement.cautions(setup.problem, setup.layout, run, setup.invariant)
     if setup.problem.shipments:
         from epifront.problem.network.shipments import overdrawn
 

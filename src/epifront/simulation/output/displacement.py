@@ -29,23 +29,28 @@ def _are_kept(problem: Problem) -> bool:
     return not problem.model.stoichiometry[problem.rows.hosts][:, local].sum(axis=0).any()
 
 
-def settled(problem: Problem, values: Floats) -> Floats:
-    """A density that no flow changes, and only the hosts' movement does; empty if there is none to follow."""
+def invariant(problem: Problem) -> Floats | None:
+    """The rows' weights in a density that no flow changes, and only the hosts' movement does, if there is one."""
     model, rows = problem.model, problem.rows
     if not _move(problem):
-        return np.zeros(0)
+        return None
     if _are_kept(problem):
-        return values[: rows.cases][rows.hosts].sum(axis=0)
+        return np.append(rows.hosts, np.zeros(len(rows.tallies)))
     if _moving(model)[~rows.hosts].any() or model.dispersal or "net births" not in rows.tallies:
-        return np.zeros(0)
-    return values[: rows.cases].sum(axis=0) - values[rows.cases + [*rows.tallies].index("net births")]
+        return None
+    return np.append(np.ones(rows.cases), [-(name == "net births") for name in rows.tallies])
 
 
-def cautions(problem: Problem, layout: Layout, run: RunState) -> list[Caution]:
+def settled(weights: Floats | None, values: Floats) -> Floats:
+    """That density, or nothing."""
+    return np.zeros(0) if weights is None else np.einsum("r,rc->c", weights, values)
+
+
+def cautions(problem: Problem, layout: Layout, run: RunState, weights: Floats | None) -> list[Caution]:
     if not run.unmoved.size:
         return []
     hosts = float(problem.total(problem.start[problem.rows.hosts]).sum())
-    gone = float(layout.total(np.maximum(run.unmoved - settled(problem, run.values), 0)))
+    gone = float(layout.total(np.maximum(run.unmoved - settled(weights, run.values), 0)))
     return _if_notable(problem, gone, hosts)
 
 

@@ -115,15 +115,13 @@ def _fitted(times: Floats, distances: Floats, shares: Floats, used: Flags) -> Fl
     firsts = np.minimum(scaled.searchsorted(1 - shares), scaled.size - 8)
     scaled, distances, firsts = scaled[firsts.min() :], distances[firsts.min() :], firsts - firsts.min()
     count = len(_POWERS)
-    system = np.zeros((len(shares), scaled.size + count, count + 1))
-    system[:, count:, :count], system[:, count:, count] = (
-        scaled[:, None] ** _POWERS * used[:, None],
-        distances,
-    )
-    system[:, count:] *= (np.arange(scaled.size) >= firsts[:, None])[..., None]
-    system[:, range(count), range(count)] = ~used  # holds the coefficient of an unused power at 0
-    triangle = np.asarray(np.linalg.qr(system, "r"))
-    return triangle[:, count - 1, count] / triangle[:, count - 1, count - 1] / times[-1]
+    columns = np.zeros((len(shares), count + 1, scaled.size + count))
+    covered = np.arange(scaled.size) >= firsts[:, None]
+    columns[:, :count, count:] = scaled ** _POWERS[:, None] * (used[..., None] & covered[:, None])
+    columns[:, count, count:] = distances * covered
+    columns[:, :count, :count] = np.eye(count) * ~used[..., None]  # holds an unused power's coefficient at 0
+    transposed = np.linalg.qr(columns.swapaxes(1, 2), "raw")[0]
+    return transposed[:, count, count - 1] / transposed[:, count - 1, count - 1] / times[-1]
 
 
 def advance_from_arrivals(
