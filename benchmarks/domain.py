@@ -11,10 +11,10 @@ def main() -> None:
     for name in EXAMPLES:
         scenario = ef.load_scenario(name, {"domain.spacing": 0.5})
         ef.analyse(scenario).whole_domain  # noqa: B018 - the map and the compiled kernels load on first use
-        started = time.process_time()
+        started = time.perf_counter()
         found = ef.analyse(scenario).whole_domain
         assert found is not None
-        print(f"{'R0 of ' + name:<32}{found.r0:8.4f}{time.process_time() - started:8.2f} s")
+        print(f"{'R0 of ' + name:<32}{found.r0:8.4f}{time.perf_counter() - started:8.2f} s")
 
 
 if __name__ == "__main__":

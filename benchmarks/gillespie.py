@@ -6,6 +6,8 @@ SIR with N = 10,000, one infective and R₀ = 2.5, 2,000 runs. It needs `pip ins
 import os
 import time
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 
 import rebop
 
@@ -20,8 +22,9 @@ SIR = ef.Model(
 )
 
 
-def with_epifront(runs: int) -> int:
+def with_epifront(runs: int, threads: int) -> int:
     """The ordinary call, which also keeps each run's curves at 201 times."""
+    os.environ["EPIFRONT_THREADS"] = str(threads)
     found = ef.simulate_stochastic(
         SIR, background={"S": N - 1}, initial={"I": 1}, until=UNTIL, runs=runs, seed=1
     )
@@ -45,29 +48,28 @@ def exact_law(n: int) -> int:
     return len(found.final_size)
 
 
-def timed(work: Callable[[int], int], size: int) -> tuple[int, float]:
-    """What the work returns, and its best time of three, once it is compiled."""
-    work(10)
-    seconds = []
-    for _ in range(3):
+def timed(works: dict[str, Callable[[], int]], turns: int = 9) -> dict[str, tuple[int, float]]:
+    """What each returns, and its best time. They take turns, so that a busy machine slows all alike."""
+    best: dict[str, tuple[int, float]] = {}
+    for _, (name, work) in product(range(turns), works.items()):
         start = time.perf_counter()
-        answer = work(size)
-        seconds.append(time.perf_counter() - start)
-    return answer, min(seconds)
+        answer, seconds = work(), time.perf_counter() - start
+        best[name] = answer, min(seconds, best.get(name, (0, seconds))[1])
+    return best
 
 
 def main() -> None:
-    cores = thread_count()
-    results = {"rebop, 1 thread": timed(with_rebop, RUNS)}
-    for threads in sorted({1, cores}):
-        os.environ["EPIFRONT_THREADS"] = str(threads)
-        results[f"epifront, {threads} thread{'s' * (threads > 1)}"] = timed(with_epifront, RUNS)
+    works = {"rebop, 1 thread": partial(with_rebop, RUNS)}
+    for threads in sorted({1, thread_count()}):
+        works[f"epifront, {threads} thread{'s' * (threads > 1)}"] = partial(with_epifront, RUNS, threads)
+    results = timed(works)
     rates = {name: events / seconds for name, (events, seconds) in results.items()}
     print(f"{'':22}{'events':>12}{'seconds':>10}{'million/s':>11}{'× rebop':>9}")
     for name, (events, seconds) in results.items():
         ratio = rates[name] / rates["rebop, 1 thread"]
         print(f"{name:22}{events:12,}{seconds:10.2f}{rates[name] / 1e6:11.1f}{ratio:9.1f}")
-    print(f"\nThe exact final-size law for 20,000 susceptibles: {timed(exact_law, 20_000)[1]:.2f} s")
+    seconds = timed({"law": partial(exact_law, 20_000)}, 3)["law"][1]
+    print(f"\nThe exact final-size law for 20,000 susceptibles: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""SEIR by age with a full contact matrix: seconds of CPU to compile it, and to read and analyse it."""
+"""SEIR by age with a full contact matrix: seconds to compile it, and to read and analyse it."""
 
 import time
 from collections.abc import Callable
@@ -46,18 +46,18 @@ def by_hand(ages: int, moving: bool = False) -> tuple[ef.Model, State]:
 
 
 def analysing(make: Callable[..., tuple[ef.Model, State]], ages: int, moving: bool) -> float:
-    started = time.process_time()
+    started = time.perf_counter()
     model, background = make(ages, moving)
     assert ef.analyse(model, background=background).summary["r0"] > 1
-    return time.process_time() - started
+    return time.perf_counter() - started
 
 
 def compiling(ages: int) -> float:
     """A number that no earlier run had keeps the kernel out of the cache."""
     model = declared(ages, spare=1e-6 * np.random.default_rng().random())[0]
-    started = time.process_time()
+    started = time.perf_counter()
     assert Trajectory(model).address
-    return time.process_time() - started
+    return time.perf_counter() - started
 
 
 def main() -> None:
