@@ -1,4 +1,4 @@
-"""A year of daily counts through the filter, with its scores at one and seven days. The best CPU time of three."""
+"""A year of daily counts through the filter, with its scores at one and seven days. The best CPU time of seven."""
 
 import time
 
@@ -15,7 +15,7 @@ def main() -> None:
     given = {"time": days + 1, "value": cases, "kind": "incidence", "initial": {"S": 2e6, "I": 500}}
     for label, settings in (("with scores", {}), ("without", {"leads": []})):
         spent = []
-        for _ in range(3):
+        for _ in range(7):
             before = time.process_time()
             ef.assimilate(model, **given, **settings).summary  # noqa: B018
             spent.append(time.process_time() - before)

@@ -61,7 +61,7 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
     if wide := (marked if marked != "utf-8-sig" else None) or _unmarked_utf16(raw):
         return raw.decode(wide, errors="replace"), wide
     text = raw.decode("utf-8-sig", errors="surrogateescape")
-    strays = len(_STRAY_BYTE.findall(text))
+    strays = 0 if text.isascii() else len(_STRAY_BYTE.findall(text))
     if not strays:
         return text, marked or "utf-8"
     if marked or len(_BEYOND_ASCII.findall(text)) >= 3 * strays:

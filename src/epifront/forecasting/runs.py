@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from epifront.arrays import Flags, Floats, Integers
+from epifront.errors import ComputationError
 from epifront.forecasting.likelihood import Impute, Replay
 from epifront.forecasting.nowcast import Nowcast
 from epifront.forecasting.pace import Paces, Record, latest_rates
@@ -79,7 +80,7 @@ class _Run:
 
 
 class Simulator:
-    """Called with the numbers of some draws, it makes their runs. Each depends on the seed and its number alone."""
+    """Called with the number of a draw, it makes its runs, which depend on the seed and that number alone."""
 
     def __init__(
         self, nowcast: Nowcast, draws: list[dict[str, float]], zones: list[Zones], seed: int
@@ -104,8 +105,8 @@ class Simulator:
     ) -> list[Prediction]:
         """The forecast, and then any what-if."""
         tallies: dict[int, list[_Tally]] = {}
-        for done in workers.map_compiled(self, range(len(self._draws)), 2):
-            tallies |= done
+        for number, done in workers.map(self, range(len(self._draws)), _lost):
+            tallies[number] = done
             if progress:
                 progress(len(tallies) / len(self._draws))
         for number in range(1, len(tallies)):  # in order, so that round-off is the same on any workers
@@ -128,8 +129,8 @@ class Simulator:
             total.capped / runs,
         )
 
-    def __call__(self, numbers: range) -> dict[int, list[_Tally]]:
-        return {number: self._runs_of(number, self._draws[number]) for number in numbers}
+    def __call__(self, number: int) -> tuple[int, list[_Tally]]:
+        return number, self._runs_of(number, self._draws[number])
 
     def _runs_of(self, number: int, parameters: Mapping[str, float]) -> list[_Tally]:
         reached = self._history.reached.copy()
@@ -252,6 +253,10 @@ class Simulator:
         run.cases.append(run.cases[-1] + reports.sum())
         run.farthest = max(run.farthest, self.distances[cells].max(initial=0))
         return reports
+
+
+def _lost(_: int) -> NoReturn:
+    raise ComputationError("a worker died twice during the runs", "Try fewer workers, or wider cells.")
 
 
 def _by_site(expected: Floats, reached: Flags, factors: Floats, frailty: Floats) -> Floats:

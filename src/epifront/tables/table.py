@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import compress
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -337,8 +338,11 @@ def _uncollected() -> Iterator[None]:
 def _by_column(parts: layout.Layout) -> tuple[dict[str, Sequence[Cell]], dict[str, tuple[str, ...]]]:
     columns: dict[str, Sequence[Cell]] = {}
     tiers = {}
+    rows, padding = [row for _, row in parts.body], [""] * len(parts.headings)
+    if min(map(len, rows), default=0) < len(padding):
+        rows = [(*row, *padding) for row in rows]
     for index, heading in enumerate(parts.headings):
-        title, cells = " ".join(heading), [row[index] if index < len(row) else "" for _, row in parts.body]
+        title, cells = " ".join(heading), list(map(itemgetter(index), rows))
         if title or cells.count("") < len(cells):
             name, copy = title or f"column {index + 1}", 1
             while name in columns:
