@@ -148,8 +148,8 @@ def _hemispheres(table: Table, name: str) -> list[str]:
     if not _is(f"{_LONGITUDE}|{_LATITUDE}", name) or name == table.columns[-1]:
         return []
     cells = table.cells[table.columns[table.columns.index(name) + 1]]
-    letters = {as_text(cell).upper() for cell in set(cells)} - {""}
-    is_side = letters and letters <= ({"N", "S"} if _is(_LATITUDE, name) else {"E", "W"})
+    allowed = {"", "N", "S"} if _is(_LATITUDE, name) else {"", "E", "W"}
+    is_side = all(as_text(cell).upper() in allowed for cell in cells) and cells.count("") < len(cells)
     return [as_text(cell).upper() or "?" for cell in cells] if is_side else []
 
 

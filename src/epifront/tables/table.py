@@ -156,7 +156,8 @@ class Table:
         ]
         with blaming(file=self.file):
             times = read_dates(cells, name, self.customs) if len(numbers) < len(sample) else None
-            dated = 0 if times is None else len(np.unique(times.values[np.isfinite(times.values)]))
+            dates = np.zeros(0) if times is None else times.values[np.isfinite(times.values)]
+            dated = len(np.unique(dates)) if numbers else len(dates)  # only to be set beside the numbers
             if times is None or 1.2 * dated <= len(numbers) * step:
                 times = dates_in_numbers(
                     self._read_numbers(cells, f"'{name}'", measured=True), name, self.customs
