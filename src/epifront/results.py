@@ -69,7 +69,8 @@ class Answer:
 
     def warn(self, warnings: Sequence[Caution]) -> None:
         """Put these before its own."""
-        self._notes()[:0] = warnings
+        if warnings:  # some results work out their whole summary to reach their own
+            self._notes()[:0] = warnings
 
     def _notes(self) -> list[Caution]:
         """A list whose entries reach `warnings`."""

@@ -306,8 +306,8 @@ class Model:
         """
         if more or not isinstance(text, str):
             expression = self._names.read(text, group, more)
-        elif (expression := self._names.remembered.get((text, group))) is None:
-            expression = self._names.remembered[text, group] = self._names.read(text, group)
+        else:
+            expression = self._names.read_once(text, group)
         if (own := self.own_pi) is None or own.is_number:
             return expression
         waves = expression.atoms(sp.sin, sp.cos, sp.tan)

@@ -73,8 +73,7 @@ class Names(Mapping[str, sp.Expr]):
         self._factors = factors
         self._known = {name: symbol(name) * self._factor(name) for name in plain}
         self._open: list[str] = []
-        self.remembered: dict[tuple[str, str | None], sp.Expr] = {}
-        """Texts that were read with no further names, by group: each question reads the starting values again."""
+        self._read: dict[tuple[str, str | None], sp.Expr] = {}
         for name in _parts_first(formulas):
             self[name]
 
@@ -89,6 +88,12 @@ class Names(Mapping[str, sp.Expr]):
     ) -> sp.Expr:
         """An expression of these names and of `more`. Only names that are split by group heed `group`."""
         return parse(text, ChainMap({**more}, self) if more else self, self._kernels)  # type: ignore[arg-type]
+
+    def read_once(self, text: str, group: str | None) -> sp.Expr:
+        """Sums over groups ask for the same text many times, and each question for the starting values."""
+        if (text, group) not in self._read:
+            self._read[text, group] = self.read(text, group)
+        return self._read[text, group]
 
     def __getitem__(self, name: str) -> sp.Expr:
         if name not in self._known:

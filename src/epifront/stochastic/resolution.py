@@ -85,10 +85,8 @@ def step_for(problem: Problem, start: Floats) -> float:
 
 def _slopes(problem: Problem, state: Floats, t: float, chosen: Integers) -> Floats:
     """How much each flow's rate depends on each compartment, in some cells: by flow, compartment and cell."""
-    equations, known = equations_of(problem.model), problem.inputs.at(t)
-    values = {
-        name: problem.cells.pack(each)[chosen] if np.ndim(each) else each for name, each in known.items()
-    }
+    equations = equations_of(problem.model)
+    values = problem.inputs.sampled(lambda field: problem.cells.pack(field)[chosen])(t)
     here = equations.uniform(state[:, chosen], {**values, "t": t})
     reach = (
         _weights_in(problem, t)[:, chosen]

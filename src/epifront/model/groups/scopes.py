@@ -36,7 +36,6 @@ class GroupedNames(Names):
         self._split = {stem(name) for name in (*plain, *formulas, *factors) if name != stem(name)}
         self._whole = {name: each for name, each in formulas.items() if name == stem(name)}
         self._numbers = [name for name in plain if name == stem(name)]
-        self._read: dict[tuple[str, str], sp.Expr] = {}
         own = {row: each for name, each in formulas.items() for row in self._entries(name)}
         super().__init__([*rows, *plain], own, kernels, factors)
 
@@ -59,18 +58,13 @@ class GroupedNames(Names):
         scope = ChainMap({**(more or {})}, _Scope(self, group))  # type: ignore[arg-type]
         return parse(text, scope, self._kernels, ({} if SUM in self._kernels else {SUM: self._sum}) | calls)
 
-    def _in_group(self, text: str, group: str) -> sp.Expr:
-        if (text, group) not in self._read:
-            self._read[text, group] = self.read(text, group)
-        return self._read[text, group]
-
     def _sum(self, text: str) -> sp.Expr:
-        return sp.Add(*(self._in_group(text, group) for group in self.groups.names))
+        return sp.Add(*(self.read_once(text, group) for group in self.groups.names))
 
     def _mixed(self, matrix: str, group: str | None, text: str) -> sp.Expr:
         if group is None:
             raise self._differs(f"{matrix}(…)")
-        weighted = (self[entry(matrix, group, g)] * self._in_group(text, g) for g in self.groups.names)
+        weighted = (self[entry(matrix, group, g)] * self.read_once(text, g) for g in self.groups.names)
         return self._factors.get(matrix, 1) * sp.Add(*weighted)
 
     def _differs(self, what: str) -> InputError:
