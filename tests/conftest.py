@@ -1,7 +1,7 @@
 import os
 import re
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -53,7 +53,10 @@ class WindowsRule:
     @staticmethod
     def _open_files():
         maps = os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines()
-        held = {os.path.realpath(link) for link in Path("/proc/self/fd").iterdir()}
+        held = set()
+        for link in Path("/proc/self/fd").iterdir():
+            with suppress(FileNotFoundError):  # another thread has just closed it
+                held.add(os.path.realpath(link))
         return held | {line.split(maxsplit=5)[-1] for line in maps}
 
 
